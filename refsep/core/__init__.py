@@ -1,0 +1,1 @@
+"""What the methods share: kernels, patches, tiles, threads and the reference graph."""

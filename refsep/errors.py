@@ -1,0 +1,13 @@
+"""The failures that a user can mend. Each message is one line: the cause, then the way out."""
+
+
+class RefsepError(ValueError):
+    """An input cannot be processed. The command exits with 1, after doing the other inputs."""
+
+
+class UsageError(RefsepError):
+    """The request is wrong whatever the input. The command exits with 2."""
+
+
+class RefsepWarning(UserWarning):
+    """The Python functions' form of what the command prints as a warning and logs."""
