@@ -1,0 +1,170 @@
+"""Dot products of patches with a bank of filters, and the softmax that reduces them while in cache.
+
+Pixels lie along the lanes. A patch is a list of offsets from its pixel, so no patch is ever copied.
+Filters come packed in sixes, as [group][tap][6]: six filters by two vectors fill the registers.
+"""
+
+from __future__ import annotations
+
+from refsep.core.kernels.simd import (
+    LANES,
+    Floats,
+    Ints,
+    exp2,
+    fma,
+    inlined,
+    larger,
+    load,
+    shifted,
+    spread,
+    store,
+)
+
+RUN = 2 * LANES
+
+
+@inlined
+def six_products(
+    source: Floats, offsets: Ints, taps: int, filters: Floats, bias: Floats, out: Floats, stride: int
+) -> None:
+    """out[f * stride + i] = bias[f] + sum over t of filters[t][f] * source[offsets[t] + i], for one run."""
+    a0 = b0 = spread(bias[0])
+    a1 = b1 = spread(bias[1])
+    a2 = b2 = spread(bias[2])
+    a3 = b3 = spread(bias[3])
+    a4 = b4 = spread(bias[4])
+    a5 = b5 = spread(bias[5])
+    for t in range(taps):
+        at = shifted(source, offsets[t] + 0)
+        x, y, w = load(at, 0), load(at, LANES), shifted(filters, 6 * t)
+        a0, b0 = fma(x, w[0], a0), fma(y, w[0], b0)
+        a1, b1 = fma(x, w[1], a1), fma(y, w[1], b1)
+        a2, b2 = fma(x, w[2], a2), fma(y, w[2], b2)
+        a3, b3 = fma(x, w[3], a3), fma(y, w[3], b3)
+        a4, b4 = fma(x, w[4], a4), fma(y, w[4], b4)
+        a5, b5 = fma(x, w[5], a5), fma(y, w[5], b5)
+    store_run(out, 0, a0, b0)
+    store_run(out, stride, a1, b1)
+    store_run(out, 2 * stride, a2, b2)
+    store_run(out, 3 * stride, a3, b3)
+    store_run(out, 4 * stride, a4, b4)
+    store_run(out, 5 * stride, a5, b5)
+
+
+@inlined
+def store_run(out: Floats, at: int, first: Floats, second: Floats) -> None:
+    store(out, at, first)
+    store(out, at + LANES, second)
+
+
+@inlined
+def products(
+    source: Floats,
+    pixels: int,
+    offsets: Ints,
+    taps: int,
+    filters: Floats,
+    bias: Floats,
+    count: int,
+    out: Floats,
+    stride: int,
+) -> None:
+    """The responses of `count` filters at `pixels` consecutive pixels, one filter a row of `out`."""
+    for f in range(0, count, 6):
+        for i in range(0, pixels, RUN):
+            six_products(
+                shifted(source, i),
+                offsets,
+                taps,
+                shifted(filters, f * taps),
+                shifted(bias, f),
+                shifted(out, f * stride + i),
+                stride,
+            )
+
+
+@inlined
+def exponentiate(logs: Floats, stride: int, count: int, pixels: int, peak: Floats, total: Floats) -> None:
+    """Replace each column of base-2 logs by 2**(log - the column's peak), and give its peak and sum."""
+    for i in range(0, pixels, RUN):
+        top_a, top_b = load(logs, i), load(logs, i + LANES)
+        for r in range(count):
+            at = i + r * stride
+            top_a, top_b = larger(load(logs, at), top_a), larger(load(logs, at + LANES), top_b)
+        sum_a = sum_b = spread(0.0)
+        for r in range(count):
+            at = i + r * stride
+            a, b = exp2(load(logs, at) - top_a), exp2(load(logs, at + LANES) - top_b)
+            store_run(logs, at, a, b)
+            sum_a, sum_b = sum_a + a, sum_b + b
+        store_run(peak, i, top_a, top_b)
+        store_run(total, i, sum_a, sum_b)
+
+
+def weighted_sums(
+    source: Floats,
+    pixels: int,
+    offsets: Ints,
+    taps: int,
+    filters: Floats,
+    bias: Floats,
+    count: int,
+    values: Floats,
+    columns: int,
+    rows: Ints,
+    scratch: Floats,
+    out: Floats,
+    stride: int,
+) -> None:
+    """`products`, `exponentiate` and the weights' products with `values`, one run at a time.
+
+    The rows of `out` are the peak, the total, then one for each column of `values`, which is packed like
+    `filters` and followed by six zeros. `rows[r]` is r * 32, a filter's place in `scratch`.
+    """
+    zeros = shifted(values, (columns + 5) // 6 * 6 * count)
+    for i in range(0, pixels, RUN):
+        products(shifted(source, i), RUN, offsets, taps, filters, bias, count, scratch, 32)
+        exponentiate(scratch, 32, count, RUN, shifted(out, i), shifted(out, stride + i))
+        if columns == 1:
+            a = b = spread(0.0)
+            for r in range(count):
+                a = fma(load(scratch, 32 * r), values[6 * r], a)
+                b = fma(load(scratch, 32 * r + LANES), values[6 * r], b)
+            store_run(out, 2 * stride + i, a, b)
+        else:
+            for c in range(0, columns, 6):
+                target = shifted(out, (2 + c) * stride + i)
+                six_products(scratch, rows, count, shifted(values, c * count), zeros, target, stride)
+
+
+def texton_terms(
+    responses: Floats,
+    stride: int,
+    pixels: int,
+    clusters: int,
+    components: int,
+    sharpness: float,
+    centres: Floats,
+    channels: int,
+    logs: Floats,
+    values: Floats,
+) -> None:
+    """Equations 5 and 6 from responses ordered as each cluster's locality term, then its components.
+
+    `centres` is [channel][cluster][1 + components]: the centre pixels of the mean and the components.
+    """
+    size = components + 1
+    for k in range(clusters):
+        first = shifted(responses, k * size * stride)
+        for i in range(0, pixels, LANES):
+            energy = spread(0.0)
+            for j in range(1, size):
+                c = load(first, j * stride + i)
+                energy = fma(c, c, energy)
+            store(logs, k * stride + i, load(first, i) - energy * sharpness)
+            for channel in range(channels):
+                centre = shifted(centres, (channel * clusters + k) * size)
+                value = spread(centre[0])
+                for j in range(1, size):
+                    value = fma(load(first, j * stride + i), centre[j], value)
+                store(values, (channel * clusters + k) * stride + i, value)

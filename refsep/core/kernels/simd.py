@@ -1,0 +1,157 @@
+"""A float32 vector type for numba, lowered to LLVM vectors.
+
+LLVM's loop vectoriser neither keeps a block of accumulators in registers nor vectorises exp, so the
+kernels say what they mean with these. LLVM maps the vectors onto whatever the CPU has.
+`+ - * /` work on vectors, and a scalar operand is spread over the lanes.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numba
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+from refsep.core.native import target
+
+LANES = 16 if "+avx512f" in target()[1] else 8
+"""Floats in a vector. It divides 16, so callers pad to multiples of 16 whatever the CPU."""
+
+# Kernel arguments are annotated with these, `int` or `float`; the compiler reads the annotations.
+type_of: dict[str, Any] = {
+    "Floats": types.CPointer(types.float32),
+    "Ints": types.CPointer(types.int32),
+    "int": types.int64,
+    "float": types.float32,
+}
+Floats = Any
+Ints = Any
+Vector = Any
+
+_FLOATS = ir.VectorType(ir.FloatType(), LANES)
+_INTS = ir.VectorType(ir.IntType(32), LANES)
+
+
+class _VectorType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="vector")
+
+
+_vector = _VectorType()
+
+
+@register_model(_VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _FLOATS)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """Mark a function that kernels call."""
+    return numba.njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)(
+        function
+    )
+
+
+def _spread(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+    if kind == _vector:
+        return value
+    first = ir.Constant(ir.IntType(32), 0)
+    one = builder.insert_element(_FLOATS(None), context.cast(builder, value, kind, types.float32), first)
+    return builder.shuffle_vector(one, one, _INTS(None))
+
+
+def _call(builder: Any, name: str, *values: Any) -> Any:
+    kind = ir.FunctionType(_FLOATS, [_FLOATS] * len(values))
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f32")
+    return builder.call(function, values)
+
+
+def _builtin(count: int, result: Callable[..., Any], lower: Callable[..., Any]) -> Any:
+    """Register a function of `count` arguments from its result type and its code generator."""
+
+    def name(*arguments: Any) -> Any:
+        raise TypeError("vector operations exist only inside kernels")
+
+    typers = {1: lambda a: result(a), 2: lambda a, b: result(a, b), 3: lambda a, b, c: result(a, b, c)}
+    type_callable(name)(lambda context: typers[count])
+    lower_builtin(name, *[types.Any] * count)(lower)
+    return name
+
+
+def _lanewise(emit: Callable[..., Any]) -> Callable[..., Any]:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pairs = zip(values, signature.args, strict=True)
+        return emit(builder, *(_spread(context, builder, value, kind) for value, kind in pairs))
+
+    return lower
+
+
+def _operation(count: int, emit: Callable[..., Any]) -> Any:
+    return _builtin(count, lambda *kinds: _vector, _lanewise(emit))
+
+
+def _address(builder: Any, pointer: Any, index: Any) -> Any:
+    return builder.bitcast(builder.gep(pointer, [index]), _FLOATS.as_pointer())
+
+
+def _load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return builder.load(_address(builder, *values), align=4)
+
+
+def _store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    value = _spread(context, builder, values[2], signature.args[2])
+    builder.store(value, _address(builder, *values[:2]), align=4)
+    return context.get_dummy_value()
+
+
+def _larger(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
+def _exp2(builder: Any, x: Any) -> Any:
+    def constant(value: float) -> Any:
+        return _FLOATS([value] * LANES)
+
+    # Adding 1.5 * 2**23 rounds to an integer, which lands in the low bits of the mantissa.
+    x = _larger(builder, x, constant(-60.0))
+    rounded = builder.fadd(x, constant(12582912.0))
+    fraction = builder.fsub(x, builder.fsub(rounded, constant(12582912.0)))
+    power = constant(1.3264727e-3)
+    for coefficient in (9.6715127e-3, 5.5507337e-2, 0.24022242, 0.69314698, 1.0):
+        power = _call(builder, "fmuladd", power, fraction, constant(coefficient))
+    exponent = builder.shl(builder.bitcast(rounded, _INTS), _INTS([23] * LANES))
+    return builder.bitcast(builder.add(builder.bitcast(power, _INTS), exponent), _FLOATS)
+
+
+load = _builtin(2, lambda pointer, index: _vector, _load)
+"""load(pointer, index): the vector that starts there; no alignment is needed."""
+store = _builtin(3, lambda pointer, index, value: types.none, _store)
+"""store(pointer, index, value)"""
+shifted = _builtin(2, lambda pointer, index: pointer, lambda c, builder, s, v: builder.gep(v[0], [v[1]]))
+"""shifted(pointer, index): the pointer to that element."""
+spread = _operation(1, lambda builder, x: x)
+"""spread(x): a scalar in every lane."""
+fma = _operation(3, lambda builder, a, b, c: _call(builder, "fmuladd", a, b, c))
+"""fma(a, b, c): a * b + c."""
+larger = _operation(2, _larger)
+smaller = _operation(2, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+sqrt = _operation(1, lambda builder, x: _call(builder, "sqrt", x))
+exp2 = _operation(1, _exp2)
+"""exp2(x): 2**x to 3e-7, for x < 128. It never falls below 2**-60, so that no square is a denormal."""
+
+
+def _arithmetic(symbols: tuple[Any, Any], instruction: str) -> None:
+    lower = _lanewise(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=("contract",)))
+    for symbol in symbols:
+        type_callable(symbol)(lambda context: lambda a, b: _vector if _vector in (a, b) else None)
+        for pair in ((_vector, _vector), (_vector, types.Number), (types.Number, _vector)):
+            lower_builtin(symbol, *pair)(lower)
+
+
+_arithmetic((operator.add, operator.iadd), "fadd")
+_arithmetic((operator.sub, operator.isub), "fsub")
+_arithmetic((operator.mul, operator.imul), "fmul")
+_arithmetic((operator.truediv, operator.itruediv), "fdiv")

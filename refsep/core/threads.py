@@ -1,0 +1,136 @@
+"""One pool of threads for kernels, BLAS and FFTs. BLAS runs single-threaded beneath it."""
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar, copy_context
+from functools import cache
+from typing import Any, TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_limit: ContextVar[int | None] = ContextVar("threads", default=None)
+
+
+def available() -> int:
+    """The CPUs that this process may use, within its affinity and its container's quota."""
+    cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(cpus, _quota() or cpus)
+
+
+@cache
+def _quota() -> int | None:
+    try:
+        with open("/sys/fs/cgroup/cpu.max") as file:
+            allowed, period = map(int, file.read().split())
+    except (OSError, ValueError):
+        return None
+    return -(-allowed // period)
+
+
+def count() -> int:
+    return _limit.get() or available()
+
+
+@cache
+def _pool(size: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(size, thread_name_prefix="refsep")
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_pool.cache_clear)
+
+
+@cache
+def _libraries() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+class _SerialBlas:
+    """BLAS's limit is global, so the first call in sets it and the last one out restores it."""
+
+    def __init__(self) -> None:
+        self.lock, self.users, self.undo = threading.Lock(), 0, ExitStack()
+
+    def __enter__(self) -> None:
+        with self.lock:
+            if not self.users:
+                self.undo.enter_context(_libraries().limit(limits=1, user_api="blas"))
+            self.users += 1
+
+    def __exit__(self, *error: object) -> None:
+        with self.lock:
+            self.users -= 1
+            if not self.users:
+                self.undo.close()
+
+
+_serial_blas = _SerialBlas()
+
+
+@contextmanager
+def limited(threads: int | None) -> Iterator[None]:
+    """Run the enclosed work on at most this many threads."""
+    token = _limit.set(threads or count())
+    try:
+        with _serial_blas:
+            yield
+    finally:
+        _limit.reset(token)
+
+
+def parallel(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    """`[work(item) for item in items]` on the pool. The caller works too, so nesting cannot deadlock."""
+    queue = deque(enumerate(items))
+    results: list[Any] = [None] * len(queue)
+
+    def drain() -> None:
+        try:
+            while True:
+                try:
+                    index, item = queue.popleft()
+                except IndexError:
+                    return
+                results[index] = work(item)
+        finally:
+            queue.clear()
+
+    threads = count()
+    helpers = [
+        _pool(threads - 1).submit(copy_context().run, drain) for _ in range(min(threads, len(queue)) - 1)
+    ]
+    try:
+        drain()
+    finally:
+        for helper in helpers:
+            if not helper.cancel():
+                helper.result()
+    return results
+
+
+def overlapped(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """`map(work, items)` with two in hand, so that one's reading and writing overlaps the other's sums."""
+    if count() == 1:
+        yield from map(work, items)
+        return
+    pool = ThreadPoolExecutor(2, thread_name_prefix="refsep-ahead")
+    pending: deque[Future[Result]] = deque()
+    try:
+        for item in items:
+            pending.append(pool.submit(copy_context().run, work, item))
+            if len(pending) > 2:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def spans(length: int, step: int) -> list[slice]:
+    return [slice(start, min(start + step, length)) for start in range(0, length, step)]
