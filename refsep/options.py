@@ -173,7 +173,8 @@ class Settings:
 
 OPTIONS: dict[str, Option] = {item.name: item.metadata["option"] for item in fields(Settings)}
 
-_FILTER = "literal patch epsilon delta normalize"
+_KERNEL = "literal patch epsilon normalize"
+_FILTER = f"{_KERNEL} delta"
 COMMANDS: dict[str, tuple[str, ...]] = {
     command: (*names.split(), "range", "seed")
     for command, names in {
@@ -181,7 +182,7 @@ COMMANDS: dict[str, tuple[str, ...]] = {
         "nlf": f"{_FILTER} features",
         "pnlf": f"{_FILTER} eta clusters components",
         "diffuse": f"{_FILTER} features kernel eigenfunctions min_eigenvalue eta clusters components",
-        "embed": "literal dimensions min_eigenvalue reference_fraction project patch epsilon normalize features",
+        "embed": f"{_KERNEL} features dimensions min_eigenvalue reference_fraction project",
         "nlmeans": "literal patch window sigma epsilon",
         "smooth": "method patch window sigma epsilon",
     }.items()

@@ -134,3 +134,8 @@ def overlapped(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterato
 
 def spans(length: int, step: int) -> list[slice]:
     return [slice(start, min(start + step, length)) for start in range(0, length, step)]
+
+
+def even_spans(length: int, most: int) -> list[slice]:
+    """The fewest spans of at most this length, all about as long."""
+    return spans(length, -(-length // -(-length // most)))

@@ -1,15 +1,16 @@
 """One plane of an image of any size, rescaled to [0, 1] and read as tiles with mirrored margins."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from refsep.core.filters import blur, cropped
+from refsep.core.mark import Piece
 from refsep.core.native import buffer
-from refsep.core.threads import overlapped, spans
+from refsep.core.threads import even_spans, overlapped
 
 Result = TypeVar("Result")
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
@@ -100,17 +101,22 @@ class Canvas:
         values = buffer(self.channels, len(y), len(x))
         unit.take(y - top, 1).take(x - left, 2, out=values, mode="clip")
         known = None
-        if np.isnan(unit).any():
-            known = ~np.isnan(values).any(0)
+        if not np.isfinite(unit).all():
+            known = np.isfinite(values).all(0)
             _fill(values)
         return Tile(values, known, box, margin, self.shape)
+
+    def around(self, piece: Piece, margin: tuple[int, int] = (0, 0)) -> Tile:
+        """The tile whose box is that of a piece of a mark, on the piece's own plane."""
+        box = Box(piece.top, piece.left, *piece.inside.shape)
+        return replace(self, plane=piece.plane).tile(box, margin)
 
     def boxes(self, margin: tuple[int, int] = (0, 0)) -> list[Box]:
         """Tiles of about equal size. Unless the user set their side, they hold about a million values."""
         side = self.tile_side or max(
             1024 if self.channels <= 4 else int(2048 / self.channels**0.5), 4 * max(margin)
         )
-        down, across = (spans(length, -(-length // -(-length // side))) for length in self.shape)
+        down, across = (even_spans(length, side) for length in self.shape)
         return [Box(y.start, x.start, y.stop - y.start, x.stop - x.start) for y in down for x in across]
 
     def visit(self, work: Callable[[Tile], Result], margin: tuple[int, int] = (0, 0)) -> Iterator[Result]:
@@ -119,7 +125,7 @@ class Canvas:
 
     def alone(self) -> "Canvas":
         """The same canvas without its mapper, to be sent to a worker."""
-        return Canvas(self.source, self.plane, self.scale, self.tile_side)
+        return replace(self, mapper=overlapped)
 
 
 def mapped(mapper: Mapper, work: Callable[[Any], Result], items: list[Any]) -> Iterator[Result]:
@@ -139,7 +145,7 @@ def _mirrored(start: int, count: int, length: int) -> np.ndarray:
 
 def _fill(values: np.ndarray) -> None:
     """Replace NaN by a mean of the nearest data, so that a hole makes no edge."""
-    missing = np.isnan(values)
+    missing = ~np.isfinite(values)
     values[missing] = 0
     for sigma in (1.0, 3.0, 9.0, 27.0):
         weight = blur(~missing, sigma)

@@ -1,0 +1,36 @@
+"""The graph that a set of points induces on its reference, and that graph's eigenfunctions.
+
+With A the affinity of every point to every reference, the graph is W_R = AᵀA. Its eigenfunctions φ extend
+to any point by equation 13: ψ = A (φ / d1) / (d √λ), where d = A (1 / d1).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+NEGLIGIBLE = 1e-7
+"""An eigenvalue below this is rounding error from float32 affinities, which equation 13 would amplify."""
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    eigenvalues: np.ndarray
+    """λ, from the largest, which is 1."""
+    phi: np.ndarray
+    """(references, eigenfunctions), orthonormal under d2. Each one's largest entry is positive."""
+    degrees: np.ndarray
+    """d1, the row sums of W_R."""
+
+
+def spectrum(gram: np.ndarray, count: int | None = None, min_eigenvalue: float | None = None) -> Spectrum:
+    """Equations 10 to 12, from W_R: at most `count` eigenfunctions, with λ above `min_eigenvalue`."""
+    gram = gram.astype("f8")
+    d1 = gram.sum(1)
+    w1 = gram / d1[:, None] / d1
+    root = np.sqrt(w1.sum(1))
+    values, vectors = np.linalg.eigh(w1 / root[:, None] / root)
+    above = max(1, int((values > max(min_eigenvalue or 0, NEGLIGIBLE)).sum()))
+    kept = min(above, count or above)
+    phi = vectors[:, ::-1][:, :kept] / root[:, None]
+    phi *= np.sign(phi[abs(phi).argmax(0), np.arange(kept)])
+    return Spectrum(values[::-1][:kept].copy(), phi, d1)
