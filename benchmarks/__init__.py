@@ -1,0 +1,1 @@
+"""Measurements, each run as `python -m benchmarks.NAME`. Speeds are ratios of two sides timed in one run."""
