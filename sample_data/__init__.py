@@ -1,0 +1,1 @@
+"""Seeded generators of images whose true pattern is known."""
