@@ -1,0 +1,37 @@
+# Every target sets up what it needs in .venv; only Python 3.11 to 3.13 and make are assumed.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint bench samples globe
+.DELETE_ON_ERROR:
+
+demo: $(VENV)/.all
+	$(BIN)/refsep separate sample_data/weave.png --mask sample_data/weave.mask.png --save preview
+	@echo "Open refsep-out/weave.preview.png"
+
+test: $(VENV)/.dev
+	$(BIN)/pytest -n 2
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(VENV)/.dev
+	$(BIN)/python -m benchmarks.speed
+
+samples: $(VENV)/.all
+	$(BIN)/python -m sample_data.generate
+
+globe: $(VENV)/.all
+	$(BIN)/python -m sample_data.globe refsep-out/globe
+	$(BIN)/refsep embed refsep-out/globe/views.tif --config configs/globe.toml \
+		--color-by refsep-out/globe/angles.csv --column longitude -o refsep-out/globe
+
+$(BIN)/pip:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.all $(VENV)/.dev: $(VENV)/.%: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".[$*]"
+	touch $@
