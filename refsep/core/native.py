@@ -37,7 +37,8 @@ _lock = threading.Lock()
 
 def run(name: str, *arguments: np.ndarray | float) -> None:
     """Call the kernel `module.function`. An array is passed as the address of its first element."""
-    kinds, values = [], []
+    kinds: list[str] = []
+    values: list[float] = []
     for value in arguments:
         if isinstance(value, np.ndarray):
             kinds.append(_POINTERS[value.dtype])
@@ -90,6 +91,11 @@ def target() -> tuple[str, str]:
             with suppress(RuntimeError):
                 features = llvm.get_host_cpu_features().flatten()
     return name or llvm.get_host_cpu_name(), features
+
+
+def lanes() -> int:
+    """Floats in a kernel's vector. It divides 16, so padding to `CHUNK` suits every CPU."""
+    return 16 if "+avx512f" in target()[1] else 8
 
 
 def _machine() -> Any:

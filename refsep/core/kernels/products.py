@@ -60,7 +60,8 @@ def store_run(out: Floats, at: int, first: Floats, second: Floats) -> None:
 @inlined
 def products(
     source: Floats,
-    pixels: int,
+    starts: Ints,
+    runs: int,
     offsets: Ints,
     taps: int,
     filters: Floats,
@@ -69,18 +70,12 @@ def products(
     out: Floats,
     stride: int,
 ) -> None:
-    """The responses of `count` filters at `pixels` consecutive pixels, one filter a row of `out`."""
-    for f in range(0, count, 6):
-        for i in range(0, pixels, RUN):
-            six_products(
-                shifted(source, i),
-                offsets,
-                taps,
-                shifted(filters, f * taps),
-                shifted(bias, f),
-                shifted(out, f * stride + i),
-                stride,
-            )
+    """The responses of `count` filters on the runs of pixels at `starts`, one filter a row of `out`."""
+    for k in range(runs):
+        for f in range(0, count, 6):
+            target = shifted(out, f * stride + k * RUN)
+            at = shifted(source, starts[k] + 0)
+            six_products(at, offsets, taps, shifted(filters, f * taps), shifted(bias, f), target, stride)
 
 
 @inlined
@@ -101,9 +96,19 @@ def exponentiate(logs: Floats, stride: int, count: int, pixels: int, peak: Float
         store_run(total, i, sum_a, sum_b)
 
 
+def affinities(logs: Floats, stride: int, count: int, pixels: int, lowered: Floats) -> None:
+    """Replace each base-2 log by 2**(log - its column's entry of `lowered`)."""
+    for r in range(count):
+        row = shifted(logs, r * stride)
+        for i in range(0, pixels, LANES):
+            store(row, i, exp2(load(row, i) - load(lowered, i)))
+
+
 def weighted_sums(
     source: Floats,
-    pixels: int,
+    starts: Ints,
+    places: Ints,
+    runs: int,
     offsets: Ints,
     taps: int,
     filters: Floats,
@@ -119,21 +124,22 @@ def weighted_sums(
     """`products`, `exponentiate` and the weights' products with `values`, one run at a time.
 
     The rows of `out` are the peak, the total, then one for each column of `values`, which is packed like
-    `filters` and followed by six zeros. `rows[r]` is r * 32, a filter's place in `scratch`.
+    `filters` and followed by six zeros. A run goes to its entry of `places`. `rows[r]` is r * RUN.
     """
     zeros = shifted(values, (columns + 5) // 6 * 6 * count)
-    for i in range(0, pixels, RUN):
-        products(shifted(source, i), RUN, offsets, taps, filters, bias, count, scratch, 32)
-        exponentiate(scratch, 32, count, RUN, shifted(out, i), shifted(out, stride + i))
+    for k in range(runs):
+        here = shifted(out, places[k] + 0)
+        products(source, shifted(starts, k), 1, offsets, taps, filters, bias, count, scratch, RUN)
+        exponentiate(scratch, RUN, count, RUN, here, shifted(here, stride))
         if columns == 1:
             a = b = spread(0.0)
             for r in range(count):
-                a = fma(load(scratch, 32 * r), values[6 * r], a)
-                b = fma(load(scratch, 32 * r + LANES), values[6 * r], b)
-            store_run(out, 2 * stride + i, a, b)
+                a = fma(load(scratch, RUN * r), values[6 * r], a)
+                b = fma(load(scratch, RUN * r + LANES), values[6 * r], b)
+            store_run(here, 2 * stride, a, b)
         else:
             for c in range(0, columns, 6):
-                target = shifted(out, (2 + c) * stride + i)
+                target = shifted(here, (2 + c) * stride)
                 six_products(scratch, rows, count, shifted(values, c * count), zeros, target, stride)
 
 

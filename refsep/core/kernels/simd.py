@@ -14,10 +14,9 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from refsep.core.native import target
+from refsep.core.native import lanes
 
-LANES = 16 if "+avx512f" in target()[1] else 8
-"""Floats in a vector. It divides 16, so callers pad to multiples of 16 whatever the CPU."""
+LANES = lanes()
 
 # Kernel arguments are annotated with these, `int` or `float`; the compiler reads the annotations.
 type_of: dict[str, Any] = {
@@ -50,9 +49,8 @@ class _VectorModel(models.PrimitiveModel):
 
 def inlined(function: Callable[..., Any]) -> Any:
     """Mark a function that kernels call."""
-    return numba.njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)(
-        function
-    )
+    bare: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return numba.njit(error_model="numpy", forceinline=True, **bare)(function)
 
 
 def _spread(context: Any, builder: Any, value: Any, kind: Any) -> Any:
@@ -75,8 +73,8 @@ def _builtin(count: int, result: Callable[..., Any], lower: Callable[..., Any]) 
     def name(*arguments: Any) -> Any:
         raise TypeError("vector operations exist only inside kernels")
 
-    typers = {1: lambda a: result(a), 2: lambda a, b: result(a, b), 3: lambda a, b, c: result(a, b, c)}
-    type_callable(name)(lambda context: typers[count])
+    typers: list[Any] = [lambda a: result(a), lambda a, b: result(a, b), lambda a, b, c: result(a, b, c)]
+    type_callable(name)(lambda context: typers[count - 1])
     lower_builtin(name, *[types.Any] * count)(lower)
     return name
 
