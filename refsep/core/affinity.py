@@ -41,6 +41,22 @@ def softmax(logs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return peak, total
 
 
+def normalised(logs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Columns of base-2 logs, overwritten by weights that sum to 1; and the natural log of each one's Z."""
+    peak, total = softmax(logs)
+    logs /= total
+    return logs, (peak + np.log2(total)) * np.float32(LOG2)
+
+
+def column_weights(points: np.ndarray, epsilon: float, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`normalised` affinities, (points, columns), for patches that swing about zero."""
+    sharpness = np.float32(1 / (epsilon * LOG2))
+    logs = points @ (columns * (2 * sharpness))
+    logs -= np.einsum("it,it->i", points, points)[:, None] * sharpness
+    weights, log_density = normalised(logs)
+    return weights, log_density - np.einsum("tn,tn->n", columns, columns) / np.float32(epsilon)
+
+
 class Affinity:
     """Equation 2's kernel, before its rows are normalised, between some patches and a reference."""
 
@@ -119,7 +135,9 @@ class Affinity:
 
         parallel(work, spans(len(starts), 256))
 
-    def _sums_by_blocks(self, filters: np.ndarray, bias: np.ndarray, values: np.ndarray, out: np.ndarray) -> None:
+    def _sums_by_blocks(
+        self, filters: np.ndarray, bias: np.ndarray, values: np.ndarray, out: np.ndarray
+    ) -> None:
         table = np.ascontiguousarray(values.T, "f4")
 
         def reduce(logs: np.ndarray, rows: slice, cols: slice) -> None:

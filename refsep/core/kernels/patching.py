@@ -5,7 +5,9 @@ from __future__ import annotations
 from refsep.core.kernels.simd import Floats, Ints, shifted
 
 
-def gather(source: Floats, starts: Ints, count: int, offsets: Ints, taps: int, out: Floats, stride: int) -> None:
+def gather(
+    source: Floats, starts: Ints, count: int, offsets: Ints, taps: int, out: Floats, stride: int
+) -> None:
     for t in range(taps):
         at, row = shifted(source, offsets[t] + 0), shifted(out, t * stride)
         for i in range(count):
