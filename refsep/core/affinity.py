@@ -48,13 +48,17 @@ def normalised(logs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return logs, (peak + np.log2(total)) * np.float32(LOG2)
 
 
-def column_weights(points: np.ndarray, epsilon: float, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """`normalised` affinities, (points, columns), for patches that swing about zero."""
+def column_weights(
+    points: np.ndarray, epsilon: float, columns: np.ndarray, nearest: float = 0.0
+) -> tuple[np.ndarray, np.ndarray]:
+    """`normalised` affinities, (points, columns), for patches about zero. None counts as within `nearest`."""
     sharpness = np.float32(1 / (epsilon * LOG2))
-    logs = points @ (columns * (2 * sharpness))
+    logs, norms = points @ (columns * (2 * sharpness)), np.einsum("tn,tn->n", columns, columns)
     logs -= np.einsum("it,it->i", points, points)[:, None] * sharpness
+    if nearest:
+        np.minimum(logs, (norms - np.float32(nearest)) * sharpness, out=logs)
     weights, log_density = normalised(logs)
-    return weights, log_density - np.einsum("tn,tn->n", columns, columns) / np.float32(epsilon)
+    return weights, log_density - norms / np.float32(epsilon)
 
 
 class Affinity:

@@ -5,7 +5,7 @@ Patches lie on a grid that is anchored to the image's corner, so that tiles agre
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -116,47 +116,53 @@ def presence(explained: np.ndarray, half: float) -> np.ndarray:
 
 
 def blend(
-    tile: Tile, layout: Layout, estimator: Estimator, facts: dict, delta: float, maps: bool
+    tile: Tile, layout: Layout, estimator: Estimator, facts: dict[str, float], delta: float, maps: bool
 ) -> Estimate:
-    """`facts` holds the mark's mean patch `energy`, and the explained share at which `presence` is `half`."""
-    patches = layout.patches(tile, 2)
-    ys, xs = layout.grid(patches, tile.box.top - layout.radii[0], tile.box.left - layout.radii[1])
-    down, across = (np.hanning(side + 2)[1:-1] ** T["win"] for side in layout.shape)
-    window = np.tile(np.outer(down, across).ravel(), len(patches.values)).astype("f4")[:, None]
-    total, fields = (
-        Patches(buffer(*patches.values.shape), layout.shape, layout.spacing),
-        buffer(3, len(ys), len(xs)),
-    )
-    fields_by_patch = fields.reshape(3, -1)
-    starts = patches.starts(ys[:, None], xs)
+    """`facts` holds the mark's mean patch `energy`, and the explained share at which presence is `half`."""
 
-    def estimate(block: slice) -> np.ndarray:
-        columns = patches.cut(starts[block])
+    def faded(columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         estimates, log_density = estimator(layout.compared(columns))
         gain, explained = fitted(columns, estimates)
         present = presence(explained, facts["half"])
         if delta:
             present *= log_density >= np.log(delta)
+        estimates *= present * (gain if layout.normalize else np.minimum(gain, T["most"]))
         unexplained = dots(columns, columns) * (1 - explained) / facts["energy"]
-        weight = (unexplained + T["floor"]) ** -T["robust"]
-        count = block.stop - block.start
-        fields_by_patch[:, block] = (weight * np.array([np.ones_like(gain), present, log_density]))[:, :count]
-        estimates *= weight * present * (gain if layout.normalize else np.minimum(gain, T["most"]))
+        return estimates, np.array([(unexplained + T["floor"]) ** -T["robust"], present, log_density])
+
+    pattern, fields = overlapped(tile, layout, faded, 3 if maps else 1)
+    return Estimate(pattern, maps=dict(zip(("support", "score"), fields, strict=False)))
+
+
+def overlapped(tile: Tile, layout: Layout, estimator: Estimator, rows: int) -> tuple[np.ndarray, np.ndarray]:
+    """The weighted mean of the estimates that cover each pixel, and likewise of numbers that come with them.
+
+    Beside its estimates, `estimator` gives rows of numbers. The first is the weight, and `rows` are used.
+    """
+    patches = layout.patches(tile, 2)
+    ys, xs = layout.grid(patches, tile.box.top - layout.radii[0], tile.box.left - layout.radii[1])
+    down, across = (np.hanning(side + 2)[1:-1] ** T["win"] for side in layout.shape)
+    window = np.tile(np.outer(down, across).ravel(), len(patches.values)).astype("f4")[:, None]
+    total = replace(patches, values=buffer(*patches.values.shape))
+    starts, fields = patches.starts(ys[:, None], xs), buffer(rows, len(ys) * len(xs))
+
+    def weighted(block: slice) -> np.ndarray:
+        estimates, numbers = estimator(patches.cut(starts[block]))
+        numbers[1:] *= numbers[0]
+        fields[:, block] = numbers[:rows, : block.stop - block.start]
+        estimates *= numbers[0]
         estimates *= window
         return estimates
 
     # Estimates overlap, so they are made side by side but added in order.
     blocks = spans(len(starts), 256)
     for batch in spans(len(blocks), 16):
-        for block, estimates in zip(blocks[batch], parallel(estimate, blocks[batch]), strict=True):
+        for block, estimates in zip(blocks[batch], parallel(weighted, blocks[batch]), strict=True):
             total.add(starts[block], estimates)
-    spread = buffer(3 if maps else 1, patches.rows, patches.cols)
-    spread[:, ys[:, None], xs] = fields[: len(spread)]
-    weight, *others = correlate(spread, *(_spaced(taps, layout.spacing) for taps in (down, across)))
-    pattern = cropped(total.values, 2 * layout.radii[0], 2 * layout.radii[1]) / weight
-    return Estimate(
-        pattern, maps=dict(zip(("support", "score"), others / weight if maps else [], strict=False))
-    )
+    spread = buffer(rows, patches.rows, patches.cols)
+    spread[:, ys[:, None], xs] = fields.reshape(rows, len(ys), len(xs))
+    sums = correlate(spread, *(_spaced(taps, layout.spacing) for taps in (down, across)))
+    return cropped(total.values, 2 * layout.radii[0], 2 * layout.radii[1]) / sums[0], sums[1:] / sums[0]
 
 
 def _spaced(taps: np.ndarray, spacing: int) -> np.ndarray:

@@ -173,8 +173,10 @@ def _moments(learnt: Learnt, floor: float, tile: Tile) -> tuple[np.ndarray, floa
 
 def adapt(learnt: Learnt, canvas: Canvas) -> Learnt:
     """Equation 14's coefficients. They are solved for, as ψ is orthonormal only on the image that was marked."""
-    # The marked image's sum of d² is that of d2, which is at least the sum of 1 / d1² on W_1's diagonal.
-    floor = -float(learnt.arrays["log_degrees"].max()) - 0.5 * math.log(1e4 * math.prod(canvas.shape))
+    # On the marked image, the sum of d² is at least n² over the sum of d1, by Cauchy and Schwarz.
+    log_degrees = learnt.arrays["log_degrees"]
+    least = 2 * math.log(len(log_degrees)) - np.logaddexp.reduce(log_degrees)
+    floor = min(0.5 * (least - math.log(1e4 * math.prod(canvas.shape))), modes.floor(learnt.settings, ()))
     sums = _merged(canvas.visit(partial(_moments, learnt, floor), margin(learnt)))[0]
     coefficients = np.linalg.lstsq(sums[:, : len(sums)], sums[:, len(sums) :], rcond=1e-7)[0]
     return replace(learnt, arrays=learnt.arrays | {"coefficients": coefficients.astype("f4")})
