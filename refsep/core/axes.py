@@ -82,6 +82,11 @@ class Axes:
         block = block.transpose(np.argsort(self._order()))
         array[index] = block.reshape(block.shape[: sum(letter in "YXC" for letter in self.letters)])
 
+    def usual(self) -> "Axes":
+        """The same axes in the order (planes,) rows, columns (, channels)."""
+        bare = self.with_layers(None)
+        return Axes(bare.letters + "C", (*bare.array_shape, self.shape[3])) if "C" in self.letters else bare
+
     def with_layers(self, layers: int | None) -> "Axes":
         """The layout of a map of this image: no channels, and any layers just before its rows."""
         planes = "".join(letter for letter in self.letters if letter not in "YXC")

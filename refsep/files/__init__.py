@@ -1,0 +1,1 @@
+"""Everything that opens a file: images, marks, models, configs and run logs."""

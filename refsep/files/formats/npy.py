@@ -1,0 +1,39 @@
+"""NumPy's own files. Nothing is unpickled."""
+
+from pathlib import Path
+
+import numpy as np
+from numpy.lib import format as header
+
+from refsep.core.axes import Axes, working_type
+from refsep.files import limits
+from refsep.files.picture import Picture, Target
+from refsep.files.raw import RawArray
+
+
+def read(path: Path, axes: str | None) -> Picture:
+    with open(path, "rb") as file:
+        old = header.read_magic(file) == (1, 0)
+        shape, fortran, dtype = (header.read_array_header_1_0 if old else header.read_array_header_2_0)(file)
+        working_type(dtype)
+        array = RawArray(path, file.tell(), shape, dtype, "F" if fortran else "C")
+    return Picture(path, "npy", array.opened(), Axes.of(shape, axes))
+
+
+def create(path: Path, target: Target) -> RawArray | None:
+    if target.nbytes <= limits.STREAM_BYTES:
+        return None
+    shape = target.axes.array_shape
+    with open(path, "wb") as file:
+        header.write_array_header_1_0(
+            file, {"descr": target.dtype.str, "fortran_order": False, "shape": shape}
+        )
+        array = RawArray(path, file.tell(), shape, target.dtype)
+    return array.reserved()
+
+
+def write(path: Path, array: np.ndarray, target: Target) -> None:
+    with open(path, "wb") as file:
+        header.write_array_header_1_0(file, header.header_data_from_array_1_0(array))
+        # Unlike `np.save`, this reports a full disk as one.
+        file.write(array.data)

@@ -1,0 +1,77 @@
+"""PNG through libpng, which keeps all 16 bits of colour. Its descriptive chunks are copied across."""
+
+import struct
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+
+import imagecodecs
+import numpy as np
+
+from refsep.errors import RefsepError
+from refsep.files import limits
+from refsep.files.picture import Picture, Target, plain, upright
+
+_KEPT = (b"sRGB", b"gAMA", b"cHRM", b"cICP", b"iCCP", b"pHYs", b"tEXt", b"iTXt", b"zTXt", b"sCAL", b"oFFs")
+_HEADER_END = 33
+_INCH = 0.0254
+
+
+def _chunks(data: bytes) -> Iterator[tuple[bytes, bytes]]:
+    at = 8
+    while at + 12 <= len(data):
+        length, name = struct.unpack_from(">I4s", data, at)
+        yield name, b"" if name in (b"IDAT", b"fdAT") else data[at + 8 : at + 8 + length]
+        at += length + 12
+
+
+def _chunk(name: bytes, body: bytes) -> bytes:
+    return struct.pack(">I", len(body)) + name + body + struct.pack(">I", zlib.crc32(name + body))
+
+
+def read(path: Path, axes: str | None) -> Picture:
+    data = path.read_bytes()
+    chunks = list(_chunks(data))
+    named = dict(chunks)
+    if b"IEND" not in named:
+        raise RefsepError("it is cut short: copy or export it again")
+    if b"acTL" in named:
+        from refsep.files.formats import photos
+
+        return photos.read(path, axes)
+    cols, rows, bits, kind = struct.unpack_from(">IIBB", named[b"IHDR"])
+    limits.require_memory(rows * cols * {0: 1, 4: 2, 6: 4}.get(kind, 3) * (2 if bits == 16 else 1))
+    orientation = 1
+    if b"eXIf" in named:
+        from PIL import Image
+
+        exif = Image.Exif()
+        exif.load(named[b"eXIf"])
+        orientation = exif.get(0x0112, 1)
+    picture = plain(path, "png", upright(imagecodecs.png_decode(data), orientation))
+    picture.metadata = {"chunks": [chunk for chunk in chunks if chunk[0] in _KEPT], "palette": kind == 3}
+    if named.get(b"pHYs", b"")[8:] == b"\1":
+        x, y = struct.unpack_from(">II", named[b"pHYs"])
+        picture.dpi = (x * _INCH, y * _INCH)
+    if b"iCCP" in named:
+        picture.icc = zlib.decompressobj().decompress(named[b"iCCP"].partition(b"\0")[2][1:], 2**26)
+    return picture
+
+
+def encoded(array: np.ndarray) -> bytes:
+    # Run-length deflate on Paeth's filter is several times as fast as the default, and about as small.
+    return bytes(imagecodecs.png_encode(np.ascontiguousarray(array), level=1, strategy=3, filter=128))
+
+
+def write(path: Path, array: np.ndarray, target: Target) -> None:
+    like = target.like
+    chunks = like.metadata.get("chunks") if target.native else None
+    if chunks is None:
+        chunks = (
+            [(b"pHYs", struct.pack(">IIB", *(round(d / _INCH) for d in like.dpi), 1))] if like.dpi else []
+        )
+        if like.icc and not target.is_map:
+            chunks.append((b"iCCP", b"profile\0\0" + zlib.compress(like.icc)))
+    data = memoryview(encoded(array))
+    with open(path, "wb") as file:
+        file.writelines([data[:_HEADER_END], *(_chunk(*chunk) for chunk in chunks), data[_HEADER_END:]])

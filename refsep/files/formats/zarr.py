@@ -1,0 +1,63 @@
+"""Zarr arrays, and the full resolution of OME-Zarr images."""
+
+from pathlib import Path
+from typing import Any
+
+from refsep.core.axes import Axes
+from refsep.errors import RefsepError
+from refsep.files.images import reading
+from refsep.files.picture import Picture, Target, extra
+
+
+class _Guarded:
+    """Chunks are read long after the array is opened, and any of them may be damaged."""
+
+    def __init__(self, array: Any) -> None:
+        self.array, self.dtype = array, array.dtype
+
+    def __getitem__(self, index: Any) -> Any:
+        with reading():
+            return self.array[index]
+
+
+def read(path: Path, axes: str | None) -> Picture:
+    zarr = extra("zarr", "zarr", "Zarr")
+    array = zarr.open(path, mode="r")
+    metadata: dict[str, Any] = {"version": array.metadata.zarr_format}
+    names = None
+    if isinstance(array, zarr.Group):
+        metadata["group"] = attributes = dict(array.attrs)
+        scales = attributes.get("ome", attributes).get("multiscales")
+        if not scales:
+            raise RefsepError("it is a Zarr group: give the path of one array in it")
+        scales[:] = [scales[0] | {"datasets": scales[0]["datasets"][:1]}]
+        array = array[scales[0]["datasets"][0]["path"]]
+        scales[0]["datasets"][0]["path"] = "0"
+        names = [axis["name"] if isinstance(axis, dict) else axis for axis in scales[0].get("axes", ())]
+    metadata |= {"attributes": dict(array.attrs), "names": getattr(array.metadata, "dimension_names", None)}
+    names = names or metadata["names"] or metadata["attributes"].get("_ARRAY_DIMENSIONS") or ()
+    letters = "".join(
+        {"y": "Y", "x": "X", "c": "C", "channel": "C", "band": "C"}.get(str(n).lower(), "Z") for n in names
+    )
+    stated = letters if "Y" in letters and "X" in letters else None
+    return Picture(path, "zarr", _Guarded(array), Axes.of(array.shape, axes or stated), metadata=metadata)
+
+
+def create(path: Path, target: Target) -> Any:
+    zarr = extra("zarr", "zarr", "Zarr")
+    meta = target.like.metadata if target.native else {"version": 3}
+    lengths = zip(target.axes.letters, target.axes.array_shape, strict=True)
+    chunks = tuple(min(n, {"Y": 512, "X": 512, "C": 4}.get(letter, 1)) for letter, n in lengths)
+    options = {
+        "shape": target.axes.array_shape,
+        "dtype": target.dtype,
+        "chunks": chunks,
+        "attributes": meta.get("attributes"),
+    }
+    if meta["version"] == 3:
+        options["dimension_names"] = meta.get("names") if target.native else list(target.axes.letters.lower())
+    if "group" in meta:
+        return zarr.create_group(path, zarr_format=meta["version"], attributes=meta["group"]).create_array(
+            "0", **options
+        )
+    return zarr.create_array(path, zarr_format=meta["version"], **options)
