@@ -1,0 +1,130 @@
+"""Which pixels a mask image marks, and with what labels."""
+
+import numpy as np
+
+from refsep.core.filters import box_sums, padded
+from refsep.core.mark import Piece, trimmed
+from refsep.errors import RefsepError
+
+MAX_LABELS = 256
+
+
+def labelled(labels: np.ndarray, colour: bool = False, separate: bool = True) -> list[Piece]:
+    """A piece for each non-zero value, named by its number, or by its RRGGBB if it is a packed colour."""
+    whole = trimmed(Piece(0, 0, labels != 0))
+    if whole is None or not separate or labels.dtype == bool:
+        return [whole] if whole else []
+    crop = labels[whole.top :, whole.left :][: len(whole.inside), : whole.inside.shape[1]]
+    values = np.unique(crop[whole.inside])
+    if len(values) > MAX_LABELS:
+        raise RefsepError(f"it has {len(values)} labels, and the limit is {MAX_LABELS}: merge some")
+    names = [f"{value:06x}" if colour else f"{value:g}" for value in values]
+    pieces = (
+        trimmed(Piece(whole.top, whole.left, crop == v, name)) for v, name in zip(values, names, strict=True)
+    )
+    return list(filter(None, pieces))
+
+
+def _packed(colours: np.ndarray) -> np.ndarray:
+    """One number for each colour, and 0 for black."""
+    if colours.shape[2] == 1:
+        return colours[..., 0]
+    scaled = _bytes(colours[..., :3]).astype("i4")
+    return scaled[..., 0] << 16 | scaled[..., 1] << 8 | scaled[..., -1]
+
+
+def _bytes(values: np.ndarray) -> np.ndarray:
+    if values.dtype == "u1":
+        return values
+    white = np.iinfo(values.dtype).max if values.dtype.kind in "iu" else 1 if np.nanmax(values) <= 1 else 255
+    return np.nan_to_num(values * np.float32(255 / white)).clip(0, 255).round().astype("u1")
+
+
+def _commonest(values: np.ndarray) -> np.ndarray:
+    """Of (pixels, channels)."""
+    sample = values[:: len(values) // 5000 | 1]
+    _, first, counts = np.unique(_packed(sample[None]), return_index=True, return_counts=True)
+    return sample[first[counts.argmax()]]
+
+
+def _solid(labels: np.ndarray, strength: np.ndarray, lossy: bool) -> np.ndarray:
+    """Keep the labels that cover areas. Values that only soften an edge count from half strength up."""
+    marked = strength > 0
+    values, counts = np.unique(labels[marked], return_counts=True)
+    small = labels.dtype.kind in "iu" and values.max(initial=0) <= 32
+    if not lossy and (len(values) <= 1 or small):
+        return np.where(marked, labels, 0) if labels.dtype != bool else marked
+    corner = labels[:-1, :-1]
+    flat = marked[:-1, :-1] & (corner == labels[1:, :-1]) & (corner == labels[:-1, 1:])
+    solid = np.bincount(np.searchsorted(values, corner[flat]), minlength=len(values)) > 0.4 * counts
+    strong = strength > strength.max() / 2
+    if lossy:
+        strong = strength > np.median(strength[strong]) / 2 if strong.any() else strong
+    if not lossy and solid.mean() > 0.8:
+        return np.where(marked, labels, 0)
+    if lossy or not solid.any() or counts[solid].sum() < 0.7 * counts.sum() or solid.sum() > 16:
+        return strong
+    if solid.sum() == 1:
+        return strong
+    return np.where(marked & np.isin(labels, values[solid]), labels, 0)
+
+
+def _painted_over(colours: np.ndarray, image: np.ndarray, lossy: bool) -> np.ndarray | None:
+    """Where a copy of the image was painted, or None if this is no copy."""
+    step = max(1, max(colours.shape[:2]) // 300)
+    ours = colours[::step, ::step].astype("f4")
+    if len(np.unique(_packed(colours[::step, ::step]))) <= 8:
+        return None
+    if image.shape[2] not in (1, colours.shape[2]):
+        image = image[..., :3].mean(2, keepdims=True) if colours.shape[2] == 1 else image[..., :1]
+    theirs = np.nan_to_num(image[::step, ::step]).astype("f4")
+    # Pixels of a plain backdrop prove nothing: a mask is black where a dark image is.
+    telling = abs(ours - _commonest(ours.reshape(-1, ours.shape[2]))).max(2) > 0.03 * np.ptp(ours)
+    slack = (0.1 if lossy else 0.01) * float(np.ptp(ours))
+    span = float(np.ptp(theirs)) or 1.0
+    low, high = float(np.nanmin(image)), float(np.nanmax(image))
+    for gain, offset in ((1, 0), (1 / 257, 0), (255, 0), (255 / (high - low or span), low)):
+        if telling.any() and (abs((theirs - offset) * gain - ours).max(2) <= slack)[telling].mean() > 0.5:
+            changed = abs((np.nan_to_num(image) - offset) * gain - colours).max(2) > slack
+            if lossy:
+                return box_sums(padded(changed, 2, 2), (5, 5)) > 12
+            if not changed.any():
+                return changed
+            # Where the picture already had the paint's colour, only the paint around it shows the stroke.
+            paint = (colours == _commonest(colours[changed])).all(2)
+            return changed | (paint & (box_sums(padded(changed, 2, 2), (5, 5)) > 6))
+    if colours.shape[2] >= 3:
+        # A grey picture under coloured paint, however its contrast was changed on the way.
+        tinted = np.ptp(colours, axis=2) > 0.15 * float(np.ptp(ours))
+        if tinted.any() and (~tinted[::step, ::step])[telling].mean() > 0.5:
+            return tinted
+    return None
+
+
+def interpreted(
+    colours: np.ndarray, alpha: np.ndarray | None, image: np.ndarray | None, lossy: bool
+) -> tuple[np.ndarray, bool]:
+    """(rows, cols) labels, 0 where nothing is marked, and whether they are packed colours."""
+    colours = np.nan_to_num(colours) if colours.dtype.kind == "f" else colours
+    if colours.dtype == bool:
+        return colours.any(2), False
+    if colours.shape[2] > 1 and (colours == colours[..., :1]).all():
+        colours = colours[..., :1]
+    tinted = colours.shape[2] > 1
+    painted = None if image is None else _painted_over(colours, image, lossy)
+    if painted is None and alpha is not None and alpha.min() < alpha.max():
+        painted = alpha > alpha.max() / 2
+        if (colours[painted] == 0).all(1).mean() > 0.5 and colours[painted].any() and painted.mean() > 0.5:
+            painted = None
+    if painted is not None:
+        labels = _packed(colours)
+        few = not lossy and len(np.unique(labels[painted])) <= 16 and labels[painted].all()
+        return (np.where(painted, labels, 0), tinted) if few else (painted, False)
+    if not tinted:
+        return _solid(colours[..., 0], abs(colours[..., 0].astype("f4")), lossy), False
+    backdrop = _commonest(colours.reshape(-1, colours.shape[2]))
+    # Colour on white or grey paper. Black and white paint are left to --invert-mask.
+    coloured = np.ptp(colours, axis=2).max() > 0.25 * float(colours.max())
+    backdrop = backdrop * (coloured and np.ptp(backdrop) <= 0.05 * float(colours.max()))
+    strength = abs(colours.astype("f4") - backdrop).sum(2)
+    return _solid(np.maximum(_packed(colours), 1), strength, lossy), True

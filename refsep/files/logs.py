@@ -1,0 +1,98 @@
+"""Run logs, and the configs that may be one."""
+
+import json
+import os
+import platform
+import re
+import sys
+from pathlib import Path
+from typing import Any
+
+import refsep
+from refsep.errors import RefsepError
+from refsep.files import atomic, text
+
+SCHEMA = 1
+_LIBRARIES = (
+    "numpy",
+    "llvmlite",
+    "imagecodecs",
+    "tifffile",
+    "PIL",
+    "segyio",
+    "spectral",
+    "zarr",
+    "scipy",
+    "distributed",
+)
+
+
+def write(path: Path, command: str, body: dict[str, Any]) -> None:
+    from refsep.files.models import plain
+
+    used = {
+        name: getattr(sys.modules[name], "__version__", None) for name in _LIBRARIES if name in sys.modules
+    }
+    log = {"schema": SCHEMA, "command": command, "version": refsep.__version__} | body
+    log["libraries"] = {"python": platform.python_version()} | used
+    with atomic.replacing(path) as draft:
+        draft.write_text(json.dumps(plain(log), indent=2) + "\n", encoding="ascii")
+
+
+def finished(path: Path, fingerprint: str) -> bool:
+    """Whether this log is of the same job, and its outputs are still beside it."""
+    try:
+        log = text.parse_json(text.read_text(path))
+        names = [
+            Path(output[key]).name for output in log["outputs"] for key in ("path", "data") if key in output
+        ]
+        return log["fingerprint"] == fingerprint and all(path.with_name(name).exists() for name in names)
+    except (RefsepError, KeyError, TypeError):
+        return False
+
+
+def read_config(path: Path, command: str, replayed: tuple[str, ...]) -> tuple[dict[str, Any], list[str]]:
+    """The options in a TOML file, or those of a run log that are `replayed`; and a log's inputs."""
+    content = text.read_text(path)
+    if content.lstrip().startswith("{"):
+        return _from_log(text.parse_json(content), command, replayed)
+    import tomllib
+
+    # A number typed with a decimal comma is not TOML, but can mean only one thing.
+    content = re.sub(r"(?m)^([^#=\n]+=\s*[-+]?\d+),(\d+(?:[eE][-+]?\d+)?\s*(?:#.*)?)$", r"\1.\2", content)
+    try:
+        table = tomllib.loads(content)
+    except tomllib.TOMLDecodeError as error:
+        raise RefsepError(f"it is not valid TOML: {error}") from None
+    options = {key.replace("-", "_"): value for key, value in table.items()}
+    if len(options) < len(table):
+        raise RefsepError("it gives one option twice, with - and with _")
+    if options.pop("command", command) != command:
+        raise RefsepError(f"it is for refsep {table['command']}, not {command}")
+    for name in ("mask", "model", "reference", "color_by"):
+        value = options.get(name)
+        if isinstance(value, str) and not os.path.exists(value) and (path.parent / value).exists():
+            options[name] = str(path.parent / value)
+    return options, []
+
+
+def _from_log(log: Any, command: str, replayed: tuple[str, ...]) -> tuple[dict[str, Any], list[str]]:
+    if not isinstance(log.get("schema"), int) or not isinstance(log.get("requested"), dict):
+        raise RefsepError("it is JSON but not a refsep run log: write options as TOML")
+    if log["schema"] > SCHEMA:
+        raise RefsepError(f"it was written by a newer refsep ({log.get('version')}): upgrade refsep")
+    if log.get("command") != command:
+        raise RefsepError(f"it is a log of refsep {log.get('command')}, not {command}")
+
+    def found(name: str) -> str:
+        """A relative path is looked for where the run was, and then here."""
+        there = os.path.join(log.get("directory", ""), name)
+        return (
+            there
+            if os.path.exists(there) or ("{stem}" in name and os.path.isdir(os.path.dirname(there)))
+            else name
+        )
+
+    options = {name: value for name, value in log["requested"].items() if name in replayed}
+    options |= {name: found(options[name]) for name in ("mask", "model", "reference") if name in options}
+    return options, [found(item["path"]) for item in log.get("inputs", ()) if item.get("role") == "image"]
