@@ -110,30 +110,31 @@ class Option:
     parse: Parser
     metavar: str
     help: str
-    repeatable: bool = False
 
     def value(self, name: str, given: Any) -> Any:
         try:
             return self.parse(given)
         except ValueError as error:
-            raise UsageError(f"{flag(name)} {given!r}: {error}") from None
+            shown = repr(given)
+            raise UsageError(f"{flag(name)} {shown[:60]}{'...' * (len(shown) > 60)}: {error}") from None
 
 
-def _option(parse: Parser, metavar: str, help: str, default: Any = None) -> Any:
+def declared(parse: Parser, metavar: str, help: str, default: Any = None) -> Any:
+    """A dataclass field that is also a flag, a keyword, a config key and a log entry."""
     return field(default=default, metadata={"option": Option(parse, metavar, help)})
 
 
 def _choice(words: str, help: str) -> Any:
-    return _option(Choice(*words.split("|")), words, help, words.partition("|")[0])
+    return declared(Choice(*words.split("|")), words, help, words.partition("|")[0])
 
 
 @dataclass(frozen=True)
 class Settings:
     """A method's options. None stands for "estimate it"; a learnt model's settings hold what was used."""
 
-    literal: bool = _option(switch, "", "Use the published equations and nothing else.", False)
-    strength: float = _option(real(0, 100), "S", "Above 1 removes more, below 1 less; try 2 or 0.5.", 1.0)
-    period: float | None = _option(real(2, 1000, low_allowed=True), "PIXELS", "The pattern's main period.")
+    literal: bool = declared(switch, "", "Use the published equations and nothing else.", False)
+    strength: float = declared(real(0, 100), "S", "Above 1 removes more, below 1 less; try 2 or 0.5.", 1.0)
+    period: float | None = declared(real(2, 1000, low_allowed=True), "PIXELS", "The pattern's main period.")
     method: str = _choice(
         "anisotropic|isotropic|bilateral|gaussian|box", "The filter; the first is the default."
     )
@@ -143,32 +144,32 @@ class Settings:
     features: str = _choice(
         "patches|covariance", "Compare raw patches (the default) or their local covariances."
     )
-    patch: tuple[int, int] | None = _option(
+    patch: tuple[int, int] | None = declared(
         _patch, "N|ROWSxCOLS", "Odd patch size; 1 compares each pixel's spectrum as it is."
     )
-    window: int | str | None = _option(_window, "N|all", "Odd side of the search window.")
-    sigma: float | None = _option(real(0, low_allowed=True), "S", "Noise level, in the image's own units.")
-    epsilon: float | None = _option(
+    window: int | str | None = declared(_window, "N|all", "Odd side of the search window.")
+    sigma: float | None = declared(real(0, low_allowed=True), "S", "Noise level, in the image's own units.")
+    epsilon: float | None = declared(
         real(1e-20, infinite=True), "E", "Kernel width: a squared distance on the image rescaled to [0, 1]."
     )
-    eta: float | None = _option(real(1e-20, infinite=True), "E", "Width of a cluster's locality term.")
-    delta: float | None = _option(real(0, low_allowed=True), "D", "Discard below this density; 0 keeps all.")
-    clusters: int | None = _option(whole(1, 2000), "K", "Number of textons.")
-    components: int | None = _option(whole(0, 500), "N", "Principal components of each texton.")
-    eigenfunctions: int | None = _option(whole(1, 2000), "L", "Number of eigenfunctions.")
-    min_eigenvalue: float | None = _option(
+    eta: float | None = declared(real(1e-20, infinite=True), "E", "Width of a cluster's locality term.")
+    delta: float | None = declared(real(0, low_allowed=True), "D", "Discard below this density; 0 keeps all.")
+    clusters: int | None = declared(whole(1, 2000), "K", "Number of textons.")
+    components: int | None = declared(whole(0, 500), "N", "Principal components of each texton.")
+    eigenfunctions: int | None = declared(whole(1, 2000), "L", "Number of eigenfunctions.")
+    min_eigenvalue: float | None = declared(
         real(0, 1), "T", "Keep the eigenfunctions with an eigenvalue above T."
     )
-    normalize: bool = _option(switch, "", "Compare patches free of contrast: divided by their norm.", False)
-    reference_fraction: float | None = _option(real(0, 1), "F", "Learn on a seeded sample of this share.")
-    dimensions: int | None = _option(whole(1, 1000), "N", "Coordinates kept; 2 by default.")
-    project: int | None = _option(
+    normalize: bool = declared(switch, "", "Compare patches free of contrast: divided by their norm.", False)
+    reference_fraction: float | None = declared(real(0, 1), "F", "Learn on a seeded sample of this share.")
+    dimensions: int | None = declared(whole(1, 1000), "N", "Coordinates kept; 2 by default.")
+    project: int | None = declared(
         whole(0, 100_000), "N", "Project at random to N dimensions first; 0: do not."
     )
-    range: tuple[float, float] | None = _option(
+    range: tuple[float, float] | None = declared(
         _range, "LO,HI", "The values that map to 0 and 1; by default the image's extremes, or the model's."
     )
-    seed: int = _option(whole(0, 2**32 - 1), "N", "Seed of everything random.", 0)
+    seed: int = declared(whole(0, 2**32 - 1), "N", "Seed of everything random.", 0)
 
 
 OPTIONS: dict[str, Option] = {item.name: item.metadata["option"] for item in fields(Settings)}
@@ -195,7 +196,7 @@ EXTRAS: dict[str, tuple[str, ...]] = {
     "nlf": (*_FILTER_MAPS, "textons"),
     "pnlf": (*_FILTER_MAPS, "textons"),
     "diffuse": (*_FILTER_MAPS, "textons", "eigenfunctions"),
-    "embed": _FILTER_MAPS,
+    "embed": ("score", "support", "preview", "eigenfunctions"),
     "nlmeans": ("preview",),
     "smooth": ("preview",),
 }

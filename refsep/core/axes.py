@@ -77,6 +77,16 @@ class Axes:
         block = np.asarray(array[self.index(plane, rows, cols)])
         return block.reshape(block.shape + (1,) * (3 - block.ndim)).transpose(self._order())
 
+    def read_planes(self, array: Any, planes: slice) -> np.ndarray:
+        """(planes, rows, cols, channels), in one access where the layout allows."""
+        if self.letters[1:] in ("X", "YX", "YXC") and self.planes:
+            return np.asarray(array[(planes, *[slice(None)] * (len(self.letters) - 1))]).reshape(
+                -1, *self.shape[1:]
+            )
+        return np.stack(
+            [self.read(array, k, slice(None), slice(None)) for k in range(planes.start, planes.stop)]
+        )
+
     def write(self, array: Any, plane: int, top: int, left: int, block: np.ndarray) -> None:
         index = self.index(plane, slice(top, top + block.shape[0]), slice(left, left + block.shape[1]))
         block = block.transpose(np.argsort(self._order()))

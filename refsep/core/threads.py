@@ -114,8 +114,13 @@ def parallel(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Resu
     return results
 
 
-def overlapped(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-    """`map(work, items)` with two in hand, so that one's reading and writing overlaps the other's sums."""
+def overlapped(
+    work: Callable[[Item], Result], items: Iterable[Item], hurry: Callable[[], None] = lambda: None
+) -> Iterator[Result]:
+    """`map(work, items)` with two in hand, so that one's reading and writing overlaps the other's sums.
+
+    `hurry` is called at the end, however it comes, before waiting for work that has begun.
+    """
     if count() == 1:
         yield from map(work, items)
         return
@@ -129,6 +134,7 @@ def overlapped(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterato
         while pending:
             yield pending.popleft().result()
     finally:
+        hurry()
         pool.shutdown(cancel_futures=True)
 
 

@@ -73,6 +73,13 @@ def is_image(path: Path) -> bool:
     return name is not None and (name == "zarr") == path.is_dir()
 
 
+def files_of(path: Path) -> list[Path]:
+    """The file, or both of an ENVI cube's."""
+    if named_format(path) not in (None, "envi") or path.is_dir():
+        return [path]
+    return list(dict.fromkeys(filter(None, FORMATS["envi"].code().pair(path))))
+
+
 def _format(path: Path) -> str:
     """Judged by its content where a format has a signature, as files are often misnamed."""
     if path.is_dir():

@@ -32,8 +32,6 @@ class Picture:
     icc: bytes | None = None
     metadata: dict[str, Any] = field(default_factory=dict)
     """What only this format's writer understands."""
-    companions: tuple[Path, ...] = ()
-    """The image's other files."""
     warnings: list[str] = field(default_factory=list)
     asked_axes: str | None = None
 
@@ -55,7 +53,13 @@ class Picture:
         return self.axes.read(self.array, plane, rows, cols)
 
     def read(self, plane: int, rows: slice, cols: slice) -> np.ndarray:
-        stored = self.stored(plane, rows, cols)[..., : self.shape[3]]
+        return self._values(self.stored(plane, rows, cols))
+
+    def planes(self, planes: slice) -> np.ndarray:
+        return self._values(self.axes.read_planes(self.array, planes))
+
+    def _values(self, stored: np.ndarray) -> np.ndarray:
+        stored = stored[..., : self.shape[3]]
         values = stored.astype(working_type(self.dtype))
         if self.nodata is not None:
             values[

@@ -15,7 +15,7 @@ from refsep.core.model import Estimate, Learnt, Model
 from refsep.core.threads import overlapped
 from refsep.core.tiles import Box, Canvas, Mapper, Scale, Source, mapped
 from refsep.errors import RefsepError, UsageError
-from refsep.options import Settings, flag
+from refsep.options import Settings, flag, parameters
 
 
 @dataclass(frozen=True)
@@ -62,8 +62,40 @@ def learn(command: str, canvas: Canvas, mark: Mark, settings: Settings, full_sca
     return Model(command, canvas.scale, canvas.channels, full_scale, tuple(patterns))
 
 
-def adjusted(model: Model, options: Mapping[str, Any]) -> Model:
+def prepared(
+    command: str,
+    canvas: Canvas,
+    mark: Mark,
+    options: Mapping[str, Any],
+    saved: Model | None,
+    white: float | None,
+) -> tuple[Model, Canvas, list[str]]:
+    """A model, learnt now or `saved`; the canvas on its grey scale; and warnings. `white` is the type's."""
+    stated, warnings = options.get("range"), []
+    scale = Scale(*stated) if stated else extremes(canvas.source, canvas.mapper)
+    if saved is None:
+        model = learn(command, replace(canvas, scale=scale), mark, Settings(**options), white)
+    else:
+        model = adjusted(command, saved, options)
+        if not stated:
+            scale, warnings = transferred(model, scale, white)
+    for learnt in model.patterns:
+        prefix = f"{learnt.label}: " if len(model.patterns) > 1 else ""
+        warnings += [prefix + warning for warning in learnt.warnings]
+    return model, replace(canvas, scale=scale), warnings
+
+
+def used(model: Model, scale: Scale, index: int = 0) -> dict[str, Any]:
+    """Every method option as it was used for one pattern."""
+    return parameters(model.command, model.patterns[index].settings) | {
+        "range": (scale.low, scale.low + scale.span)
+    }
+
+
+def adjusted(command: str, model: Model, options: Mapping[str, Any]) -> Model:
     """A saved model under options given later. One that learning fixed can only be repeated."""
+    if model.command != command:
+        raise UsageError(f"the model was learnt by refsep {model.command}: apply it with that command")
     changes = {name: value for name, value in options.items() if name != "range"}
     free = getattr(method(model.command), "ADJUSTABLE", ())
     for name, value in changes.items():

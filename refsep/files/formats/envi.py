@@ -27,6 +27,13 @@ def header_of(data: Path) -> Path | None:
     )
 
 
+def pair(path: Path) -> tuple[Path, Path | None]:
+    """The header and the data file, from either."""
+    if path.suffix.lower() == ".hdr":
+        return path, _sibling(path, [path.stem + suffix for suffix in _DATA_SUFFIXES])
+    return header_of(path) or path, path
+
+
 def data_path(target: Target) -> Path:
     kept = target.like.metadata["data_suffix"] if target.native else ""
     return target.path.with_suffix(kept or ".raw")
@@ -34,10 +41,7 @@ def data_path(target: Target) -> Path:
 
 def read(path: Path, axes: str | None) -> Picture:
     envi = extra("spectral.io.envi", "envi", "an ENVI cube")
-    if path.suffix.lower() == ".hdr":
-        header_path, data = path, _sibling(path, [path.stem + suffix for suffix in _DATA_SUFFIXES])
-    else:
-        header_path, data = header_of(path) or path, path
+    header_path, data = pair(path)
     with warnings.catch_warnings(action="ignore"):
         header = envi.read_envi_header(str(header_path))
     if data is None:
@@ -47,9 +51,7 @@ def read(path: Path, axes: str | None) -> Picture:
     order = ">" if int(header.get("byte order", 0)) else "<"
     dtype = np.dtype(envi.envi_to_dtype[str(header["data type"])]).newbyteorder(order)
     array = RawArray(data, int(header.get("header offset", 0)), shape, dtype).opened()
-    picture = Picture(
-        path, "envi", array, Axes(letters, shape), companions=(data if data != path else header_path,)
-    )
+    picture = Picture(path, "envi", array, Axes(letters, shape))
     picture.metadata = {
         "header": header,
         "data_suffix": data.suffix if data.suffix.lower() in _DATA_SUFFIXES else "",

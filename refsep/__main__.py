@@ -1,0 +1,3 @@
+from refsep.cli import run
+
+run()

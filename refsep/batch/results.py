@@ -1,0 +1,114 @@
+"""All the files that one image's job writes, but for its log."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from refsep.batch.inputs import safe_names
+from refsep.core.mark import Mark
+from refsep.core.model import Model
+from refsep.core.threads import parallel
+from refsep.core.tiles import Scale
+from refsep.files import images, outputs
+from refsep.files.outputs import Output
+from refsep.files.picture import Picture
+from refsep.files.preview import Preview, contact_sheet
+from refsep.methods import pipeline
+from refsep.request import Request
+
+
+class Results:
+    def __init__(self, request: Request, picture: Picture, mark: Mark, model: Model, scale: Scale) -> None:
+        self.request, self.picture, self.model, self.scale = request, picture, model, scale
+        self.format, self.suffix = outputs.chosen_format(picture, request.format, request.float)
+        named = request.each_label or len(model.patterns) > 1
+        self.tags = [f"-{name}" if named else "" for name in safe_names(p.label for p in model.patterns)]
+        self.saved = set(request.save) | ({"eigenfunctions"} if request.command == "embed" else set())
+        self.preview = Preview(picture.shape[1:3], mark) if "preview" in self.saved else None
+        self.files: dict[str, Output] = {}
+
+    @property
+    def maps(self) -> set[str]:
+        """Those that the method must make."""
+        return self.saved & {"score", "support", "eigenfunctions"} | ({"score"} if self.preview else set())
+
+    def path(self, part: str, suffix: str) -> Path:
+        return Path(self.request.output, f"{images.stem(self.picture.path)}.{part}{suffix}")
+
+    def _output(self, part: str, tag: str, layers: int) -> Output:
+        picture = self.picture
+        if part in ("pattern", "residual"):
+            signed = (part == "pattern") == self.model.patterns[0].oscillates
+            path = self.path(part + tag, self.suffix)
+            return Output.part(path, self.format, picture, self.request.float, signed, self.scale)
+        if part == "support":
+            return Output.map(
+                self.path(part + tag, ".png" if picture.shape[0] == 1 else ".tif"), picture, None, "u1"
+            )
+        if part == "score":
+            return Output.map(
+                self.path(part + tag, ".npy" if self.format == "npy" else ".tif"), picture, None
+            )
+        return Output.map(self.path(part + tag, ".tif"), picture, layers)
+
+    def add(self, block: pipeline.Block) -> None:
+        parts: list[tuple[str, str, np.ndarray]] = []
+        if self.request.command != "embed":
+            parts += [("pattern", tag, values) for tag, values in zip(self.tags, block.patterns, strict=True)]
+            parts.append(("residual", "", block.residual))
+        for tag, maps in zip(self.tags, block.maps, strict=True):
+            parts += [(name, tag, maps[name]) for name in sorted(maps)]
+        if self.preview:
+            self._show(self.preview, block, parts)
+        parts = [part for part in parts if part[0] in ("pattern", "residual", *self.saved)]
+        for part, tag, values in parts:
+            if part + tag not in self.files:
+                self.files[part + tag] = self._output(part, tag, values.shape[2])
+                self.files[part + tag].open()
+        parallel(
+            lambda p: self.files[p[0] + p[1]].write(block.plane, block.box.top, block.box.left, p[2]), parts
+        )
+
+    def _show(
+        self, preview: Preview, block: pipeline.Block, parts: list[tuple[str, str, np.ndarray]]
+    ) -> None:
+        panels = {"input": block.residual + sum(block.patterns)}
+        for part, tag, values in parts:
+            if part in ("pattern", "residual") or (part == "score" and len(self.tags) == 1):
+                panels[part + tag] = values
+            elif part == "eigenfunctions" and self.request.command == "embed":
+                panels |= {f"psi{k + 1}": values[..., k : k + 1] for k in range(min(values.shape[2], 4))}
+        for title, values in panels.items():
+            preview.add(title, block.plane, block.box, values)
+
+    def finish(self) -> list[dict[str, Any]]:
+        """Complete every draft, and give their records for the log."""
+        records = parallel(Output.finish, self.files.values())
+        return [{"role": role} | record for role, record in zip(self.files, records, strict=True)]
+
+    def publish(self) -> list[dict[str, Any]]:
+        """Put the drafts in place, then draw the pictures, and give the pictures' records."""
+        for output in self.files.values():
+            output.publish()
+        pictures = {}
+        if self.preview:
+            signed = (
+                {f"pattern{tag}" for tag in self.tags} if self.model.patterns[0].oscillates else {"residual"}
+            )
+            pictures["preview"] = self.preview.drawn(signed)
+        for tag, learnt in zip(self.tags, self.model.patterns, strict=True):
+            if "textons" in self.saved:
+                pictures[f"textons{tag}"] = contact_sheet(pipeline.method(self.model.command).textons(learnt))
+        return [
+            {"role": role} | outputs.write_png(self.path(role, ".png"), pixels)
+            for role, pixels in pictures.items()
+        ]
+
+    @property
+    def warnings(self) -> list[str]:
+        return [warning for output in self.files.values() for warning in output.warnings]
+
+    def discard(self) -> None:
+        for output in self.files.values():
+            output.discard()

@@ -1,0 +1,81 @@
+"""A subcommand from its name and its help: the flags come from the options' declarations."""
+
+from typing import Any
+
+import click
+
+from refsep.options import COMMANDS, EXTRAS, OPTIONS, Choice, Option, flag, switch
+from refsep.request import MARK, RUN_OPTIONS, run_options
+
+_RUNNING = ("threads", "tile", "scheduler", "config", "quiet", "verbose", "help")
+
+
+class _Sectioned(click.Command):
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {"Mark": [], "Method": [], "Files": [], "Running": []}
+        for parameter in self.get_params(ctx):
+            name = parameter.name
+            title = (
+                "Mark"
+                if name in (*MARK, "reference")
+                else "Method"
+                if name in OPTIONS
+                else "Running"
+                if name in _RUNNING
+                else "Files"
+            )
+            if isinstance(parameter, click.Option) and (record := parameter.get_help_record(ctx)):
+                sections[title].append(record)
+        for title, records in sections.items():
+            if records:
+                with formatter.section(title):
+                    formatter.write_dl(records, 26)
+
+
+def _flag(command: str, name: str, option: Option) -> click.Option:
+    help = option.help.replace("{extras}", ", ".join(EXTRAS[command]))
+    if option.parse is switch:
+        # A preset may switch a method option on, so there is a way to switch it off again.
+        spelling = f"{flag(name)}/--no-{name}" if name in OPTIONS else flag(name)
+        return click.Option([spelling], is_flag=True, default=None, help=help)
+    kind: click.ParamType = click.STRING
+    if isinstance(option.parse, Choice):
+        kind = click.Choice(option.parse.words, case_sensitive=False)
+    elif option.metavar in ("FILE", "DIR", "CSV"):
+        kind = click.Path(readable=False)
+    names = ["-o", "--output"] if name == "output" else [flag(name)]
+    return click.Option(
+        names, type=kind, metavar=option.metavar, multiple=name in ("box", "polygon", "save"), help=help
+    )
+
+
+def subcommand(name: str, summary: str, help: str) -> click.Command:
+    @click.pass_context
+    def callback(context: click.Context, images: tuple[str, ...], config: str | None, **flags: Any) -> int:
+        from refsep.cli import session
+
+        quiet, verbose = (
+            flags.pop(word) or context.find_root().params.get(word) for word in ("quiet", "verbose")
+        )
+        return session.run(name, images, config, flags, bool(quiet), bool(verbose))
+
+    declared = {key: RUN_OPTIONS[key] for key in run_options(name)} | {
+        key: OPTIONS[key] for key in COMMANDS[name]
+    }
+    parameters = [
+        click.Argument(["images"], nargs=-1, metavar="IMAGE...", type=click.Path(readable=False)),
+        *(_flag(name, key, option) for key, option in declared.items()),
+        click.Option(
+            ["--config"],
+            metavar="FILE",
+            type=click.Path(readable=False),
+            help="Options from a TOML file, or a run log to replay.",
+        ),
+        click.Option(["-q", "--quiet"], is_flag=True, help="Print only warnings and errors."),
+        click.Option(
+            ["-v", "--verbose"], is_flag=True, help="Name each image as it is done, and show tracebacks."
+        ),
+    ]
+    return _Sectioned(
+        name, params=parameters, callback=callback, help=f"{summary}\n\n{help}", short_help=summary
+    )

@@ -1,0 +1,14 @@
+from refsep.cli.flags import subcommand
+
+command = subcommand(
+    "separate",
+    "The best separation; the one to try first.",
+    """Mark a place where the pattern is as alone as it gets, several periods across. Nothing else is needed.
+
+    \b
+    Examples:
+      refsep separate weave.png --mask weave.mask.png --save preview
+      refsep separate weave.png --box 40,60,96,96 --strength 2 --save-model weave.npz
+      refsep separate layers.png --mask layers.labels.png --each-label
+    """,
+)

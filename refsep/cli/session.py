@@ -1,0 +1,71 @@
+"""One call of a subcommand: gather its options and inputs, run them, and report."""
+
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from refsep.batch import inputs, runner
+from refsep.batch.outcome import Outcome
+from refsep.cli.report import Report
+from refsep.errors import RefsepError, UsageError
+from refsep.files import logs
+from refsep.options import COMMANDS, flag
+from refsep.request import MARK, Request, replayed, request, run_options
+
+
+def _with_config(command: str, config: str, flags: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
+    """Flags win. A mark given by flags replaces the config's whole mark."""
+    try:
+        stored, images = logs.read_config(Path(config), command, replayed(command))
+    except RefsepError as error:
+        raise UsageError(f"--config {config}: {error}") from error
+    known = (*COMMANDS[command], *run_options(command))
+    if unknown := [key for key in stored if key not in known]:
+        raise UsageError(
+            f"--config {config}: {command} has no option {unknown[0]!r}; see refsep {command} --help"
+        )
+    if {"mask", "box", "polygon", "model"} & set(flags):
+        stored = {key: value for key, value in stored.items() if key not in MARK}
+    if {"reference", "reference_fraction"} & set(flags):
+        stored = {key: value for key, value in stored.items() if not key.startswith("reference")}
+    return stored | flags, images
+
+
+def _outcomes(asked: Request, paths: list[Path], report: Report) -> Iterator[Outcome]:
+    if asked.command == "embed":
+        from refsep.batch import embedding
+
+        if embedding.is_set(asked):
+            yield from embedding.outcomes(asked, paths)
+            return
+        if wrong := [name for name in ("reference", "color_by") if name in asked.given]:
+            raise UsageError(f"{flag(wrong[0])} is for a set of images: with a mark, leave it out")
+    paths = inputs.planned(paths, asked)
+    with report.progress(len(paths)):
+        yield from runner.outcomes(asked, paths, report.advance)
+
+
+def run(
+    command: str,
+    images: tuple[str, ...],
+    config: str | None,
+    flags: dict[str, Any],
+    quiet: bool,
+    verbose: bool,
+) -> int:
+    given = {name: value for name, value in flags.items() if value not in (None, ())}
+    given, logged = _with_config(command, config, given) if config else (given, [])
+    if not images and not logged:
+        raise UsageError(f"name an image or a folder; see refsep {command} --help")
+    asked = request(command, given)
+    paths, errors = inputs.expanded(images or logged, asked)
+    with Report(quiet, verbose) as report:
+        for error in errors:
+            report.add(Outcome("", "failed", error=error))
+        if paths:
+            with closing(_outcomes(asked, paths, report)) as outcomes:  # type: ignore[type-var]
+                for outcome in outcomes:
+                    report.add(outcome)
+        report.summarise(asked.output)
+        return int(report.counts["failed"] > 0)

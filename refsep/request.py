@@ -1,0 +1,179 @@
+"""The options that say where a mark comes from, where results go and how the work is run.
+
+Like the method options, each is declared once, and nothing heavy is imported.
+"""
+
+import math
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from refsep.errors import UsageError
+from refsep.options import (
+    COMMANDS,
+    EXTRAS,
+    Choice,
+    Option,
+    checked,
+    declared,
+    flag,
+    items,
+    number,
+    switch,
+    whole,
+)
+
+Points = tuple[tuple[float, float], ...]
+FORMATS = ("png", "tif", "npy", "jpg", "bmp", "webp", "zarr", "envi", "sgy", "su")
+_SPELLINGS = {"tiff": "tif", "jpeg": "jpg", "segy": "sgy", "hdr": "envi"}
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int | os.PathLike) or value == "":
+        raise ValueError("it must be a name")
+    return str(value)
+
+
+def _finite(values: list[Any]) -> tuple[float, ...]:
+    numbers = tuple(map(number, values))
+    if not all(math.isfinite(value) and abs(value) < 1e12 for value in numbers):
+        raise ValueError("its numbers must be finite")
+    return tuple(int(value) if value.is_integer() else value for value in numbers)
+
+
+def _several(value: Any, depth: int) -> list[Any]:
+    """One shape or a list of them, where a shape is text, or numbers nested so deep."""
+    inner = value
+    for _ in range(depth):
+        if isinstance(inner, str) or not items(inner):
+            return [value] if inner is value and isinstance(value, str) else items(value)
+        inner = items(inner)[0]
+    return items(value) if isinstance(inner, str) or hasattr(inner, "__len__") else [value]
+
+
+def _boxes(value: Any) -> tuple[tuple[float, ...], ...]:
+    boxes = [items(box) for box in _several(value, 1)]
+    if any(len(box) != 4 or min(_finite(box)[2:]) <= 0 for box in boxes):
+        raise ValueError("give X,Y,W,H, with a width and a height above 0")
+    return tuple(map(_finite, boxes))
+
+
+def _polygons(value: Any) -> tuple[Points, ...]:
+    polygons = []
+    for shape in _several(value, 2):
+        corners = (
+            re.sub(r"\s*,\s*", ",", shape).replace(";", " ").split()
+            if isinstance(shape, str)
+            else items(shape)
+        )
+        if len(corners) < 3 or any(len(items(corner)) != 2 for corner in corners):
+            raise ValueError('give three or more corners, as in "10,10 60,10 35,50"')
+        polygons.append(tuple((x, y) for x, y in (_finite(items(corner)) for corner in corners)))
+    return tuple(polygons)
+
+
+def _format(value: Any) -> str:
+    name = str(value).lower().lstrip(".")
+    return Choice(*FORMATS)(_SPELLINGS.get(name, name))
+
+
+def _words(value: Any) -> tuple[str, ...]:
+    return tuple(
+        dict.fromkeys(word.strip().lower() for item in items(value) for word in items(str(item)) if word)
+    )
+
+
+@dataclass(frozen=True)
+class Request:
+    command: str
+    given: dict[str, Any] = field(default_factory=dict)
+    """Every option that was given, in its canonical form."""
+
+    mask: str | None = declared(_text, "FILE", "A mask image or a region file; {stem} is each image's stem.")
+    box: tuple[tuple[float, ...], ...] = declared(
+        _boxes, "X,Y,W,H", "A rectangle, from the top left; repeatable.", ()
+    )
+    polygon: tuple[Points, ...] = declared(_polygons, '"X,Y X,Y ..."', "A polygon's corners; repeatable.", ())
+    model: str | None = declared(_text, "FILE", "Apply a saved model, in place of a mark.")
+    invert_mask: bool = declared(switch, "", "Mark what the mask leaves out.", False)
+    label: str | None = declared(_text, "NAME", "Use only this label or named region of the mask.")
+    each_label: bool = declared(
+        switch, "", "Treat each label, region, box or polygon as its own pattern.", False
+    )
+    plane: int = declared(whole(0, 2**31), "N", "The plane of a stack that a flat mark lies on, from 0.", 0)
+    reference: str | None = declared(_text, "FILE", "The reference: names or zero-based indices, one a line.")
+    axes: str | None = declared(
+        _text, "YXC|ZYX|...", "An array's axes: Y rows, X columns, C channels, Z planes."
+    )
+
+    output: str = declared(_text, "DIR", "Where results go; refsep-out by default.", "refsep-out")
+    format: str | None = declared(_format, "png|tif|npy|...", "The outputs' format; by default the input's.")
+    float: bool = declared(switch, "", "Write floats, so that pattern + residual = input exactly.", False)
+    save: tuple[str, ...] = declared(_words, "A,B", "Also write any of: {extras}.", ())
+    save_model: str | None = declared(_text, "FILE", "Save what was learnt, as .npz, for --model.")
+    color_by: str | None = declared(_text, "CSV", "Colour the plot by a column of this table.")
+    column: str | None = declared(_text, "NAME", "That column; by default the first after the names.")
+    skip_existing: bool = declared(switch, "", "Skip an image whose outputs are there and up to date.", False)
+
+    threads: int | None = declared(
+        whole(1, 1024), "N", "At most this many threads; by default one for each CPU."
+    )
+    tile: int | None = declared(whole(16, 2**20), "N", "The side of a tile; smaller needs less memory.")
+    scheduler: str | None = declared(_text, "ADDRESS", "Run on this Dask cluster.")
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The method options that were given."""
+        return {name: value for name, value in self.given.items() if name in COMMANDS[self.command]}
+
+    @property
+    def marked(self) -> bool:
+        return bool(self.mask or self.box or self.polygon)
+
+
+RUN_OPTIONS: dict[str, Option] = {
+    item.name: item.metadata["option"] for item in fields(Request) if item.metadata
+}
+MARK = ("mask", "box", "polygon", "model", "invert_mask", "label", "each_label", "plane")
+_ONLY_EMBED = ("reference", "color_by", "column")
+_NOT_FOR = {
+    "embed": ("each_label",),
+    "nlmeans": ("model", "save_model", "each_label", *_ONLY_EMBED),
+    "smooth": (*MARK, "save_model", *_ONLY_EMBED),
+}
+
+
+def run_options(command: str) -> tuple[str, ...]:
+    return tuple(name for name in RUN_OPTIONS if name not in _NOT_FOR.get(command, _ONLY_EMBED))
+
+
+def replayed(command: str) -> tuple[str, ...]:
+    """The options that decide a result's values."""
+    return (*MARK, "reference", "axes", "tile", *COMMANDS[command])
+
+
+def request(command: str, given: Mapping[str, Any]) -> Request:
+    """Check and combine options of both kinds. None means not given."""
+    run = {
+        n: RUN_OPTIONS[n].value(n, v) for n, v in given.items() if n in run_options(command) and v is not None
+    }
+    method = checked(
+        command, {name: value for name, value in given.items() if name not in run_options(command)}
+    )
+    made = Request(command, run | method, **run)
+    if unknown := [word for word in made.save if word not in EXTRAS[command]]:
+        raise UsageError(f"--save {unknown[0]}: {command} can save {', '.join(EXTRAS[command])}")
+    if made.model and (made.marked or made.reference):
+        raise UsageError("--model stands in place of a mark or a reference: give one or the other")
+    if not (made.marked or made.model) and command not in ("embed", "nlmeans", "smooth"):
+        raise UsageError("mark the pattern with --mask FILE, --box X,Y,W,H or --polygon, or give a --model")
+    for name, needed in (("invert_mask", "mask"), ("label", "mask"), ("column", "color_by")):
+        if run.get(name) and needed not in run:
+            raise UsageError(f"{flag(name)} goes with {flag(needed)}: give that too")
+    if made.reference and "reference_fraction" in method:
+        raise UsageError("--reference and --reference-fraction both choose the reference: give one")
+    if made.float and made.format in ("png", "jpg", "bmp", "webp"):
+        raise UsageError(f"--format {made.format} cannot hold --float: use tif or npy")
+    return made
