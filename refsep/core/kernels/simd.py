@@ -124,6 +124,16 @@ def _exp2(builder: Any, x: Any) -> Any:
     return builder.bitcast(builder.add(builder.bitcast(power, _INTS), exponent), _FLOATS)
 
 
+def _rough_log2(builder: Any, x: Any) -> Any:
+    bits = builder.sitofp(builder.bitcast(x, _INTS), _FLOATS)
+    return _call(builder, "fmuladd", bits, _FLOATS([2.0**-23] * LANES), _FLOATS([-126.94] * LANES))
+
+
+def _rough_rsqrt(builder: Any, x: Any) -> Any:
+    halved = builder.lshr(builder.bitcast(x, _INTS), _INTS([1] * LANES))
+    return builder.bitcast(builder.sub(_INTS([0x5F376000] * LANES), halved), _FLOATS)
+
+
 load = _builtin(2, lambda pointer, index: _vector, _load)
 """load(pointer, index): the vector that starts there; no alignment is needed."""
 store = _builtin(3, lambda pointer, index, value: types.none, _store)
@@ -135,7 +145,14 @@ spread = _operation(1, lambda builder, x: x)
 fma = _operation(3, lambda builder, a, b, c: _call(builder, "fmuladd", a, b, c))
 """fma(a, b, c): a * b + c."""
 larger = _operation(2, _larger)
-smaller = _operation(2, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+if_positive = _operation(
+    2, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, _FLOATS(None)), b, _FLOATS(None))
+)
+"""if_positive(a, b): b where a > 0, and 0 elsewhere."""
+rough_log2 = _operation(1, _rough_log2)
+"""rough_log2(x): to 0.06, from the float's bits. It is continuous, and the same on every CPU."""
+rough_rsqrt = _operation(1, _rough_rsqrt)
+"""rough_rsqrt(x): 1 / sqrt(x) to 4%, likewise."""
 sqrt = _operation(1, lambda builder, x: _call(builder, "sqrt", x))
 exp2 = _operation(1, _exp2)
 """exp2(x): 2**x to 3e-7, for x < 128. It never falls below 2**-60, so that no square is a denormal."""

@@ -1,0 +1,1 @@
+"""Fit the networks of `separate`'s cascade: `python -m benchmarks.training`."""

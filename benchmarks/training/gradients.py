@@ -1,0 +1,96 @@
+"""The cascade's loss on one example, and its gradient."""
+
+import numpy as np
+
+from benchmarks.training import adjoint
+from refsep.core import cascade, signature
+from refsep.core.cascade import SIZES, Network
+from refsep.core.kernels.simd import LANES
+from refsep.core.kernels.sorting import FEATURES, FIRST_AT, GAINS, HIDDEN, POOLED, SECOND_AT, THIRD_AT
+from refsep.core.native import buffer
+
+CUES, CUE_HIDDEN = 21, 32
+SHAPES = {"cues": (CUES, CUE_HIDDEN), "biases": (CUE_HIDDEN + CUES, HIDDEN), "weights": (adjoint.WEIGHTS,)}
+LAYERS = ((FIRST_AT, FEATURES, HIDDEN), (SECOND_AT, HIDDEN, HIDDEN), (THIRD_AT, HIDDEN, GAINS))
+
+
+def stacked(parameters: np.ndarray) -> dict[str, np.ndarray]:
+    """Views of (stages, parameters), as the weights' file holds them."""
+    parts = np.split(parameters, np.cumsum([np.prod(shape) for shape in SHAPES.values()])[:-1], 1)
+    return {name: part.reshape(-1, *shape) for (name, shape), part in zip(SHAPES.items(), parts, strict=True)}
+
+
+def networks(parameters: np.ndarray) -> list[Network]:
+    return [Network(*parts) for parts in zip(*stacked(parameters).values(), strict=True)]
+
+
+def initial(rng: np.random.Generator) -> np.ndarray:
+    parameters = np.zeros((len(SIZES), sum(np.prod(shape) for shape in SHAPES.values())), "f4")
+    for net in networks(parameters):
+        net.cues[...] = rng.normal(0, 0.3, net.cues.shape)
+        net.biases[...] = rng.normal(0, 0.07, net.biases.shape)
+        net.weights[: POOLED * HIDDEN] = rng.normal(0, 0.06, POOLED * HIDDEN)
+        for (at, inputs, outputs), spread in zip(LAYERS, (0.25, 0.25, 0.01), strict=True):
+            net.weights[at : at + inputs * outputs] = rng.normal(0, spread, inputs * outputs)
+        net.weights[-GAINS:] = 0, 0, 0.03, 0.1, -0.2, 0.1
+    return parameters
+
+
+def _turned(weights: np.ndarray) -> np.ndarray:
+    turned = weights.copy()
+    for at, inputs, outputs in LAYERS:
+        turned[at : at + inputs * outputs] = (
+            weights[at : at + inputs * outputs].reshape(inputs, outputs).T.ravel()
+        )
+    return turned
+
+
+def loss_and_gradient(
+    parameters: np.ndarray,
+    found: signature.Signature,
+    detail: np.ndarray,
+    known: np.ndarray,
+    truth: np.ndarray,
+    floor: float,
+) -> tuple[float, np.ndarray]:
+    """The loss is the log of the mean squared error plus `floor`, so each example counts in decibels."""
+    nets, tables, space, channels = (
+        networks(parameters),
+        signature.tables(found),
+        cascade.Workspace(known),
+        len(detail),
+    )
+    state, spare, tape = space.zeros(channels, 3), space.zeros(), []
+    inside, images = state[space.inside], list(state.reshape(-1, *spare.shape))
+    inside[:, 2] = detail
+    for stage, (n, net) in enumerate(zip(SIZES, nets, strict=True)):
+        (band,) = cascade.bands(stage, (0, 0), known.shape, 1)
+        arguments = (*band.arguments(images, space.sums), tables[n][0], net.bias(tables[n][1]), net.weights)
+        result = cascade.changes(band, arguments)
+        for channel, kind in np.ndindex(channels, 2):
+            inside[channel, kind] += space.gathered([band], [result], 2 * channel + kind, spare)
+        inside[:, 2] = detail - inside[:, 0]
+        tape.append((band, arguments))
+    error = (inside[:, 0] - truth) * known
+    loss = float((error**2).mean(dtype="f8")) + floor
+    back, gradient = space.zeros(channels, 2), np.zeros_like(parameters)
+    back[:, 0][space.inside] = 2 * error / (error.size * loss)
+    for (band, arguments), net, slope in reversed(list(zip(tape, nets, networks(gradient), strict=True))):
+        cues = tables[band.n][1]
+        given, out = band.packed(list(back.reshape(-1, *spare.shape))), buffer(*arguments[0].shape)
+        sums, bias_sums = buffer(adjoint.WEIGHTS, LANES), buffer(len(cues), HIDDEN, LANES)
+        scratch = buffer(LANES * (2048 + len(cues) * (36 + 12 * channels)))
+        adjoint.stage()(*arguments, _turned(net.weights), given, scratch, out, sums, bias_sums)
+        for channel, kind in np.ndindex(channels, 3):
+            change = space.gathered([band], [out], 3 * channel + kind, spare)
+            back[channel, kind % 2][space.inside] += -change if kind == 2 else change
+        # The spectra are scaled by 2, and so the products of two by 4.
+        quarter = np.full(LANES, 0.25, "f4")
+        slope.weights[...], d_bias = (
+            sums @ quarter,
+            (bias_sums.reshape(-1, LANES) @ quarter).reshape(-1, HIDDEN),
+        )
+        hidden = np.maximum(cues @ net.cues, 0)
+        slope.biases[...] = np.vstack([hidden.T @ d_bias, cues.T @ d_bias])
+        slope.cues[...] = cues.T @ (d_bias @ net.biases[:CUE_HIDDEN].T * (hidden > 0))
+    return float(np.log(loss)), gradient
