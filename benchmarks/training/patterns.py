@@ -1,0 +1,187 @@
+"""Further kinds of scene, so that the cascade meets more in training than the benchmark's nine."""
+
+from functools import cache
+
+import numpy as np
+from scipy import ndimage
+
+from sample_data import scenes
+from sample_data.scenes import Parts, Stage
+
+
+@cache
+def picture(name: str) -> np.ndarray:
+    from skimage import data
+
+    return (np.atleast_3d(getattr(data, name)())[..., :3] / 255 * np.ones(3)).astype("f4")
+
+
+def _cover(s: Stage) -> np.ndarray:
+    choice = s.rng.random()
+    if choice < 0.3:
+        return np.ones((s.side, s.side, 1))
+    if choice < 0.5:
+        return s.disc(s.rng.uniform(0.25, 0.45))
+    if choice < 0.7:
+        return s.band(s.along(s.angle(), s.rng.uniform(0, 10)), s.rng.uniform(0.3, 0.7))
+    return s.edge(s.side / 8 * (s.field(s.side / 7) + s.rng.uniform(0, 0.8)))
+
+
+def _laid(s: Stage, texture: np.ndarray) -> Parts:
+    """A texture on the backdrop: over part of it, fading here and there, and perhaps following its light."""
+    cover, rest = _cover(s), s.backdrop
+    contrast = (
+        0.025 * 5 ** s.rng.random() * np.exp(s.rng.uniform(0, 0.6) ** 2 * s.field(s.rng.uniform(12, 70)))
+    )
+    if s.rng.random() < 0.35:
+        contrast = contrast * (s.rng.uniform(0.1, 0.8) + rest)
+    if s.rng.random() < 0.25:
+        rest = rest + cover * (ndimage.gaussian_filter(rest, 3, axes=(0, 1)) - rest + s.rng.normal(0, 0.1))
+    return contrast * cover * (texture - texture.mean()) / texture.std(), rest, cover
+
+
+def spectral(s: Stage) -> Parts:
+    """A random field whose spectrum is a few blobs, from sharp to broad."""
+    f = (np.fft.fftfreq(s.side) + 1j * np.fft.fftfreq(s.side)[:, None]) * s.period
+    power, angle, width = 0, s.angle(), 0.015 * 25 ** s.rng.random()
+    for blob in range(s.rng.integers(1, 6)):
+        centre = np.exp(1j * (angle + s.rng.choice([0, np.pi / 2, s.angle()]))) * (
+            s.rng.uniform(0.6, 2.2) if blob else 1
+        )
+        offset = (f - centre) / centre * np.exp(1j * s.rng.choice([0, np.pi / 2])) / width
+        spread = offset.real**2 / s.rng.uniform(1, 4) + offset.imag**2 * s.rng.uniform(1, 6)
+        power = power + s.rng.uniform(0.1 if blob else 1, 1) / (1 + spread) ** s.rng.uniform(1.8, 5)
+    texture = np.fft.ifft2(np.fft.fft2(s.rng.normal(size=f.shape)) * np.sqrt(power)).real[..., None]
+    texture /= texture.std()
+    return _laid(s, np.tanh(texture * s.rng.uniform(0.1, 1) + s.rng.uniform(-0.4, 0.4)))
+
+
+def tiled(s: Stage) -> Parts:
+    """A fence, a mesh or a wallpaper: any motif, repeated along one direction or two."""
+    angle = s.angle() if s.rng.random() < 0.7 else 0.0
+    drift = s.rng.choice([0, 0, 0.5, 1.5, 4])
+    u, v = (
+        s.wave(angle, drift),
+        s.wave(angle + s.rng.choice([np.pi / 2, np.pi / 3]), drift, s.rng.uniform(1, 1.5)),
+    )
+    texture, both = np.cos(u), s.rng.random() < 0.55
+    texture = texture + both * s.rng.uniform(0.4, 1) * np.cos(v)
+    for i, j in s.rng.integers(-3, 4, (s.rng.integers(0, 5), 2)):
+        texture = texture + s.rng.normal(0, 0.8) / (1 + i * i + j * j) ** 0.5 * np.cos(
+            i * u + j * both * v + 6 * s.rng.random()
+        )
+    texture = np.tanh(s.rng.choice([0.1, 0.1, 1, 2.5]) * (texture + s.rng.uniform(-0.7, 0.7)))
+    return _laid(s, ndimage.gaussian_filter(texture, s.rng.uniform(0, 0.07) * s.period, axes=(0, 1)))
+
+
+def rivals(s: Stage) -> Parts:
+    """A tone among close look-alikes, which cross it or take its place."""
+    angle, cover, fit = s.angle(), _cover(s), 1.0
+    contrast, rest = 0.03 * 5 ** s.rng.random(), s.backdrop * s.rng.uniform(0.3, 1)
+    for _ in range(s.rng.integers(1, 4)):
+        turn, periods = s.rng.uniform(0.3, np.pi - 0.3), 1.0
+        if s.rng.random() < 0.5:
+            turn, periods = s.rng.choice([0, s.angle()]), s.rng.uniform(1.3, 2.2) ** s.rng.choice([-1, 1])
+        theirs = s.disc(s.rng.uniform(0.12, 0.3)) if s.rng.random() < 0.7 else 1 - cover
+        if s.period * periods > 2:
+            rest = rest + contrast * s.rng.uniform(0.5, 1.6) * theirs * np.sin(
+                s.wave(angle + turn, 0.5, periods)
+            )
+            fit = fit * (1 - theirs)
+    return contrast * cover * np.sin(s.wave(angle, s.rng.choice([0, 0, 1, 2]))), rest, cover * fit
+
+
+def garment(s: Stage) -> Parts:
+    """Bold stripes on cloth that bends and folds."""
+    phase = s.wave(s.angle(), s.rng.uniform(2, 7)) + s.rng.uniform(0, 1.2) * s.field(s.rng.uniform(8, 20))
+    fold = s.edge(s.side / 8 * s.field(s.side / 8))
+    stripes = np.sin(phase) * (1 - fold) + np.sin(phase + s.rng.uniform(0, 3)) * fold
+    pattern, rest, cover = _laid(s, stripes)
+    return pattern * s.rng.uniform(1, 2), rest, cover
+
+
+def scratches(s: Stage) -> Parts:
+    """Sparse, nearly parallel marks of a knife or a polisher."""
+    angle, texture = s.angle() if s.rng.random() < 0.4 else s.rng.normal(0, 0.05), 0
+    for _ in range(s.rng.integers(1, 5)):
+        across = s.along(angle + s.rng.normal(0, 0.02), s.rng.choice([0, 0.7]))
+        lines = s.profile(across, s.period * s.rng.uniform(0.08, 0.2), s.period * s.rng.uniform(0.4, 2))
+        texture = texture + lines * abs(lines) ** s.rng.uniform(0, 1.2) * np.exp(
+            s.rng.uniform(0, 0.6) * s.field(50)
+        )
+    pattern, rest, cover = _laid(s, texture)
+    return 0.6 * pattern, rest, cover
+
+
+def section(s: Stage) -> Parts:
+    """A dense seismic section: uneven reflectors that bend, with other dips across them or in their place."""
+
+    def family(angle: float) -> np.ndarray:
+        across, fine = s.along(angle, s.rng.uniform(0.5, 4.5)), s.period * s.rng.uniform(0.15, 0.23)
+        beds = s.profile(across, fine, fine * s.rng.uniform(1.2, 2.5)) * np.exp(
+            s.rng.uniform(0, 0.7) * s.profile(across, 10, 80)
+        )
+        broken = (
+            s.rng.uniform(0, 0.5)
+            * s.profile(across, fine, 1.4 * fine)
+            * s.field(s.period * s.rng.uniform(1, 4))
+        )
+        return 0.08 * (beds + broken) * np.exp(s.rng.uniform(0, 0.5) * s.field(40))
+
+    angle, cover, fit = np.pi / 2 + s.rng.normal(0, 0.15), _cover(s), 1.0
+    rest = 0.5 + 0 * s.backdrop + 0.02 * s.rng.random() ** 2 * s.field(s.period / 6)
+    for _ in range(s.rng.integers(1, 4)):
+        turned = angle + s.rng.uniform(0.35, 1.4) * s.rng.choice([-1, 1])
+        theirs = 1 - cover if s.rng.random() < 0.4 else s.band(s.along(turned, 5), s.rng.uniform(0.08, 0.35))
+        rest, fit = rest + family(turned) * theirs * s.rng.uniform(0.4, 1.4), fit * (1 - theirs)
+    return family(angle) * cover, rest, cover * fit
+
+
+def material(s: Stage) -> Parts:
+    """A photograph of brick, grass or gravel, squeezed and less its own shading."""
+    source = picture(s.rng.choice(["brick", "grass", "gravel"]))[..., 0]
+    zoom, angle = s.rng.uniform(1, 2.5) * 7 / s.period, s.angle()
+    steps = np.array([zoom, zoom * s.rng.choice([1, 0.5, 0.2])]).clip(max=3)
+    y, x = (
+        s.along(angle + turn)[..., 0] * step + 256 for turn, step in zip((0, np.pi / 2), steps, strict=True)
+    )
+    texture = ndimage.map_coordinates(
+        ndimage.gaussian_filter(source, 0.3 * steps), [y, x], order=1, mode="mirror"
+    )
+    return _laid(s, (texture - ndimage.gaussian_filter(texture, s.period * s.rng.uniform(0.4, 1)))[..., None])
+
+
+def fabric(s: Stage) -> Parts:
+    """Twill, herringbone or basketwork, of uneven threads."""
+    angle, rough = s.angle() if s.rng.random() < 0.5 else s.rng.normal(0, 0.02), s.rng.uniform(0.1, 0.9)
+    u, v = (
+        s.wave(angle + turn, s.rng.uniform(0, 2), periods) + rough * s.field(s.period * s.rng.uniform(0.6, 3))
+        for turn, periods in ((0, 1), (np.pi / 2, s.rng.uniform(1, 1.8)))
+    )
+    zigzag = s.rng.uniform(2, 6) * np.arccos(np.cos(v / 6)) if s.rng.random() < 0.4 else v / 2
+    over = np.tanh(2 * np.cos(u / s.rng.choice([1, 2]) + zigzag))
+    warp, weft = (
+        (np.cos(t) + s.rng.uniform(0, 0.7) * s.profile(t, 2, 20)) * (1 + rough / 2 * s.field(s.period))
+        for t in (u, v)
+    )
+    texture = (1 + over) * warp + (1 - over) * weft * s.rng.uniform(0.3, 1) + s.rng.uniform(0, 1.5) * over
+    texture = texture + s.rng.uniform(0.1, 1) * (s.field(s.period / 10) + 0.6 * s.field(s.period / 3))
+    return _laid(
+        s, texture - ndimage.gaussian_filter(texture, s.period * s.rng.uniform(0.6, 1.3), axes=(0, 1))
+    )
+
+
+KINDS = [
+    *scenes.KINDS.values(),
+    spectral,
+    tiled,
+    tiled,
+    rivals,
+    garment,
+    scratches,
+    section,
+    section,
+    material,
+    fabric,
+    fabric,
+]
