@@ -21,7 +21,7 @@ from refsep.core.responses import bit_reversed, turns
 SIZES = (32, 64, 16, 128, 8, 32, 16, 64, 8, 32, 64, 16)
 SKETCH = 16.0
 """The sigma of the blur that is taken off first, and always stays in the residual."""
-BORDER = 192
+BORDER = 128
 """Zeros round each working image, for the windows that overhang it."""
 
 Plan = list[tuple[np.ndarray, ...]]
@@ -139,8 +139,9 @@ class Workspace:
     def __init__(self, known: np.ndarray) -> None:
         self.known, self.complete = known, bool(known.all())
         self.inside = np.s_[..., BORDER:-BORDER, BORDER:-BORDER]
+        before, after = BORDER + 1, BORDER + max(SIZES) // 2
         self.sums = np.pad(
-            np.pad(known, BORDER).cumsum(0, dtype="i4").cumsum(1, dtype="i4"), ((1, 0), (1, 0))
+            np.pad(known.cumsum(0, dtype="i4").cumsum(1, dtype="i4"), (0, after), "edge"), (before, 0)
         )
 
     def zeros(self, *lead: int) -> np.ndarray:

@@ -16,6 +16,8 @@ SIZES = (8, 16, 32, 64, 128)
 """The windows that the mark's spectrum is seen through."""
 THICKNESS = 14
 """A thinner mark is widened to about this, as it lists the centres of patches."""
+CHANCE = 16
+"""Noise alone seldom has a higher `prominence`."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,12 @@ class Signature:
 def frequencies(n: int) -> np.ndarray:
     """Each bin's distance from zero, in cycles a pixel."""
     return np.hypot(np.fft.rfftfreq(n)[:, None], np.fft.fftfreq(n)).astype("f4")
+
+
+@cache
+def emphasis() -> np.ndarray:
+    """Weights on the bins that level a picture's own spectrum, which falls steeply."""
+    return np.sin(np.pi * np.minimum(frequencies(SIDE), 0.5)) ** 1.5
 
 
 @cache
@@ -123,12 +131,36 @@ def ring_levels(logs: np.ndarray) -> np.ndarray:
     return np.array([low, middle, falling])[:, ring]
 
 
-def _full_plane(half: np.ndarray) -> np.ndarray:
+def full_plane(half: np.ndarray) -> np.ndarray:
     return np.concatenate([half, np.roll(half[-2:0:-1, ::-1], 1, 1)])
 
 
 def smoothed(half: np.ndarray, sigma: float) -> np.ndarray:
-    return blur(_full_plane(half), sigma, "wrap")[: len(half)]
+    return blur(full_plane(half), sigma, "wrap")[: len(half)]
+
+
+def variance(signature: Signature) -> float:
+    """Of the mark's detail at periods under about 30 pixels."""
+    return float((np.exp2(signature.calm[-1]) * (frequencies(SIDE) > 0.03)).mean())
+
+
+def prominence(signature: Signature) -> float:
+    """The log odds against shading and noise alone of the frequency that stands highest above the floor.
+
+    Their spectrum is the same in every direction and never rises with frequency. Seen through a window,
+    each bin is a mean of about as many exponential variables as the mark holds windows.
+    """
+    odds = []
+    for n, logs in zip(SIZES, signature.calm, strict=True):
+        terms = 1 + 4 * float(signature.area) / n**2
+        excess = np.log(2) * (logs - ring_levels(logs)[2]) - 0.33 / terms - 0.25
+        excess = excess[frequencies(SIDE) > max(0.03, 0.6 / float(signature.area + 1) ** 0.5)]
+        odds.append(terms * (np.expm1(top := excess.max(initial=0)) - top))
+    return float(max(odds))
+
+
+def patterned(signature: Signature) -> bool:
+    return variance(signature) > 1e-11 and prominence(signature) > CHANCE
 
 
 def tables(signature: Signature) -> dict[int, tuple[np.ndarray, np.ndarray]]:
@@ -138,10 +170,9 @@ def tables(signature: Signature) -> dict[int, tuple[np.ndarray, np.ndarray]]:
     """
     radius, fine = frequencies(SIDE), signature.calm[3]
     rings, around = ring_levels(fine), smoothed(signature.context, 0.8)
-    emphasis = np.sin(np.pi * np.minimum(radius, 0.5)) ** 1.5
     # The pattern is what stands above the mark's floor, with the picture's own slope levelled.
-    votes = np.exp2(fine - fine.max()) * emphasis / (1 + np.exp2(2 + rings[2] - fine)) ** 2 + 1e-30
-    level = float(np.log2((np.exp2(fine - fine.max()) * emphasis).mean() + 1e-30) + fine.max())
+    votes = np.exp2(fine - fine.max()) * emphasis() / (1 + np.exp2(2 + rings[2] - fine)) ** 2 + 1e-30
+    level = float(np.log2((np.exp2(fine - fine.max()) * emphasis()).mean() + 1e-30) + fine.max())
     main = float((votes * np.log2(radius + 0.004)).sum() / votes.sum())
     maps = [
         *signature.calm,
@@ -166,7 +197,7 @@ def tables(signature: Signature) -> dict[int, tuple[np.ndarray, np.ndarray]]:
         pick = np.s_[..., :: SIDE // n, :: SIDE // n]
         own = signature.calm[index][pick]
         weight = (
-            np.exp2(own - fine.max()) * emphasis[pick] / (1 + np.exp2(2 + rings[2][pick] - own)) ** 2
+            np.exp2(own - fine.max()) * emphasis()[pick] / (1 + np.exp2(2 + rings[2][pick] - own)) ** 2
         ) ** 0.8 + 1e-30
         floor = np.exp2(own - 14) + np.exp2(level - 18)
         ratios = [(m[pick] - own) / 4 for m in maps] + [(own - level) / 6]
