@@ -1,0 +1,65 @@
+"""The papers' equations, dense and in float64. Images are (rows, cols, channels) from 0 to 1."""
+
+import numpy as np
+
+
+def rescaled(image):
+    image = np.atleast_3d(image).astype(float)
+    return (image - image.min()) / (image.max() - image.min())
+
+
+def patch_rows(image, shape):
+    """One row for each pixel, channel by channel."""
+    down, across = shape[0] // 2, shape[1] // 2
+    wide = np.pad(image, [(down, down), (across, across), (0, 0)], "reflect")
+    cut = (wide[y : y + shape[0], x : x + shape[1]] for y, x in np.ndindex(image.shape[:2]))
+    return np.array([patch.transpose(2, 0, 1).ravel() for patch in cut])
+
+
+def distances(a, b):
+    return np.array([((b - row) ** 2).sum(1) for row in a])
+
+
+def stochastic(logs):
+    """Equation 2's rows, and their sums Z before they were normalised."""
+    weights = np.exp(logs - logs.max(1, keepdims=True))
+    return weights / weights.sum(1, keepdims=True), np.exp(logs).sum(1)
+
+
+def covariance_rows(grey, shape):
+    """The covariance matrix of the 3x3 patches around each pixel, flattened whole."""
+    down, across = shape[0] // 2, shape[1] // 2
+    wide = np.pad(grey, [(down + 1,) * 2, (across + 1,) * 2], "reflect")
+    small = patch_rows(wide[..., None], (3, 3)).reshape(*wide.shape, 9)[1:-1, 1:-1]
+    windows = (small[y : y + shape[0], x : x + shape[1]].reshape(-1, 9) for y, x in np.ndindex(grey.shape))
+    return np.array([np.cov(window.T, bias=True).ravel() for window in windows])
+
+
+def projections(points, clusters, components, epsilon, eta):
+    """Equations 4 to 7: log a(i, l) before it is normalised, and every P_l(i)."""
+    logs, projected = [], []
+    for members in clusters:
+        mean = members.mean(0)
+        directions = np.linalg.eigh(np.cov(members.T))[1][:, ::-1][:, :components]
+        on_tangent = mean + (points - mean) @ directions @ directions.T
+        logs.append(-((points - mean) ** 2).sum(1) / eta - ((on_tangent - mean) ** 2).sum(1) / epsilon)
+        projected.append(on_tangent)
+    return np.array(logs).T, np.array(projected)
+
+
+def extension(kernel, count):
+    """Equations 10 to 13: ψ, d and λ."""
+    graph = kernel.T @ kernel
+    first = np.diag(1 / graph.sum(1))
+    balanced = first @ graph @ first
+    second = np.diag(balanced.sum(1) ** -0.5)
+    values, vectors = np.linalg.eigh(second @ balanced @ second)
+    values, phi = values[: -count - 1 : -1], second @ vectors[:, : -count - 1 : -1]
+    density = (kernel @ first).sum(1)
+    return kernel @ first @ phi / density[:, None] / np.sqrt(values), density, values
+
+
+def diffused(kernel, values, count):
+    """Equation 14, and d."""
+    psi, density, _ = extension(kernel, count)
+    return psi @ (psi.T * density**2) @ values, density

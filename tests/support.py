@@ -1,0 +1,70 @@
+"""Small images and measures that many tests share."""
+
+import json
+import subprocess
+import sys
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+from sample_data import scenes
+
+ROOT = Path(__file__).parents[1]
+BOX = "--box 10,12,30,26"
+scene = cache(scenes.scene)
+
+
+def striped(rows=60, cols=72, channels=None, seed=0):
+    """8-bit stripes on the left of a shaded, slightly noisy picture."""
+    y, x = np.mgrid[:rows, :cols][..., None]
+    noise = np.random.default_rng(seed).normal(0, 3, (rows, cols, channels or 1))
+    image = (
+        90
+        + 50 * y / rows
+        + 30 * np.sin(x + 0.4 * y) * (x < 0.7 * cols)
+        + noise
+        + 9 * (np.arange(channels or 1) % 5)
+    )
+    return image.round().astype("u1") if channels else image[..., 0].round().astype("u1")
+
+
+def box_mask(shape=(60, 72), x=10, y=12, width=30, height=26):
+    mask = np.zeros(shape, bool)
+    mask[y : y + height, x : x + width] = True
+    return mask
+
+
+def saved(name, array, **options):
+    Path(name).parent.mkdir(exist_ok=True)
+    if str(name).endswith(".npy"):
+        np.save(name, array)
+    else:
+        Image.fromarray(array).save(name, **options)
+    return name
+
+
+def opened(name):
+    with Image.open(name) as image:
+        return np.asarray(image)
+
+
+def part(stem, name="pattern", folder="refsep-out"):
+    return np.load(f"{folder}/{stem}.{name}.npy")
+
+
+def log(stem, folder="refsep-out"):
+    return json.loads(Path(folder, f"{stem}.run.json").read_text())
+
+
+def snr(truth, estimate):
+    return 10 * np.log10((truth.astype(float) ** 2).sum() / ((truth - estimate) ** 2).sum())
+
+
+def command(*arguments):
+    return [sys.executable, "-m", "refsep", *map(str, arguments)]
+
+
+def process(*arguments, **options):
+    return subprocess.run(command(*arguments), capture_output=True, text=True, timeout=300, **options)
