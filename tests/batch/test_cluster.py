@@ -1,0 +1,60 @@
+import os
+import signal
+import socket
+import subprocess
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster, get_task_stream
+from support import BOX, command, log, part, saved, striped
+
+
+@pytest.fixture(scope="module")
+def client():
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
+
+
+def test_the_tiles_of_one_image_go_to_the_workers(cli, client):
+    line = f"diffuse {saved('a.npy', striped(120, 150))} {BOX} --tile 50"
+    cli(line)
+    with get_task_stream(client) as tasks:
+        cli(line, "-o", "dask", "--scheduler", client.scheduler.address)
+    assert len(tasks.data) >= 3 * log("a")["tiles"] == 27
+    np.testing.assert_allclose(part("a", folder="dask"), part("a"), atol=1e-3)
+
+
+def test_a_folder_survives_a_bad_file_and_the_death_of_a_worker(cli, client):
+    for k in range(24):
+        saved(f"in/{k}.npy", striped(200, 200, seed=k))
+    cli(f"pnlf in {BOX}")
+    Path("in/bad.png").write_text("text")
+    victim = next(iter(client.run(os.getpid).values()))
+    line = command("pnlf", "in", *BOX.split(), "-o", "dask", "--scheduler", client.scheduler.address)
+    with subprocess.Popen(line, stderr=subprocess.PIPE, text=True) as running:
+        while running.poll() is None and len(list(Path().glob("dask/*.json"))) < 2:
+            time.sleep(0.002)
+        os.kill(victim, signal.SIGKILL)
+        done_by_then = len(list(Path().glob("dask/*.json")))
+        said = running.communicate()[1]
+    assert (
+        done_by_then < 24 and running.returncode == 1 and "24 done, 1 failed" in said and "in/bad.png" in said
+    )
+    for k in range(24):
+        np.testing.assert_allclose(part(k, folder="dask"), part(k), atol=1e-3)
+
+
+def test_an_unreachable_scheduler_gets_a_clear_line(refusal, monkeypatch):
+    monkeypatch.setattr("refsep.batch.cluster.PATIENCE", 0.5)
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"
+        assert (
+            refusal(f"nlmeans {saved('a.png', striped())} --scheduler {address}", address, "dask scheduler")
+            == 1
+        )
