@@ -64,17 +64,22 @@ Parts = tuple[np.ndarray, np.ndarray, np.ndarray | float]
 """The pattern, the rest, and how fit each pixel is to be marked."""
 
 
-def layers(s: Stage) -> Parts:
-    """A seismic section: three families of layers that cross, of which the flattest is marked."""
-    families, covers = [], []
+def families(s: Stage) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    """Three families of seismic layers that cross, from the flattest; and where each lies."""
+    beds, covers = [], []
     dips = s.rng.uniform(-0.15, 0.15), s.rng.uniform(0.4, 0.9), -s.rng.uniform(1.1, 1.5)
     for dip, width in zip(dips, (0.6, 0.22, 0.2), strict=True):
         across = s.along(np.pi / 2 + dip, s.rng.uniform(1, 4))
         covers.append(s.band(across, width))
         fine = s.period * s.rng.uniform(0.17, 0.22)
-        families.append(0.09 * s.profile(across, fine, 1.3 * fine) * covers[-1] * (1 + 0.15 * s.field(60)))
-    rest = 0.5 + families[1] + families[2] + 0 * s.backdrop
-    return families[0], rest, covers[0] * (1 - covers[1]) * (1 - covers[2])
+        beds.append(0.09 * s.profile(across, fine, 1.3 * fine) * covers[-1] * (1 + 0.15 * s.field(60)))
+    return beds, covers
+
+
+def layers(s: Stage) -> Parts:
+    """A seismic section, in which the flattest family is marked."""
+    beds, covers = families(s)
+    return beds[0], 0.5 + beds[1] + beds[2] + 0 * s.backdrop, covers[0] * (1 - covers[1]) * (1 - covers[2])
 
 
 def gratings(s: Stage) -> Parts:
@@ -191,12 +196,14 @@ def scene(
     stage = Stage(rng, backdrop if colour else backdrop.mean(2, keepdims=True), period or drawn_period)
     pattern, rest, fit = KINDS[kind](stage)
     image = pattern + rest + rng.normal(0, 0.002 * 7 ** rng.random(), rest.shape)
-    mask = _mark(rng, rest.mean(2), (fit * np.ones_like(rest))[..., 0], mark or min(drawn_mark, side // 3))
+    mask = square_mark(
+        rng, rest.mean(2), (fit * np.ones_like(rest))[..., 0], mark or min(drawn_mark, side // 3)
+    )
     image, pattern = (np.broadcast_to(a, image.shape).astype("f4").squeeze() for a in (image, pattern))
     return Scene(image, mask, pattern, stage.period)
 
 
-def _mark(rng: np.random.Generator, rest: np.ndarray, fit: np.ndarray, side: int) -> np.ndarray:
+def square_mark(rng: np.random.Generator, rest: np.ndarray, fit: np.ndarray, side: int) -> np.ndarray:
     """A square where the pattern is alone and the picture fairly calm, as a person would choose it."""
     busy = abs(rest - ndimage.gaussian_filter(rest, 4))
     squares = [np.s_[y : y + side, x : x + side] for y, x in rng.integers(len(rest) - side, size=(300, 2))]

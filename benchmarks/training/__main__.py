@@ -1,6 +1,7 @@
 """Descend on the cascade's loss with SOAP (Vyas and others, 2024): Adam along each layer's principal axes."""
 
 import argparse
+import itertools
 import multiprocessing
 import time
 from pathlib import Path
@@ -58,9 +59,9 @@ def train(parameters: np.ndarray, options: argparse.Namespace) -> None:
     optimisers, losses, usual, start = [Soap(layer) for layer in layers], [], np.inf, time.time()
     adjoint.stage()
     with multiprocessing.get_context("fork").Pool(BATCH) as pool:
-        for step in range(options.steps):
+        for step in itertools.count(1):
             # Small crops give quick steps at first; large ones teach the large windows.
-            done = step / options.steps
+            done = min(1, (time.time() - start) / 60 / options.minutes)
             side = round((options.first_side + (options.last_side - options.first_side) * done**2) / 16) * 16
             results = pool.map(
                 on_example, [(parameters, (options.seed, step, k), side) for k in range(BATCH)]
@@ -72,23 +73,25 @@ def train(parameters: np.ndarray, options: argparse.Namespace) -> None:
                     slope += gradient * min(1, 1.5 * usual / (size + 1e-20))
                     usual = size if np.isinf(usual) else usual + 0.02 * (min(size, 3 * usual) - usual)
                     losses.append(loss)
-            rate = options.rate * min(1, (step + 1) / 100, 1.5 * (1 - done) + 0.01)
+            rate = options.rate * min(1, step / 100, 1.5 * (1 - done) + 0.01)
             for layer, optimiser, part in zip(layers, optimisers, matrices(slope), strict=True):
                 layer -= rate * (optimiser.direction(part.astype("f8")) + 0.01 * layer)
-            if step % 250 == 249 or step + 1 == options.steps:
+            if step % 250 == 0 or done == 1:
                 print(
-                    f"step {step + 1}: error {10 / np.log(10) * np.mean(losses):.2f} dB, {time.time() - start:.0f} s",
+                    f"step {step}: error {10 / np.log(10) * np.mean(losses):.2f} dB, {time.time() - start:.0f} s",
                     flush=True,
                 )
                 losses.clear()
                 np.savez(options.output, **gradients.stacked(parameters))
+            if done == 1:
+                return
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--output", type=Path, default=Path(cascade.__file__).with_suffix(".npz"))
     parser.add_argument("--start", type=Path, help="weights to go on from")
-    defaults = {"steps": 12000, "scenes": 3000, "seed": 0, "rate": 2e-3, "first-side": 112, "last-side": 256}
+    defaults = {"minutes": 70.0, "scenes": 3000, "seed": 0, "rate": 2e-3, "first-side": 112, "last-side": 256}
     for name, value in defaults.items():
         parser.add_argument(f"--{name}", type=type(value), default=value)
     options = parser.parse_args()

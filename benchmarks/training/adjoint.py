@@ -166,7 +166,7 @@ def _undescribe(
 
 def _stage(
     state: Floats,
-    known: Floats,
+    cover: Floats,
     channels: int,
     pitch: int,
     across: int,
@@ -210,7 +210,7 @@ def _stage(
             target = shifted(spectra, j * step) if k < 0 else shifted(backs, (k + (k >> 1)) * step)
             analyse(source, pitch, across, n, taper, turns, order, line, target, PAIR)
         sorting.describe(spectra, channels, bins, table, neighbours, energies, features, pooled)
-        store(pooled, 2 * WIDE, load(known, w))
+        store(pooled, 2 * WIDE, load(cover, w))
         sorting.window_bias(pooled, weights, shared)
         _clear(d_shared, HIDDEN)
         for start in range(0, bins, BINS):

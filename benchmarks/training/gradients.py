@@ -3,7 +3,7 @@
 import numpy as np
 
 from benchmarks.training import adjoint
-from refsep.core import cascade, signature
+from refsep.core import cascade, hints, signature
 from refsep.core.cascade import SIZES, Network
 from refsep.core.kernels.simd import LANES
 from refsep.core.kernels.sorting import FEATURES, FIRST_AT, GAINS, HIDDEN, POOLED, SECOND_AT, THIRD_AT
@@ -45,6 +45,18 @@ def _turned(weights: np.ndarray) -> np.ndarray:
     return turned
 
 
+def _through_ripples(residual: np.ndarray, edge: float, given: np.ndarray) -> np.ndarray:
+    out = np.zeros_like(residual)
+    for axis in (1, 2):
+        step, slope = (np.subtract(*hints.steps(values, axis)) for values in (residual, given))
+        size = edge**2 + (step**2).sum(0)
+        slope = (slope - 2 * step * (step * slope).sum(0) / size) * edge**2 / size
+        ours, theirs = hints.steps(out, axis)
+        ours += slope
+        theirs -= slope
+    return out
+
+
 def loss_and_gradient(
     parameters: np.ndarray,
     found: signature.Signature,
@@ -54,36 +66,41 @@ def loss_and_gradient(
     floor: float,
 ) -> tuple[float, np.ndarray]:
     """The loss is the log of the mean squared error plus `floor`, so each example counts in decibels."""
-    nets, tables, space, channels = (
-        networks(parameters),
-        signature.tables(found),
-        cascade.Workspace(known),
-        len(detail),
-    )
-    state, spare, tape = space.zeros(channels, 3), space.zeros(), []
-    inside, images = state[space.inside], list(state.reshape(-1, *spare.shape))
+    nets, tables, channels = networks(parameters), signature.tables(found), len(detail)
+    plan, space = cascade.planned(found, nets), cascade.Workspace(known)
+    state, hint, spare, tape = space.zeros(channels, 3), space.zeros(channels), space.zeros(), []
+    inside = state[space.inside]
     inside[:, 2] = detail
-    for stage, (n, net) in enumerate(zip(SIZES, nets, strict=True)):
+    for stage, learnt in enumerate(plan.stages):
         (band,) = cascade.bands(stage, (0, 0), known.shape, 1)
-        arguments = (*band.arguments(images, space.sums), tables[n][0], net.bias(tables[n][1]), net.weights)
+        images = space.inputs(stage, state[:, 0], state[:, 1], state[:, 2], plan.contrast, hint)
+        arguments = band.arguments(images, space.sums) + learnt
+        tape.append((stage, band, arguments, inside[:, 0].copy()))
         result = cascade.changes(band, arguments)
         for channel, kind in np.ndindex(channels, 2):
             inside[channel, kind] += space.gathered([band], [result], 2 * channel + kind, spare)
         inside[:, 2] = detail - inside[:, 0]
-        tape.append((band, arguments))
     error = (inside[:, 0] - truth) * known
     loss = float((error**2).mean(dtype="f8")) + floor
     back, gradient = space.zeros(channels, 2), np.zeros_like(parameters)
     back[:, 0][space.inside] = 2 * error / (error.size * loss)
-    for (band, arguments), net, slope in reversed(list(zip(tape, nets, networks(gradient), strict=True))):
+    for (stage, band, arguments, pattern), net, slope in reversed(
+        list(zip(tape, nets, networks(gradient), strict=True))
+    ):
         cues = tables[band.n][1]
         given, out = band.packed(list(back.reshape(-1, *spare.shape))), buffer(*arguments[0].shape)
         sums, bias_sums = buffer(adjoint.WEIGHTS, LANES), buffer(len(cues), HIDDEN, LANES)
         scratch = buffer(LANES * (2048 + len(cues) * (36 + 12 * channels)))
         adjoint.stage()(*arguments, _turned(net.weights), given, scratch, out, sums, bias_sums)
-        for channel, kind in np.ndindex(channels, 3):
-            change = space.gathered([band], [out], 3 * channel + kind, spare)
-            back[channel, kind % 2][space.inside] += -change if kind == 2 else change
+        planes = [space.gathered([band], [out], index, spare).copy() for index in range(3 * channels)]
+        first, second, third = np.reshape(planes, (channels, 3, *known.shape)).swapaxes(0, 1)
+        if stage in cascade.RIPPLES:
+            third += _through_ripples(detail - pattern, cascade.RIPPLES[stage] * plan.contrast, second)
+        elif stage in cascade.SHADING:
+            first += hints.shading(second, detail - 2 * pattern)
+        else:
+            back[:, 1][space.inside] += second
+        back[:, 0][space.inside] += (first - third) * known
         # The spectra are scaled by 2, and so the products of two by 4.
         quarter = np.full(LANES, 0.25, "f4")
         slope.weights[...], d_bias = (

@@ -34,7 +34,7 @@ def _laid(s: Stage, texture: np.ndarray) -> Parts:
         0.025 * 5 ** s.rng.random() * np.exp(s.rng.uniform(0, 0.6) ** 2 * s.field(s.rng.uniform(12, 70)))
     )
     if s.rng.random() < 0.35:
-        contrast = contrast * (s.rng.uniform(0.1, 0.8) + rest)
+        contrast = contrast * (s.rng.uniform(0.02, 0.8) + rest)
     if s.rng.random() < 0.25:
         rest = rest + cover * (ndimage.gaussian_filter(rest, 3, axes=(0, 1)) - rest + s.rng.normal(0, 0.1))
     return contrast * cover * (texture - texture.mean()) / texture.std(), rest, cover
@@ -171,8 +171,29 @@ def fabric(s: Stage) -> Parts:
     )
 
 
-KINDS = [
-    *scenes.KINDS.values(),
+def grains(s: Stage) -> Parts:
+    """Two grains of one bold lattice, a little turned from each other."""
+    angle, cover = s.angle(), s.edge(s.along(2 * s.angle(), 12) + 0.05 * s.side)
+    count, sizes, bend = s.rng.choice([2, 3]), s.rng.uniform(0.4, 1, 3), s.rng.uniform(0, 0.25)
+
+    def lattice(turn: float) -> np.ndarray:
+        waves = sum(sizes[k] * np.cos(s.wave(turn + k * np.pi / count, 0.5)) for k in range(count))
+        waves = waves + bend * waves**2
+        return (waves - waves.mean()) * np.exp(0.15 * s.field(30))
+
+    contrast, other = (
+        0.04 * 5 ** s.rng.random(),
+        lattice(angle + s.rng.uniform(0.2, 0.5) * s.rng.choice([-1, 1])),
+    )
+    rest = (
+        s.backdrop * s.rng.uniform(0, 0.6)
+        + contrast * other * (1 - cover)
+        + 0.03 * s.rng.random() * s.field(s.period / 5)
+    )
+    return contrast * lattice(angle) * cover, rest, cover
+
+
+_OWN = (
     spectral,
     tiled,
     tiled,
@@ -184,4 +205,6 @@ KINDS = [
     material,
     fabric,
     fabric,
-]
+    grains,
+)
+KINDS = [*scenes.KINDS.values(), scenes.gratings, scenes.weave, *_OWN]

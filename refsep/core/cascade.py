@@ -13,19 +13,29 @@ from typing import Any
 
 import numpy as np
 
-from refsep.core import signature, threads
+from refsep.core import hints, signature, threads
 from refsep.core.filters import blur
 from refsep.core.native import buffer, lanes, round_up, run
 from refsep.core.responses import bit_reversed, turns
 
 SIZES = (32, 64, 16, 128, 8, 32, 16, 64, 8, 32, 64, 16)
+RIPPLES = {2: 1.0, 6: 0.6, 9: 0.35}
+"""The stages that see `hints.ripples` in place of the memory, and what they take for an edge, in contrasts."""
+SHADING = (5, 10)
+"""Those that see `hints.shading`."""
 SKETCH = 16.0
 """The sigma of the blur that is taken off first, and always stays in the residual."""
 BORDER = 128
 """Zeros round each working image, for the windows that overhang it."""
 
-Plan = list[tuple[np.ndarray, ...]]
-"""For one pattern: each stage's table, biases and weights."""
+
+@dataclass(frozen=True)
+class Plan:
+    """One pattern's part in the cascade."""
+
+    stages: list[tuple[np.ndarray, ...]]
+    """Each stage's table, biases and weights."""
+    contrast: float
 
 
 @dataclass(frozen=True)
@@ -104,12 +114,12 @@ class Band:
         n, half = self.n, self.n // 2
         corners = sums[self.top :: half, self.left :: half][: self.down + 2, : self.across + 2]
         counts = corners[2:, 2:] - corners[2:, :-2] - corners[:-2, 2:] + corners[:-2, :-2]
-        missing = buffer(self.pitch)
-        missing[: counts.size] = 1 - counts.ravel() / n**2
+        cover = buffer(2, self.pitch)
+        cover[0, : counts.size], cover[1, : counts.size] = 1 - counts.ravel() / n**2, 1
         layout = (len(images) // 3, self.pitch, self.across, self.down * self.across, n)
         return (
             self.packed(images),
-            missing,
+            cover,
             *layout,
             signature.taper(n),
             turns(n),
@@ -147,6 +157,23 @@ class Workspace:
     def zeros(self, *lead: int) -> np.ndarray:
         return np.zeros((*lead, self.known.shape[0] + 2 * BORDER, self.known.shape[1] + 2 * BORDER), "f4")
 
+    def inputs(
+        self,
+        stage: int,
+        pattern: np.ndarray,
+        memory: np.ndarray,
+        residual: np.ndarray,
+        contrast: float,
+        spare: np.ndarray,
+    ) -> list[np.ndarray]:
+        """The images that a stage reads, channel by channel."""
+        if stage in RIPPLES:
+            spare[self.inside] = hints.ripples(residual[self.inside], RIPPLES[stage] * contrast)
+        elif stage in SHADING:
+            spare[self.inside] = hints.shading(pattern[self.inside], residual[self.inside])
+        second = spare if stage in RIPPLES or stage in SHADING else memory
+        return [image for channel in zip(pattern, second, residual, strict=True) for image in channel]
+
     def gathered(
         self, parts: list[Band], results: list[np.ndarray], index: int, spare: np.ndarray
     ) -> np.ndarray:
@@ -172,9 +199,11 @@ def extracted(
     space, channels = Workspace(known), len(values)
     states, residual, spare = space.zeros(len(plans), channels, 2), space.zeros(channels), space.zeros(2)
     residual[space.inside] = values
+    hint = space.zeros(channels)
 
-    def correct(state: np.ndarray, parts: list[Band], learnt: tuple[np.ndarray, ...]) -> None:
-        images = [image for own, rest in zip(state, residual, strict=True) for image in (*own, rest)]
+    def correct(stage: int, parts: list[Band], state: np.ndarray, plan: Plan) -> None:
+        images = space.inputs(stage, state[:, 0], state[:, 1], residual, plan.contrast, hint)
+        learnt = plan.stages[stage]
         results = threads.parallel(
             lambda band: changes(band, band.arguments(images, space.sums) + learnt), parts
         )
@@ -193,12 +222,13 @@ def extracted(
             stage, origin, known.shape, threads.count() * -(-known.size // (2**18 * threads.count()))
         )
         for state, plan in zip(states, plans, strict=True):
-            correct(state, parts, plan[stage])
+            correct(stage, parts, state, plan)
     return states[:, :, 0][space.inside]
 
 
 def planned(found: signature.Signature, networks: list[Network]) -> Plan:
     tables = signature.tables(found)
-    return [
+    stages = [
         (tables[n][0], net.bias(tables[n][1]), net.weights) for n, net in zip(SIZES, networks, strict=True)
     ]
+    return Plan(stages, signature.variance(found) ** 0.5 + 1e-9)

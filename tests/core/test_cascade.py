@@ -71,7 +71,7 @@ def dense_changes(state, rows, bias, weights, missing):
 def test_a_stage_matches_its_dense_form(stage, channels):
     found, detail, known = example(channels)
     rng, space = np.random.default_rng(0), cascade.Workspace(known)
-    plan = cascade.planned(found, gradients.networks(gradients.initial(rng)))[stage]
+    plan = cascade.planned(found, gradients.networks(gradients.initial(rng))).stages[stage]
     plan[2][sorting.THIRD_AT :] *= 8
     state = space.zeros(channels, 3)
     state[space.inside] = detail[:, None] * np.array([0.7, -0.2, 0.3])[:, None, None] + rng.normal(

@@ -158,7 +158,7 @@ def network(
 
 def stage(
     state: Floats,
-    known: Floats,
+    cover: Floats,
     channels: int,
     pitch: int,
     across: int,
@@ -174,7 +174,10 @@ def stage(
     scratch: Floats,
     out: Floats,
 ) -> None:
-    """`state` is each channel's pattern, memory and residual; `out` takes the changes to the first two."""
+    """`state` is each channel's pattern, memory and residual; `out` takes the changes to the first two.
+
+    `cover` has two rows: each window's share of missing pixels, and 1 for a window or 0 for a spare lane.
+    """
     bins, plane = (n // 2 + 1) * n, n * n // 4 * pitch
     pooled, shared, gains = scratch, shifted(scratch, 32 * LANES), shifted(scratch, 64 * LANES)
     first = shifted(gains, BINS * GAINS * LANES)
@@ -188,7 +191,8 @@ def stage(
                 shifted(state, j * plane + w), pitch, across, n, taper, turns, order, line, spectrum, PAIR
             )
         describe(spectra, channels, bins, table, neighbours, energies, features, pooled)
-        store(pooled, 2 * WIDE, load(known, w))
+        store(pooled, 2 * WIDE, load(cover, w))
+        wanted = load(cover, pitch + w)
         window_bias(pooled, weights, shared)
         for start in range(0, bins, BINS):
             network(
@@ -206,12 +210,10 @@ def stage(
                     for part in range(2):
                         at = shifted(spectra, (3 * c * bins + start + b) * PAIR + part * LANES)
                         p, q, r = load(at, 0), load(at, bins * PAIR), load(at, 2 * bins * PAIR)
-                        store(at, 0, p * load(g, 0) + q * load(g, LANES) + r * load(g, 2 * LANES))
-                        store(
-                            at,
-                            bins * PAIR,
-                            p * load(g, 3 * LANES) + q * load(g, 4 * LANES) + r * load(g, 5 * LANES),
-                        )
+                        for j in range(2):
+                            own = shifted(g, 3 * j * LANES)
+                            change = p * load(own, 0) + q * load(own, LANES) + r * load(own, 2 * LANES)
+                            store(at, j * bins * PAIR, change * wanted)
         for j in range(2 * channels):
             spectrum = shifted(spectra, (j + (j >> 1)) * bins * PAIR)
             synthesise(

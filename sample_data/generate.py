@@ -1,0 +1,55 @@
+"""Write the sample images: `python -m sample_data.generate`. NAME.truth is the pattern, about mid-grey."""
+
+from pathlib import Path
+
+import numpy as np
+import tifffile
+from PIL import Image
+
+from sample_data import globe, scenes
+from sample_data.backdrops import painting
+
+FOLDER = Path(__file__).parent
+SIDE = 320
+
+
+def _write(name: str, values: np.ndarray) -> None:
+    Image.fromarray((values * 255).round().clip(0, 255).astype("u1")).save(
+        FOLDER / f"{name}.png", optimize=True
+    )
+
+
+def _with_truth(name: str, image: np.ndarray, mask: np.ndarray, pattern: np.ndarray) -> None:
+    _write(name, image)
+    _write(f"{name}.mask", mask)
+    _write(f"{name}.truth", pattern + 128 / 255)
+
+
+def _layers() -> None:
+    """Three families of layers that cross, with a label on each where it is alone."""
+    rng = np.random.default_rng(4)
+    families, covers = scenes.families(scenes.Stage(rng, np.zeros((SIDE, SIDE, 1)), 8))
+    image = 0.5 + sum(families)[..., 0] + rng.normal(0, 0.004, (SIDE, SIDE))
+    alone = [
+        (cover * np.prod([1 - other for other in covers if other is not cover], 0))[..., 0]
+        for cover in covers
+    ]
+    marks = [
+        scenes.square_mark(rng, image * 0, fit, side) for fit, side in zip(alone, (64, 40, 40), strict=True)
+    ]
+    _with_truth("layers", image, marks[0], families[0][..., 0])
+    _write("layers.labels", sum(label * mark for label, mark in enumerate(marks, 1)) / 255)
+
+
+def main() -> None:
+    for name, seed, period, colour in [("weave", 5, 7, True), ("halftone", 2, 5.5, False)]:
+        made = scenes.scene(name, seed, side=SIDE, period=period, mark=64, colour=colour, painted=True)
+        _with_truth(name, made.image, made.mask, made.pattern)
+    _layers()
+    rng = np.random.default_rng(0)
+    _write("noisy", painting(rng, 200).mean(2) + rng.normal(0, 20 / 255, (200, 200)))
+    tifffile.imwrite(FOLDER / "views.tif", globe.views(12, 32)[0], compression="zlib")
+
+
+if __name__ == "__main__":
+    main()
