@@ -19,7 +19,8 @@ from refsep.core.tiles import Tile
 TINY = 1e-20
 MAX_RADIUS = 24
 """In samples. A larger patch is sampled every few pixels."""
-T = dict(most=2.0, power=4.0, robust=1.0, floor=0.05, win=1.0, stride=4)
+MAX_GAIN = 1.2
+"""More contrast than this, beside the estimate's, is taken to be the picture's own."""
 
 Estimator = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 """From one patch a column to an estimate of each, and the log of its density."""
@@ -55,9 +56,7 @@ class Layout:
     def grid(self, patches: Patches, top: int, left: int) -> list[np.ndarray]:
         """The rows and columns of the patches in use, when the first is centred on (`top`, `left`)."""
         return [
-            np.flatnonzero(
-                (np.arange(count) + first) // self.spacing % max(1, round(side / T["stride"])) == 0
-            )
+            np.flatnonzero((np.arange(count) + first) // self.spacing % max(1, round(side / 4)) == 0)
             for count, first, side in zip((patches.rows, patches.cols), (top, left), self.shape, strict=True)
         ]
 
@@ -109,9 +108,16 @@ def fitted(columns: np.ndarray, estimates: np.ndarray) -> tuple[np.ndarray, np.n
     return gain, np.minimum(gain * cross / (dots(columns, columns) + TINY), 1)
 
 
+def usually_explained(points: np.ndarray, estimator: Estimator) -> float:
+    """The median share that the estimator explains of some marked patches."""
+    columns = as_columns(points[:: -(-len(points) // 256)])
+    explained = fitted(columns, estimator(columns)[0])[1][columns.any(0)]
+    return max(float(np.median(explained)), 0.2) if explained.size else 1.0
+
+
 def presence(explained: np.ndarray, half: float) -> np.ndarray:
     """From 0 to 1, passing one half where that share of a patch is explained."""
-    ratio = (explained / half) ** T["power"]
+    ratio = (explained / half) ** 4
     return ratio / (1 + ratio)
 
 
@@ -126,9 +132,10 @@ def blend(
         present = presence(explained, facts["half"])
         if delta:
             present *= log_density >= np.log(delta)
-        estimates *= present * (gain if layout.normalize else np.minimum(gain, T["most"]))
+        estimates *= present * (gain if layout.normalize else np.minimum(gain, MAX_GAIN))
+        # A patch that holds an edge as well has little say where cleaner patches overlap it.
         unexplained = dots(columns, columns) * (1 - explained) / facts["energy"]
-        return estimates, np.array([(unexplained + T["floor"]) ** -T["robust"], present, log_density])
+        return estimates, np.array([(unexplained + 0.02) ** -1.2, present, log_density])
 
     pattern, fields = overlapped(tile, layout, faded, 3 if maps else 1)
     return Estimate(pattern, maps=dict(zip(("support", "score"), fields, strict=False)))
@@ -141,7 +148,7 @@ def overlapped(tile: Tile, layout: Layout, estimator: Estimator, rows: int) -> t
     """
     patches = layout.patches(tile, 2)
     ys, xs = layout.grid(patches, tile.box.top - layout.radii[0], tile.box.left - layout.radii[1])
-    down, across = (np.hanning(side + 2)[1:-1] ** T["win"] for side in layout.shape)
+    down, across = (np.hanning(side + 2)[1:-1] ** 0.5 for side in layout.shape)
     window = np.tile(np.outer(down, across).ravel(), len(patches.values)).astype("f4")[:, None]
     total = replace(patches, values=buffer(*patches.values.shape))
     starts, fields = patches.starts(ys[:, None], xs), buffer(rows, len(ys) * len(xs))

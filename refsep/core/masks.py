@@ -62,41 +62,41 @@ def _solid(labels: np.ndarray, strength: np.ndarray, lossy: bool) -> np.ndarray:
         strong = strength > np.median(strength[strong]) / 2 if strong.any() else strong
     if not lossy and solid.mean() > 0.8:
         return np.where(marked, labels, 0)
-    if lossy or not solid.any() or counts[solid].sum() < 0.7 * counts.sum() or solid.sum() > 16:
-        return strong
-    if solid.sum() == 1:
+    if lossy or not 2 <= solid.sum() <= 16 or counts[solid].sum() < 0.7 * counts.sum():
         return strong
     return np.where(marked & np.isin(labels, values[solid]), labels, 0)
 
 
 def _painted_over(colours: np.ndarray, image: np.ndarray, lossy: bool) -> np.ndarray | None:
     """Where a copy of the image was painted, or None if this is no copy."""
-    step = max(1, max(colours.shape[:2]) // 300)
-    ours = colours[::step, ::step].astype("f4")
-    if len(np.unique(_packed(colours[::step, ::step]))) <= 8:
+    sample = np.s_[:: max(1, len(colours) // 300), :: max(1, colours.shape[1] // 300)]
+    if len(np.unique(_packed(colours[sample]))) <= 8:
         return None
     if image.shape[2] not in (1, colours.shape[2]):
         image = image[..., :3].mean(2, keepdims=True) if colours.shape[2] == 1 else image[..., :1]
-    theirs = np.nan_to_num(image[::step, ::step]).astype("f4")
+    image, ours = np.nan_to_num(image), colours[sample].astype("f4")
+    span, low = float(np.ptp(ours)), float(image.min())
+    slack = (0.1 if lossy else 0.01) * span
     # Pixels of a plain backdrop prove nothing: a mask is black where a dark image is.
-    telling = abs(ours - _commonest(ours.reshape(-1, ours.shape[2]))).max(2) > 0.03 * np.ptp(ours)
-    slack = (0.1 if lossy else 0.01) * float(np.ptp(ours))
-    span = float(np.ptp(theirs)) or 1.0
-    low, high = float(np.nanmin(image)), float(np.nanmax(image))
-    for gain, offset in ((1, 0), (1 / 257, 0), (255, 0), (255 / (high - low or span), low)):
-        if telling.any() and (abs((theirs - offset) * gain - ours).max(2) <= slack)[telling].mean() > 0.5:
-            changed = abs((np.nan_to_num(image) - offset) * gain - colours).max(2) > slack
+    telling = abs(ours - _commonest(ours.reshape(-1, ours.shape[2]))).max(2) > 0.03 * span
+    # The copy may have been saved at another depth, or stretched to fill its range.
+    for gain, offset in ((1, 0), (1 / 257, 0), (255, 0), (255 / (float(np.ptp(image)) or 1), low)):
+        theirs = (image[sample] - offset) * gain
+        same = telling & (abs(theirs - ours).max(2) <= slack)
+        if same.sum() > 0.5 * telling.sum() and (theirs - ours)[same].std() < 0.7 * ours[same].std():
+            changed = abs((image - offset) * gain - colours).max(2) > slack
             if lossy:
                 return box_sums(padded(changed, 2, 2), (5, 5)) > 12
             if not changed.any():
                 return changed
             # Where the picture already had the paint's colour, only the paint around it shows the stroke.
             paint = (colours == _commonest(colours[changed])).all(2)
-            return changed | (paint & (box_sums(padded(changed, 2, 2), (5, 5)) > 6))
+            return changed | (paint & (box_sums(padded(changed, 1, 1), (3, 3)) > 3))
     if colours.shape[2] >= 3:
         # A grey picture under coloured paint, however its contrast was changed on the way.
-        tinted = np.ptp(colours, axis=2) > 0.15 * float(np.ptp(ours))
-        if tinted.any() and (~tinted[::step, ::step])[telling].mean() > 0.5:
+        tinted = np.ptp(colours, axis=2) > 0.15 * span
+        grey = ours[~tinted[sample]]
+        if tinted.any() and tinted.mean() < 0.5 and np.ptp(np.quantile(grey, [0.2, 0.8])) > 0.05 * span:
             return tinted
     return None
 
@@ -126,5 +126,8 @@ def interpreted(
     # Colour on white or grey paper. Black and white paint are left to --invert-mask.
     coloured = np.ptp(colours, axis=2).max() > 0.25 * float(colours.max())
     backdrop = backdrop * (coloured and np.ptp(backdrop) <= 0.05 * float(colours.max()))
-    strength = abs(colours.astype("f4") - backdrop).sum(2)
+    # A lossy format keeps brightness sharper than colour.
+    weights = np.resize([0.299, 0.587, 0.114] if lossy else [1.0], colours.shape[2]).astype("f4")
+    away = (colours.astype("f4") - backdrop) * weights
+    strength = abs(away.sum(2)) if lossy else abs(away).sum(2)
     return _solid(np.maximum(_packed(colours), 1), strength, lossy), True

@@ -1,39 +1,33 @@
 """The level of white noise in an image."""
 
+import itertools
+from dataclasses import dataclass
+
 import numpy as np
 
 from refsep.core.patches import Patches
-from refsep.core.tiles import Box, Canvas
+from refsep.core.tiles import Box, Canvas, Tile
 
 SIDE = 6
 PATCHES = 6000
 
 
-def level(canvas: Canvas) -> float:
-    """The noise's standard deviation on the canvas's scale.
+def level(tiles: list[Tile]) -> float:
+    """The noise's standard deviation on the tiles' scale.
 
     A picture fills few directions of patch space, and noise fills them all alike. So it is the level of the
     longest tail of the patches' principal variances whose mean is no higher than its median.
     """
-    rows, cols = canvas.shape
-    shape = (min(SIDE, rows), min(SIDE, cols))
-    height, width = min(rows, 512), min(cols, 512)
-    tops, lefts = (
-        np.linspace(0, a - b, min(3, -(-a // b)), dtype=int) for a, b in ((rows, height), (cols, width))
-    )
-    rng, samples = np.random.default_rng(0), []
-    for top in tops:
-        for left in lefts:
-            tile = canvas.tile(Box(int(top), int(left), height, width))
-            channels = range(0, canvas.channels, -(-canvas.channels // 4))
-            count = PATCHES // (len(tops) * len(lefts) * len(channels))
-            for channel in channels:
-                patches = Patches(tile.values[channel : channel + 1], shape)
-                y, x = rng.integers(patches.rows, size=count), rng.integers(patches.cols, size=count)
-                if tile.known is not None:
-                    known = tile.known[y, x] & tile.known[y + shape[0] - 1, x + shape[1] - 1]
-                    y, x = y[known], x[known]
-                samples.append(patches.cut(patches.starts(y, x))[:, : len(y)])
+    bands, rows, cols = tiles[0].values.shape
+    shape, channels = (min(SIDE, rows), min(SIDE, cols)), range(0, bands, -(-bands // 4))
+    rng, samples, count = np.random.default_rng(0), [], PATCHES // (len(tiles) * len(channels))
+    for tile, channel in itertools.product(tiles, channels):
+        patches = Patches(tile.values[channel : channel + 1], shape)
+        y, x = rng.integers(patches.rows, size=count), rng.integers(patches.cols, size=count)
+        if tile.known is not None:
+            known = tile.known[y, x] & tile.known[y + shape[0] - 1, x + shape[1] - 1]
+            y, x = y[known], x[known]
+        samples.append(patches.cut(patches.starts(y, x))[:, : len(y)])
     columns = np.hstack(samples)
     columns -= columns.mean(0)
     energy = np.einsum("tn,tn->n", columns, columns)
@@ -50,7 +44,44 @@ def level(canvas: Canvas) -> float:
     return float(np.sqrt(means[np.flatnonzero(means <= medians * 1.01)[-1]]))
 
 
-def sigma(canvas: Canvas, given: float | None) -> tuple[float, float]:
-    """The noise level in the image's own units, and on the canvas's scale, where it is never quite 0."""
-    own = level(canvas) * canvas.scale.span if given is None else given
-    return own, max(own / canvas.scale.span, 1e-5)
+@dataclass(frozen=True)
+class Noise:
+    in_units: float
+    """The standard deviation in the image's own units."""
+    sigma: float
+    """The same on the canvas's scale, where it is never quite 0."""
+    severity: float
+    """Its ratio to the standard deviation of the picture beneath it."""
+
+    def patch(self, channels: int) -> tuple[int, int]:
+        """Heavier noise needs more values in a patch to tell a match, and each channel brings some."""
+        side = (7 if self.severity > 0.6 else 5) if channels == 1 else (5 if self.severity > 0.35 else 3)
+        return side, side
+
+    def energy(self, patch: tuple[int, int], channels: int) -> float:
+        return channels * patch[0] * patch[1] * self.sigma**2
+
+    def epsilon(self, patch: tuple[int, int], channels: int) -> float:
+        """The kernel width that suits it. Distances scatter less over more values, so it can be tighter."""
+        width = (0.55 if channels == 1 else 0.45) if patch != (1, 1) else 3 / channels**0.6
+        return width**2 * self.energy(patch, channels)
+
+
+def measured(canvas: Canvas, given: float | None) -> Noise:
+    """`given` is the level in the image's own units, if the user knows it."""
+    tiles = _spread_over(canvas)
+    own = level(tiles) * canvas.scale.span if given is None else given
+    sigma = max(own / canvas.scale.span, 1e-5)
+    variance = float(
+        np.hstack([tile.values[:, ::3, ::3].reshape(canvas.channels, -1) for tile in tiles]).var(1).mean()
+    )
+    return Noise(own, sigma, sigma / max(variance - sigma**2, sigma**2) ** 0.5)
+
+
+def _spread_over(canvas: Canvas) -> list[Tile]:
+    side = 512 if canvas.channels <= 4 else 128
+    size = [min(length, side) for length in canvas.shape]
+    tops, lefts = (
+        np.linspace(0, a - b, min(3, -(-a // b)), dtype=int) for a, b in zip(canvas.shape, size, strict=True)
+    )
+    return [canvas.tile(Box(int(top), int(left), *size)) for top in tops for left in lefts]

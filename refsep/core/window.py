@@ -24,13 +24,24 @@ class Search:
     locality: float = 0.0
     blend: int = 1
     """The side of the square of pixels that share each patch's estimate."""
-    own: float | None = None
-    """The pixel's own weight; by default the largest of its neighbours'."""
+    least: float = 1e-6
+    """The pixel's own weight is the largest of its neighbours', and at least this. 1 makes it always 1."""
 
     @property
     def margin(self) -> tuple[int, int]:
         more = self.window // 2 + self.blend // 2
         return self.patch[0] // 2 + more, self.patch[1] // 2 + more
+
+
+def suited(
+    patch: tuple[int, int], window: int, epsilon: float, expected: float, least: float = 0.06
+) -> Search:
+    """The search of default mode, where noise alone gives patches an `expected` energy.
+
+    Weights fade toward the window's rim. Only the middle of a patch is blended, as it is estimated best.
+    """
+    blend = min(*patch, max(min(patch) - 2, 3), 7)
+    return Search(patch, window, epsilon, 2 * expected, 0.5 / (0.3 * window) ** 2, blend, least)
 
 
 Block = Callable[[np.ndarray, np.ndarray, int, int], np.ndarray]
@@ -71,9 +82,9 @@ def averaged(tile: Tile, search: Search) -> np.ndarray:
         layout = (channels, whole[0].size, whole.shape[2], rows, cols, *search.patch, radius, search.blend)
         weights = (1 / (search.epsilon * LOG2), float(search.allowance), search.locality / LOG2)
         arrays = (start, values[first], start[-1])
-        run("window.averages", *arrays, *layout, search.own is None, *weights, scratch, width, sums)
+        run("window.averages", *arrays, *layout, search.least < 1, *weights, scratch, width, sums)
         sums = sums[:, :rows, :cols]
-        own = np.maximum(sums[-1], 1e-6) if search.own is None else np.float32(search.own)
+        own = np.maximum(sums[-1], search.least * search.blend**2)
         return (sums[:-1:2] + own * start[:-1, :rows, :cols]) / (sums[1] + own)
 
     return _by_blocks(tile, search, block, 128, 256)
@@ -102,7 +113,13 @@ def steered(tile: Tile, search: Search, across: float, calm: float) -> np.ndarra
         layout = (channels, plane, stride, rows + 2 * half, cols + 2 * half, *search.patch)
         window = (_sixes(steps @ [stride, 1]), places, len(steps))
         taps = (offsets(search.patch[0] // 2, search.patch[1] // 2), offsets(half, half), shares, len(shares))
-        weights = (1 / (search.epsilon * LOG2), float(search.allowance), float(across), float(calm))
+        weights = (
+            1 / (search.epsilon * LOG2),
+            float(search.allowance),
+            float(across),
+            float(calm),
+            float(search.least),
+        )
         arrays = (whole[first], whole[first][-1])
         run("steering.diffuse", *arrays, *layout, *window, *taps, *weights, scratch, width, out[first])
         return out[:, top : top + rows, left : left + cols]

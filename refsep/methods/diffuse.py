@@ -25,16 +25,13 @@ from refsep.options import Settings, flag
 ADJUSTABLE = ("delta",)
 MAX_LITERAL = 8000
 margin = modes.margin
-T = dict(most=384, L=24, K=32, n=2)
 
 
 def learn(canvas: Canvas, mark: Mark, settings: Settings) -> Learnt:
     kernel = _kernel(canvas, mark, settings)
     gram, shift = _merged(canvas.visit(partial(_gram, kernel, _floor(kernel, canvas)), margin(kernel)))
     used = kernel.settings
-    count = used.eigenfunctions or (
-        None if used.min_eigenvalue else int(T["L"]) if modes.blended(used) else 8
-    )
+    count = used.eigenfunctions or (None if used.min_eigenvalue else 16 if modes.blended(used) else 8)
     found = graph.spectrum(gram, count, used.min_eigenvalue)
     arrays = kernel.arrays | {
         "extension": (found.phi / np.sqrt(found.eigenvalues)).astype("f4"),
@@ -56,12 +53,12 @@ def _kernel(canvas: Canvas, mark: Mark, settings: Settings) -> Learnt:
     """The reference, or its textons, with the δ that suits Z."""
     settings = replace(settings, delta=None)
     if settings.kernel == "textons":
-        study = modes.study(canvas, mark, settings, nlf.T["periods"], 2048, pnlf.MAX_LITERAL)
-        return pnlf.from_study(study, int(T["K"]), int(T["n"]))
+        study = modes.study(canvas, mark, settings, nlf.PERIODS, 2048, pnlf.MAX_LITERAL)
+        return pnlf.from_study(study, 32, 2)
     for name in ("eta", "clusters", "components"):
         if getattr(settings, name) is not None:
             raise UsageError(f"{flag(name)} belongs to the texton kernel: add --kernel textons")
-    return nlf.from_study(modes.study(canvas, mark, settings, nlf.T["periods"], int(T["most"]), MAX_LITERAL))
+    return nlf.from_study(modes.study(canvas, mark, settings, nlf.PERIODS, 384, MAX_LITERAL), 0.5)
 
 
 def _floor(kernel: Learnt, canvas: Canvas) -> float:
@@ -134,12 +131,12 @@ def _weighed(learnt: Learnt, columns: np.ndarray) -> tuple[np.ndarray, np.ndarra
 
 
 def _on_columns(learnt: Learnt, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """ψ, d up to a constant, and log Z for one patch a column."""
+    """ψ, the presence, which takes the place of d in equation 14, and log Z, for one patch a column."""
     weights, present, log_density = _weighed(learnt, columns)
     log_degrees = learnt.arrays["log_degrees"]
     inverse = np.exp(np.median(log_degrees) - log_degrees).clip(1e-6, 1e6).astype("f4")
     density = inverse @ weights
-    return (learnt.arrays["extension"].T * inverse) @ weights / density, density * present, log_density
+    return (learnt.arrays["extension"].T * inverse) @ weights / density, present, log_density
 
 
 def _on_pixels(learnt: Learnt, tile: Tile, table: np.ndarray, floor: float) -> Averages:

@@ -20,7 +20,8 @@ from refsep.core.tiles import Canvas, Tile
 from refsep.errors import RefsepError
 from refsep.options import MAX_PATCH, Settings
 
-T = dict(sketch=0.55)
+SKETCH = 0.4
+"""The sigma of the sketch, in the pattern's longest periods. It takes 4% of a tone with that period."""
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ def margin(learnt: Learnt) -> tuple[int, int]:
 
 
 def study(canvas: Canvas, mark: Mark, settings: Settings, periods: float, most: int, limit: int) -> Study:
-    """A patch left out spans so many `periods`. Default mode thins to `most`; `--literal` stops at `limit`."""
+    """A patch spans so many `periods` unless given. Default mode thins to `most`; literal stops at `limit`."""
     if settings.literal and area(mark) > limit:
         raise RefsepError(
             f"the mark has {area(mark)} pixels, and --literal takes at most {limit} here: "
@@ -68,18 +69,23 @@ def study(canvas: Canvas, mark: Mark, settings: Settings, periods: float, most: 
         )
     facts: dict[str, Any] = {}
     if settings.patch is None or oscillates(settings):
-        facts["period"] = period.measure(canvas, mark)
-        facts["sketch"] = T["sketch"] * facts["period"]
+        main, longest = period.measure(canvas, mark)
+        facts |= {"period": main, "sketch": SKETCH * longest}
     if settings.patch is None:
-        settings = replace(settings, patch=_patch(settings, canvas.channels, facts["period"], periods))
+        settings = replace(
+            settings, patch=_patch(settings, canvas.channels, math.sqrt(main * longest), periods)
+        )
     if settings.features == "covariance" and settings.patch == (1, 1):
         raise RefsepError("a covariance needs more than one pixel: choose a --patch of 3 or more")
     size = None if settings.literal else most
     if blended(settings):
         plan = layout(settings, facts)
         found = collect(canvas, mark, plan.margin(1), plan.patches, size, settings.seed)
-        facts["energy"] = float((found.points**2).sum(1).mean()) + 1e-12
-        found = replace(found, points=plan.compared(found.points.T).T)
+        # Patches with far more contrast than the rest hold an edge of the picture, and not just the pattern.
+        energies = blend.dots(found.points.T, found.points.T)
+        calm = energies <= 1.5 * np.median(energies)
+        facts["energy"] = float(energies[calm].mean()) + 1e-12
+        found = replace(found, points=plan.compared(found.points[calm].T).T, centres=found.centres[calm])
     else:
         view = partial(features.of, settings)
         found = collect(canvas, mark, features.margin(settings), view, size, settings.seed)

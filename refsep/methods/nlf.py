@@ -16,46 +16,28 @@ from refsep.options import Settings
 
 ADJUSTABLE = ("delta", "epsilon")
 MAX_LITERAL = 200_000
+PERIODS = 1.7
+"""A patch's side. A larger one seldom finds its like in the mark."""
 margin = modes.margin
-T = dict(periods=1.7, most=768, share=0.05, eps=0.5, half=0.4)
 
 
 def learn(canvas: Canvas, mark: Mark, settings: Settings) -> Learnt:
-    return from_study(modes.study(canvas, mark, settings, T["periods"], int(T["most"]), MAX_LITERAL))
+    return from_study(modes.study(canvas, mark, settings, PERIODS, 640, MAX_LITERAL), 0.2)
 
 
-def from_study(study: modes.Study) -> Learnt:
-    settings = with_kernel(study)
-    facts = study.facts | (
-        {"half": half_explained(study.points, settings)} if modes.blended(settings) else {}
-    )
-    return Learnt(
-        settings, {"reference": study.points, "values": study.centres}, facts, modes.oscillates(settings)
-    )
-
-
-def with_kernel(study: modes.Study) -> Settings:
-    """The settings with ε and δ filled in."""
-    settings = study.settings
-    if settings.epsilon is None:
-        width = reference.bandwidth(study.points, T["share"]) * T["eps"]
-        settings = replace(
-            settings, epsilon=width if modes.blended(settings) else reference.bandwidth(study.points, 0.5)
-        )
-    if settings.delta is None and modes.blended(settings):
-        settings = replace(settings, delta=0.0)
-    elif settings.delta is None:
-        logs = np.logaddexp.reduce(-reference.neighbour_distances(study.points) / settings.epsilon, 1)
-        settings = replace(settings, delta=reference.threshold(logs))
-    return settings
-
-
-def half_explained(points: np.ndarray, settings: Settings) -> float:
-    """Half presence comes at a set part of what the rest of the mark explains of a marked patch."""
-    rest = points[1::2] if len(points) > 1 else points
-    columns = blend.as_columns(points[::2][:: -(-len(points) // 256)])
-    explained = blend.fitted(columns, averaged(rest, settings.epsilon or 1, columns)[0])[1]
-    return T["half"] * max(float(np.median(explained[columns.any(0)] if columns.any() else 1)), 0.2)
+def from_study(study: modes.Study, width: float) -> Learnt:
+    """Fill in ε and δ. For blending, ε is `width` times the distance to a patch's nearest twentieth."""
+    settings, points, facts = study.settings, study.points, study.facts
+    if modes.blended(settings):
+        epsilon, delta = settings.epsilon or width * reference.bandwidth(points, 0.05), settings.delta or 0.0
+        others = partial(averaged, points[1::2] if len(points) > 1 else points, epsilon)
+        facts = facts | {"half": 0.25 * blend.usually_explained(points[::2], others)}
+    else:
+        epsilon = settings.epsilon or reference.bandwidth(points, 0.5)
+        logs = np.logaddexp.reduce(-reference.neighbour_distances(points) / epsilon, 1)
+        delta = reference.threshold(logs) if settings.delta is None else settings.delta
+    arrays = {"reference": points, "values": study.centres}
+    return Learnt(replace(settings, epsilon=epsilon, delta=delta), arrays, facts, modes.oscillates(settings))
 
 
 def averaged(points: np.ndarray, epsilon: float, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -19,19 +19,19 @@ MAX_SEARCHED = 2**20
 """Pixels that `--literal` will search for each pixel."""
 SAMPLE = 8192
 """Patches that default mode searches, when it has no window."""
-T = dict(patch=7, window=15, h=0.45, allow=2.0, blend=3, loc=0.0)
 
 
 def learn(canvas: Canvas, mark: Mark, settings: Settings) -> Learnt:
     if mark and settings.window not in (None, "all"):
         raise UsageError("a mark says where to search, and so does --window: give one of them")
-    own, sigma = (None, 0.0) if settings.literal and settings.epsilon else noise.sigma(canvas, settings.sigma)
-    patch = settings.patch or (int(T["patch"]),) * 2
-    size = canvas.channels * patch[0] * patch[1]
-    epsilon = settings.epsilon or size * (sigma * (1.0 if settings.literal else T["h"])) ** 2
-    side = "all" if mark else settings.window or (21 if settings.literal else int(T["window"]))
-    settings = replace(settings, sigma=own, patch=patch, epsilon=epsilon, window=side)
-    facts = {} if settings.literal else {"allowance": T["allow"] * size * sigma**2}
+    side = "all" if mark else settings.window or (21 if settings.literal else 15)
+    settings, facts = replace(settings, window=side), {}
+    if not (settings.literal and settings.epsilon and settings.patch):
+        found = noise.measured(canvas, settings.sigma)
+        patch = settings.patch or found.patch(canvas.channels)
+        facts = {"noise_energy": found.energy(patch, canvas.channels)}
+        epsilon = facts["noise_energy"] if settings.literal else found.epsilon(patch, canvas.channels)
+        settings = replace(settings, sigma=found.in_units, patch=patch, epsilon=settings.epsilon or epsilon)
     return Learnt(settings, _searched(canvas, mark, settings) if mark else {}, facts, oscillates=False)
 
 
@@ -69,11 +69,8 @@ def _search(learnt: Learnt) -> window.Search:
     settings = learnt.settings
     assert settings.patch and settings.epsilon and isinstance(settings.window, int)
     if settings.literal:
-        return window.Search(settings.patch, settings.window, settings.epsilon, own=1.0)
-    side = min(int(T["blend"]), *settings.patch)
-    return window.Search(
-        settings.patch, settings.window, settings.epsilon, learnt.facts["allowance"], T["loc"], side
-    )
+        return window.Search(settings.patch, settings.window, settings.epsilon, least=1.0)
+    return window.suited(settings.patch, settings.window, settings.epsilon, learnt.facts["noise_energy"])
 
 
 def margin(learnt: Learnt) -> tuple[int, int]:
@@ -110,7 +107,7 @@ def _sampled(learnt: Learnt, tile: Tile) -> np.ndarray:
     """Patches are compared less their means, and one that finds no match is left as it is."""
     settings, channels = learnt.settings, len(tile.values)
     assert settings.patch and settings.epsilon
-    epsilon, allowance = settings.epsilon, learnt.facts["allowance"]
+    epsilon, allowance = settings.epsilon, 2 * learnt.facts["noise_energy"]
 
     def levels(columns: np.ndarray) -> np.ndarray:
         means = columns.reshape(channels, -1, columns.shape[1]).mean(1)

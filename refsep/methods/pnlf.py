@@ -18,67 +18,71 @@ from refsep.options import Settings
 ADJUSTABLE = ("delta", "epsilon", "eta")
 MAX_LITERAL = 200_000
 margin = modes.margin
-T = dict(periods=4.0, most=2048, K=8, n=16, eta=0.5, half=0.4, noise=3.0)
 
 
 def learn(canvas: Canvas, mark: Mark, settings: Settings) -> Learnt:
     return from_study(
-        modes.study(canvas, mark, settings, T["periods"], int(T["most"]), MAX_LITERAL),
-        int(T["K"]),
-        int(T["n"]),
+        modes.study(canvas, mark, settings, 3, 2048, MAX_LITERAL), 8 if settings.literal else 4, 24
     )
 
 
 def from_study(study: modes.Study, clusters: int, components: int) -> Learnt:
-    """Cluster the marked patches, and fill in K, n, ε, η and δ."""
-    settings, points = study.settings, study.points
+    """Cluster the marked patches, and fill in K, n, ε, η and δ. The two counts are those for blending."""
+    settings, points, blended = study.settings, study.points, modes.blended(study.settings)
     clusters = settings.clusters or max(1, min(clusters, len(points) // 8))
-    if settings.components is not None:
-        components = settings.components
-    elif not modes.blended(settings):
-        components = min(4, points.shape[1] // 4)
+    components = min(components if blended else 4, points.shape[1] // 4)
+    components = components if settings.components is None else settings.components
     found = fit(points, clusters, components, settings.seed)
     whole = found.terms(points)[0].min(1)
     spread = max(float(np.median(whole)), 1e-4 * float((points**2).sum(1).mean()), 1e-12)
-    # A wide ε leaves the choice to the locality term: the tangent term is the same whatever lies across.
-    epsilon, eta = settings.epsilon or 100 * spread, settings.eta or T["eta"] * spread
-    delta, facts = settings.delta, study.facts | {"textons": len(found.means)}
-    if modes.blended(settings):
-        columns = blend.as_columns(points[:: -(-len(points) // 256)])
-        explained = blend.fitted(columns, projected(found, epsilon, eta, columns)[0])[1]
-        facts["half"] = T["half"] * max(
-            float(np.median(explained[columns.any(0)] if columns.any() else 1)), 0.2
-        )
+    # A wide ε leaves the choice to the locality term, which also sees how far off the tangent space a patch is.
+    epsilon, eta = settings.epsilon or 100 * spread, settings.eta or (0.2 if blended else 1) * spread
+    arrays, delta, facts = dict(vars(found)), settings.delta, study.facts | {"textons": len(found.means)}
+    if blended:
+        arrays["salience"] = _salience(found, modes.layout(settings, facts).shape)
+        facts["half"] = 0.12 * blend.usually_explained(points, partial(_projected, arrays, epsilon, eta))
     elif delta is None:
         delta = reference.threshold(np.logaddexp.reduce(found.logs(points, epsilon, eta), 1))
-    settings = replace(
+    used = replace(
         settings, clusters=clusters, components=components, epsilon=epsilon, eta=eta, delta=delta or 0.0
     )
-    return Learnt(settings, dict(vars(found)), facts, modes.oscillates(settings))
+    return Learnt(used, arrays, facts, modes.oscillates(settings))
 
 
-def projected(
-    textons: Textons, epsilon: float, eta: float, columns: np.ndarray
+def _salience(found: Textons, shape: tuple[int, int]) -> np.ndarray:
+    """Each component's variance, less for a smooth one, as that is where a picture has its own energy."""
+    grids = found.bases.reshape(*found.variances.shape, found.means.shape[1] // (shape[0] * shape[1]), *shape)
+    roughness = sum((np.diff(grids, axis=axis) ** 2).sum((2, 3, 4)) for axis in (3, 4))
+    usual = (roughness * found.variances).sum() / (found.variances.sum() + blend.TINY)
+    return found.variances * (roughness / (usual + blend.TINY)) ** 2
+
+
+def _projected(
+    arrays: dict[str, np.ndarray], epsilon: float, eta: float, columns: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Equation 8 on whole patches. A component is trusted as far as it outweighs what is left unexplained."""
-    logs, along = textons.on_columns(columns, epsilon, eta)
+    """Equation 8 on whole patches. A component counts as far as it outweighs what is left unexplained."""
+    found, salience = Textons.stored(arrays), arrays["salience"][..., None]
+    logs, along = found.on_columns(columns, epsilon, eta)
     weights, log_density = normalised(logs)
-    bases = textons.bases.reshape(-1, len(columns))
+    bases = found.bases.reshape(-1, len(columns))
 
     def combined(coordinates: np.ndarray) -> np.ndarray:
-        return textons.means.T @ weights + bases.T @ (coordinates * weights[:, None]).reshape(len(bases), -1)
+        return found.means.T @ weights + bases.T @ (coordinates * weights[:, None]).reshape(
+            len(bases), columns.shape[1]
+        )
 
     left = columns - combined(along)
-    noise = T["noise"] * blend.dots(left, left) / len(columns) + blend.TINY
-    variances = textons.variances[..., None]
-    return combined(along * variances / (variances + noise)), log_density
+    noise = 8 * blend.dots(left, left) / len(columns) + blend.TINY
+    return combined(along * salience / (salience + noise)), log_density
 
 
 def apply(learnt: Learnt, tile: Tile, maps: Collection[str]) -> Estimate:
     settings, found = learnt.settings, Textons.stored(learnt.arrays)
     assert settings.epsilon is not None and settings.eta is not None
     if modes.blended(settings):
-        return modes.by_patch(learnt, tile, partial(projected, found, settings.epsilon, settings.eta), maps)
+        return modes.by_patch(
+            learnt, tile, partial(_projected, learnt.arrays, settings.epsilon, settings.eta), maps
+        )
     if settings.normalize:
         return _contrast_free(learnt, found, tile)
     logs, centres = found.on_pixels(features.of(settings, tile), settings.epsilon, settings.eta)

@@ -32,7 +32,7 @@ MOST_CHANNELS = 4
 
 
 def learn(canvas: Canvas, mark: Mark, settings: Settings) -> Learnt:
-    length = settings.period or period.measure(canvas, mark)
+    length = settings.period or period.measure(canvas, mark).main
     spacing = 1 if length < LONGEST_PERIOD else round(length / USUAL_PERIOD)
     pieces = sorted(
         divided(mark, signature.SIDE * spacing), key=lambda piece: -np.count_nonzero(piece.inside)

@@ -15,7 +15,10 @@ from refsep.errors import RefsepError, UsageError
 from refsep.options import Settings
 
 MAX_STEERED_CHANNELS = 16
-T = dict(patch=7, window=15, h=0.5, allow=2.0, blend=3, reach=0.6, across=0.5, calm=1.0)
+ACROSS = 0.5
+"""The tensor of equation 8 is singular. A step along its normal counts this much more, and not infinitely."""
+CALM = 10.0
+"""The gradient, in noise variances, at which the tensor's factor 1 / N is taken as 1."""
 
 
 def learn(canvas: Canvas, mark: Mark, settings: Settings) -> Learnt:
@@ -32,39 +35,29 @@ def learn(canvas: Canvas, mark: Mark, settings: Settings) -> Learnt:
         raise RefsepError(
             f"anisotropic takes at most {MAX_STEERED_CHANNELS} channels: use --method isotropic"
         )
-    own, sigma = noise.sigma(canvas, settings.sigma)
+    found = noise.measured(canvas, settings.sigma)
+    side, facts = settings.window or 15, {}
     if linear:
-        spread = float(np.clip(3.2 * math.sqrt(sigma), 0.3, 5))
-        side = 2 * round(3 * spread if method == "gaussian" else 1.2 * spread) + 1
-        facts = {"spread": int(settings.window) / 6 if settings.window else spread}
-        return Learnt(
-            replace(settings, sigma=own, window=settings.window or side), {}, facts, oscillates=False
+        spread = 1.4 * math.sqrt(found.severity)
+        side = settings.window or 2 * (int(3 * spread) if method == "gaussian" else round(1.2 * spread)) + 1
+    else:
+        patch = (1, 1) if method == "bilateral" else settings.patch or found.patch(canvas.channels)
+        facts = {"noise_energy": found.energy(patch, canvas.channels), "calm": CALM * found.sigma**2}
+        settings = replace(
+            settings, patch=patch, epsilon=settings.epsilon or found.epsilon(patch, canvas.channels)
         )
-    patch = (1, 1) if method == "bilateral" else settings.patch or (int(T["patch"]),) * 2
-    size, side = canvas.channels * patch[0] * patch[1], int(settings.window or T["window"])
-    epsilon = settings.epsilon or size * (T["h"] * sigma) ** 2
-    facts = {
-        "allowance": T["allow"] * size * sigma**2,
-        "spread": T["reach"] * side / 2,
-        "calm": T["calm"] * sigma**2 + 1e-12,
-    }
-    return Learnt(
-        replace(settings, sigma=own, patch=patch, window=side, epsilon=epsilon), {}, facts, oscillates=False
-    )
+    return Learnt(replace(settings, sigma=found.in_units, window=side), {}, facts, oscillates=False)
 
 
 def _search(learnt: Learnt) -> window.Search:
-    settings, facts = learnt.settings, learnt.facts
+    settings, energy = learnt.settings, learnt.facts["noise_energy"]
     assert settings.patch and settings.epsilon and isinstance(settings.window, int)
-    blend = min(int(T["blend"]), *settings.patch)
-    return window.Search(
-        settings.patch,
-        settings.window,
-        settings.epsilon,
-        facts["allowance"],
-        0.5 / facts["spread"] ** 2,
-        blend,
-    )
+    if settings.patch == (1, 1):
+        # One pixel is weak evidence of a match, so the bilateral filter leans on nearness.
+        return window.Search(
+            (1, 1), settings.window, settings.epsilon, 4 * energy, 50 / settings.window**2, least=1.0
+        )
+    return window.suited(settings.patch, settings.window, settings.epsilon, energy, least=0.03)
 
 
 def margin(learnt: Learnt) -> tuple[int, int]:
@@ -77,11 +70,10 @@ def margin(learnt: Learnt) -> tuple[int, int]:
 def apply(learnt: Learnt, tile: Tile, maps: Collection[str]) -> Estimate:
     method = learnt.settings.method
     if method == "anisotropic":
-        return Estimate(window.steered(tile, _search(learnt), T["across"], learnt.facts["calm"]))
+        return Estimate(window.steered(tile, _search(learnt), ACROSS, learnt.facts["calm"]))
     if method in ("isotropic", "bilateral"):
         return Estimate(window.averaged(tile, _search(learnt)))
     radius = margin(learnt)[0]
-    taps = np.exp(
-        -0.5 * (np.arange(-radius, radius + 1) / learnt.facts["spread"]) ** 2 * (method == "gaussian")
-    )
+    sigmas = np.arange(-radius, radius + 1) * 6 / (2 * radius + 1)
+    taps = np.exp(-0.5 * sigmas**2) if method == "gaussian" else np.ones(len(sigmas))
     return Estimate(correlate(tile.trimmed(tile.values, (radius, radius)), *[taps / taps.sum()] * 2))

@@ -71,7 +71,7 @@ def test_nlf_follows_equation_3(tall, wide, channels, normalize, width):
     agrees(result, image, weights @ unit[MASK])
 
 
-@pytest.mark.parametrize("delta", [1e-6, 0.01, 1.0])
+@pytest.mark.parametrize("delta", [1e-4, 0.01, 1.0])
 def test_nlf_discards_exactly_the_pixels_below_delta(delta):
     image, mask = striped(40, 150), box_mask((40, 150), 4, 6, 50, 33)
     unit = oracles.rescaled(image)

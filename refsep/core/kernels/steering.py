@@ -63,9 +63,9 @@ def _dot(a: Floats, b: Floats, count: int) -> Vector:
 
 
 @inlined
-def _normalise(weights: Floats, count: int) -> None:
-    """Give entry 0, the pixel itself, the largest other weight; then make the sum 1."""
-    top, total = spread(1e-6), spread(0.0)
+def _normalise(weights: Floats, count: int, least: float) -> None:
+    """Give entry 0, the pixel itself, the largest other weight or `least`; then make the sum 1."""
+    top, total = spread(least), spread(0.0)
     for o in range(LANES, count * LANES, LANES):
         top, total = larger(load(weights, o), top), total + load(weights, o)
     store(weights, 0, top)
@@ -124,6 +124,7 @@ def diffuse(
     allowance: float,
     across: float,
     calm: float,
+    least: float,
     scratch: Floats,
     width: int,
     out: Floats,
@@ -156,7 +157,7 @@ def diffuse(
             for o in range(1, neighbours):
                 w = exp2(load(distances, o * width + x) * -sharpness)
                 store(weights, o * LANES, w * load(counted, offsets[o] + 0))
-            _normalise(weights, neighbours)
+            _normalise(weights, neighbours, least)
             for c in range(channels):
                 mean = down = right = spread(0.0)
                 for o in range(neighbours):
@@ -179,7 +180,7 @@ def diffuse(
                 )
                 w = exp2(fma(along * along, across, load(distances, o * width + x)) * slope)
                 store(weights, o * LANES, w * load(counted, offsets[o] + 0))
-            _normalise(weights, neighbours)
+            _normalise(weights, neighbours, least)
             _combine(weights, neighbours, here, offsets, written, writes, work)
             target = shifted(out, y * stride + x)
             for j in range(writes):
