@@ -22,15 +22,10 @@ def _sharpened(image: np.ndarray, sigma: float) -> np.ndarray:
 
 def tuned_notch(image: np.ndarray, mask: np.ndarray, truth: np.ndarray) -> np.ndarray:
     """Soft notches on the peaks of the mark's spectrum: the best of 45 high-pass scales, widths and depths."""
-    window, spectrum = (
-        mask * ndimage.gaussian_filter(mask.astype("f4"), 6) ** 4,
-        _transform(_sharpened(image, 10)),
-    )
+    window, spectrum = (mask * ndimage.gaussian_filter(mask.astype("f4"), 6) ** 4, _transform(_sharpened(image, 10)))
     best, least = np.zeros_like(image), np.inf
     for sigma, width in itertools.product((1.5, 3, 6), (2, 4, 8)):
-        peaks = ndimage.gaussian_filter(
-            abs(_transform(_sharpened(image, sigma) * window)) ** 2, width, mode="wrap"
-        )
+        peaks = ndimage.gaussian_filter(abs(_transform(_sharpened(image, sigma) * window)) ** 2, width, mode="wrap")
         for depth in (0.2, 0.06, 0.02, 0.006, 0.002):
             estimate = _filtered(spectrum * (peaks**2 / (peaks**2 + (depth * peaks.max()) ** 2)))
             if (error := ((estimate - truth) ** 2).sum()) < least:

@@ -11,9 +11,7 @@ def seconds(work: Callable[[], object]) -> float:
     return time.perf_counter() - start
 
 
-def side_by_side(
-    ours: Callable[[], object], theirs: Callable[[], object], rounds: int = 7
-) -> tuple[float, float]:
+def side_by_side(ours: Callable[[], object], theirs: Callable[[], object], rounds: int = 7) -> tuple[float, float]:
     """The median seconds of each, after one warm-up. Taking turns puts both under the same load."""
     ours(), theirs()
     mine, other = zip(*[(seconds(ours), seconds(theirs)) for _ in range(rounds)], strict=True)

@@ -94,18 +94,12 @@ def embed(images: Any, mask: Any = None, **options: Any) -> Embedding | Result:
     result's `maps["eigenfunctions"]` is (dimensions, rows, cols).
     """
     saved = options["model"] = _saved(options.get("model"))
-    if (
-        mask is not None
-        or {"box", "polygon"} & set(options)
-        or (saved and "shape" not in saved.patterns[0].facts)
-    ):
+    if mask is not None or {"box", "polygon"} & set(options) or (saved and "shape" not in saved.patterns[0].facts):
         return _filtered("embed", images, mask, options)
     listed = options.pop("reference", None)
     array, (asked, saved) = _array(images), _request("embed", None, options)
     if array.ndim not in (2, 3, 4):
-        raise RefsepError(
-            f"a set's shape is (count, length) or (count, rows, cols[, channels]), not {array.shape}"
-        )
+        raise RefsepError(f"a set's shape is (count, length) or (count, rows, cols[, channels]), not {array.shape}")
     axes = (
         Axes.of(array.shape, asked.axes)
         if asked.axes
@@ -131,7 +125,7 @@ def _array(image: Any) -> np.ndarray:
     if isinstance(image, str | os.PathLike):
         raise UsageError("the functions take arrays: read the file first, or use the command")
     if isinstance(image, np.ma.MaskedArray):
-        return image.astype(working_type(image.dtype)).filled(np.nan)
+        return np.ma.filled(image.astype(working_type(image.dtype)), np.nan)
     array = np.asarray(image)
     working_type(array.dtype)
     return array
@@ -165,21 +159,13 @@ def _conclude(asked: Request, model: Model, remarks: Any, depth: int) -> None:
 def _pieces(mask: np.ndarray, axes: Axes, asked: Request) -> list[Piece]:
     planes, rows, cols, _ = axes.shape
     if mask.shape not in ((rows, cols), (*axes.planes, rows, cols)):
-        raise RefsepError(
-            f"the mask's shape is {mask.shape}, and the image's rows and columns are {(rows, cols)}"
-        )
+        raise RefsepError(f"the mask's shape is {mask.shape}, and the image's rows and columns are {(rows, cols)}")
     stack, pieces = mask.reshape(-1, rows, cols), []
     for plane, layer in enumerate(stack):
         labels = masks.interpreted(layer[..., None], None, None, False)[0]
         for piece in masks.labelled(labels, separate=bool(asked.each_label or asked.label)):
             pieces.append(
-                Piece(
-                    piece.top,
-                    piece.left,
-                    piece.inside,
-                    piece.label,
-                    plane if len(stack) == planes else asked.plane,
-                )
+                Piece(piece.top, piece.left, piece.inside, piece.label, plane if len(stack) == planes else asked.plane)
             )
     return pieces
 
@@ -195,9 +181,7 @@ def _filtered(command: str, image: Any, mask: Any, options: dict[str, Any]) -> R
     wanted = {*asked.save, *["eigenfunctions"] * (command == "embed")}
     with threads.limited(asked.threads):
         canvas = Canvas(ArraySource(array, axes), asked.plane, Scale(0, 1), asked.tile)
-        model, canvas, remarks = pipeline.prepared(
-            command, canvas, mark, asked.options, saved, full_scale(array.dtype)
-        )
+        model, canvas, remarks = pipeline.prepared(command, canvas, mark, asked.options, saved, full_scale(array.dtype))
         parts = [np.empty(array.shape, working_type(array.dtype)) for _ in range(len(model.patterns) + 1)]
         tags = [f"-{learnt.label}" if asked.each_label or len(parts) > 2 else "" for learnt in model.patterns]
         maps: dict[str, np.ndarray] = {}
@@ -215,8 +199,7 @@ def _filtered(command: str, image: Any, mask: Any, options: dict[str, Any]) -> R
                     )
     if "textons" in wanted:
         maps |= {
-            f"textons{tag}": pipeline.method(command).textons(p)
-            for tag, p in zip(tags, model.patterns, strict=True)
+            f"textons{tag}": pipeline.method(command).textons(p) for tag, p in zip(tags, model.patterns, strict=True)
         }
     _conclude(asked, model, doubts + remarks, 4)
     patterns = {learnt.label: part for learnt, part in zip(model.patterns, parts[1:], strict=True)}

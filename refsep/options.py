@@ -21,9 +21,7 @@ MAX_WINDOW = 501
 def number(value: Any) -> float:
     try:
         result = (
-            math.nan
-            if isinstance(value, bool)
-            else float(value.replace(",", ".") if isinstance(value, str) else value)
+            math.nan if isinstance(value, bool) else float(value.replace(",", ".") if isinstance(value, str) else value)
         )
     except (TypeError, ValueError):
         result = math.nan
@@ -135,15 +133,9 @@ class Settings:
     literal: bool = declared(switch, "", "Use the published equations and nothing else.", False)
     strength: float = declared(real(0, 100), "S", "Above 1 removes more, below 1 less; try 2 or 0.5.", 1.0)
     period: float | None = declared(real(2, 1000, low_allowed=True), "PIXELS", "The pattern's main period.")
-    method: str = _choice(
-        "anisotropic|isotropic|bilateral|gaussian|box", "The filter; the first is the default."
-    )
-    kernel: str = _choice(
-        "patches|textons", "Affinity to the marked patches (the default) or to their clusters."
-    )
-    features: str = _choice(
-        "patches|covariance", "Compare raw patches (the default) or their local covariances."
-    )
+    method: str = _choice("anisotropic|isotropic|bilateral|gaussian|box", "The filter; the first is the default.")
+    kernel: str = _choice("patches|textons", "Affinity to the marked patches (the default) or to their clusters.")
+    features: str = _choice("patches|covariance", "Compare raw patches (the default) or their local covariances.")
     patch: tuple[int, int] | None = declared(
         _patch, "N|ROWSxCOLS", "Odd patch size; 1 compares each pixel's spectrum as it is."
     )
@@ -157,15 +149,11 @@ class Settings:
     clusters: int | None = declared(whole(1, 2000), "K", "Number of textons.")
     components: int | None = declared(whole(0, 500), "N", "Principal components of each texton.")
     eigenfunctions: int | None = declared(whole(1, 2000), "L", "Number of eigenfunctions.")
-    min_eigenvalue: float | None = declared(
-        real(0, 1), "T", "Keep the eigenfunctions with an eigenvalue above T."
-    )
+    min_eigenvalue: float | None = declared(real(0, 1), "T", "Keep the eigenfunctions with an eigenvalue above T.")
     normalize: bool = declared(switch, "", "Compare patches free of contrast: divided by their norm.", False)
     reference_fraction: float | None = declared(real(0, 1), "F", "Learn on a seeded sample of this share.")
     dimensions: int | None = declared(whole(1, 1000), "N", "Coordinates kept; 2 by default.")
-    project: int | None = declared(
-        whole(0, 100_000), "N", "Project at random to N dimensions first; 0: do not."
-    )
+    project: int | None = declared(whole(0, 100_000), "N", "Project at random to N dimensions first; 0: do not.")
     range: tuple[float, float] | None = declared(
         _range, "LO,HI", "The values that map to 0 and 1; by default the image's extremes, or the model's."
     )

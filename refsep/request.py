@@ -11,19 +11,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from refsep.errors import UsageError
-from refsep.options import (
-    COMMANDS,
-    EXTRAS,
-    Choice,
-    Option,
-    checked,
-    declared,
-    flag,
-    items,
-    number,
-    switch,
-    whole,
-)
+from refsep.options import COMMANDS, EXTRAS, Choice, Option, checked, declared, flag, items, number, switch, whole
 
 Points = tuple[tuple[float, float], ...]
 FORMATS = ("png", "tif", "npy", "jpg", "bmp", "webp", "zarr", "envi", "sgy", "su")
@@ -63,11 +51,7 @@ def _boxes(value: Any) -> tuple[tuple[float, ...], ...]:
 def _polygons(value: Any) -> tuple[Points, ...]:
     polygons = []
     for shape in _several(value, 2):
-        corners = (
-            re.sub(r"\s*,\s*", ",", shape).replace(";", " ").split()
-            if isinstance(shape, str)
-            else items(shape)
-        )
+        corners = re.sub(r"\s*,\s*", ",", shape).replace(";", " ").split() if isinstance(shape, str) else items(shape)
         if len(corners) < 3 or any(len(items(corner)) != 2 for corner in corners):
             raise ValueError('give three or more corners, as in "10,10 60,10 35,50"')
         polygons.append(tuple((x, y) for x, y in (_finite(items(corner)) for corner in corners)))
@@ -80,9 +64,7 @@ def _format(value: Any) -> str:
 
 
 def _words(value: Any) -> tuple[str, ...]:
-    return tuple(
-        dict.fromkeys(word.strip().lower() for item in items(value) for word in items(str(item)) if word)
-    )
+    return tuple(dict.fromkeys(word.strip().lower() for item in items(value) for word in items(str(item)) if word))
 
 
 @dataclass(frozen=True)
@@ -92,21 +74,15 @@ class Request:
     """Every option that was given, in its canonical form."""
 
     mask: str | None = declared(_text, "FILE", "A mask image or a region file; {stem} is each image's stem.")
-    box: tuple[tuple[float, ...], ...] = declared(
-        _boxes, "X,Y,W,H", "A rectangle, from the top left; repeatable.", ()
-    )
+    box: tuple[tuple[float, ...], ...] = declared(_boxes, "X,Y,W,H", "A rectangle, from the top left; repeatable.", ())
     polygon: tuple[Points, ...] = declared(_polygons, '"X,Y X,Y ..."', "A polygon's corners; repeatable.", ())
     model: str | None = declared(_text, "FILE", "Apply a saved model, in place of a mark.")
     invert_mask: bool = declared(switch, "", "Mark what the mask leaves out.", False)
     label: str | None = declared(_text, "NAME", "Use only this label or named region of the mask.")
-    each_label: bool = declared(
-        switch, "", "Treat each label, region, box or polygon as its own pattern.", False
-    )
+    each_label: bool = declared(switch, "", "Treat each label, region, box or polygon as its own pattern.", False)
     plane: int = declared(whole(0, 2**31), "N", "The plane of a stack that a flat mark lies on, from 0.", 0)
     reference: str | None = declared(_text, "FILE", "The reference: names or zero-based indices, one a line.")
-    axes: str | None = declared(
-        _text, "YXC|ZYX|...", "An array's axes: Y rows, X columns, C channels, Z planes."
-    )
+    axes: str | None = declared(_text, "YXC|ZYX|...", "An array's axes: Y rows, X columns, C channels, Z planes.")
 
     output: str = declared(_text, "DIR", "Where results go; refsep-out by default.", "refsep-out")
     format: str | None = declared(_format, "png|tif|npy|...", "The outputs' format; by default the input's.")
@@ -117,9 +93,7 @@ class Request:
     column: str | None = declared(_text, "NAME", "That column; by default the first after the names.")
     skip_existing: bool = declared(switch, "", "Skip an image whose outputs are there and up to date.", False)
 
-    threads: int | None = declared(
-        whole(1, 1024), "N", "At most this many threads; by default one for each CPU."
-    )
+    threads: int | None = declared(whole(1, 1024), "N", "At most this many threads; by default one for each CPU.")
     tile: int | None = declared(whole(16, 2**20), "N", "The side of a tile; smaller needs less memory.")
     scheduler: str | None = declared(_text, "ADDRESS", "Run on this Dask cluster.")
 
@@ -133,9 +107,7 @@ class Request:
         return bool(self.mask or self.box or self.polygon)
 
 
-RUN_OPTIONS: dict[str, Option] = {
-    item.name: item.metadata["option"] for item in fields(Request) if item.metadata
-}
+RUN_OPTIONS: dict[str, Option] = {item.name: item.metadata["option"] for item in fields(Request) if item.metadata}
 MARK = ("mask", "box", "polygon", "model", "invert_mask", "label", "each_label", "plane")
 _ONLY_EMBED = ("reference", "color_by", "column")
 _NOT_FOR = {
@@ -156,12 +128,8 @@ def replayed(command: str) -> tuple[str, ...]:
 
 def request(command: str, given: Mapping[str, Any]) -> Request:
     """Check and combine options of both kinds. None means not given."""
-    run = {
-        n: RUN_OPTIONS[n].value(n, v) for n, v in given.items() if n in run_options(command) and v is not None
-    }
-    method = checked(
-        command, {name: value for name, value in given.items() if name not in run_options(command)}
-    )
+    run = {n: RUN_OPTIONS[n].value(n, v) for n, v in given.items() if n in run_options(command) and v is not None}
+    method = checked(command, {name: value for name, value in given.items() if name not in run_options(command)})
     made = Request(command, run | method, **run)
     if unknown := [word for word in made.save if word not in EXTRAS[command]]:
         raise UsageError(f"--save {unknown[0]}: {command} can save {', '.join(EXTRAS[command])}")

@@ -14,9 +14,7 @@ SIDE = 320
 
 
 def _write(name: str, values: np.ndarray) -> None:
-    Image.fromarray((values * 255).round().clip(0, 255).astype("u1")).save(
-        FOLDER / f"{name}.png", optimize=True
-    )
+    Image.fromarray((values * 255).round().clip(0, 255).astype("u1")).save(FOLDER / f"{name}.png", optimize=True)
 
 
 def _with_truth(name: str, image: np.ndarray, mask: np.ndarray, pattern: np.ndarray) -> None:
@@ -30,13 +28,8 @@ def _layers() -> None:
     rng = np.random.default_rng(4)
     families, covers = scenes.families(scenes.Stage(rng, np.zeros((SIDE, SIDE, 1)), 8))
     image = 0.5 + sum(families)[..., 0] + rng.normal(0, 0.004, (SIDE, SIDE))
-    alone = [
-        (cover * np.prod([1 - other for other in covers if other is not cover], 0))[..., 0]
-        for cover in covers
-    ]
-    marks = [
-        scenes.square_mark(rng, image * 0, fit, side) for fit, side in zip(alone, (64, 40, 40), strict=True)
-    ]
+    alone = [(cover * np.prod([1 - other for other in covers if other is not cover], 0))[..., 0] for cover in covers]
+    marks = [scenes.square_mark(rng, image * 0, fit, side) for fit, side in zip(alone, (64, 40, 40), strict=True)]
     _with_truth("layers", image, marks[0], families[0][..., 0])
     _write("layers.labels", sum(label * mark for label, mark in enumerate(marks, 1)) / 255)
 

@@ -110,9 +110,7 @@ def halftone(s: Stage) -> Parts:
         u, v = s.wave(angle + ink * np.pi / 6), s.wave(angle + ink * np.pi / 6 + np.pi / 2)
         step = 2 * np.pi / s.period / 3
         screens = [np.cos(u + i * step) + np.cos(v + j * step) for i, j in np.ndindex(3, 3)]
-        level = np.interp(
-            tone[..., [ink]], np.linspace(0, 1, 65), np.quantile(screens[0], np.linspace(0, 1, 65))
-        )
+        level = np.interp(tone[..., [ink]], np.linspace(0, 1, 65), np.quantile(screens[0], np.linspace(0, 1, 65)))
         inks.append(np.mean([screen < level for screen in screens], 0))
     softness = s.rng.uniform(0.05, 0.12) * s.period
     printed, tone = (ndimage.gaussian_filter(a, softness, axes=(0, 1)) for a in (np.dstack(inks), tone))
@@ -170,8 +168,7 @@ def lattice(s: Stage) -> Parts:
 
 
 KINDS: dict[str, Callable[[Stage], Parts]] = {
-    kind.__name__: kind
-    for kind in (layers, gratings, weave, halftone, curtain, cloth, scanlines, ripples, lattice)
+    kind.__name__: kind for kind in (layers, gratings, weave, halftone, curtain, cloth, scanlines, ripples, lattice)
 }
 
 
@@ -196,9 +193,7 @@ def scene(
     stage = Stage(rng, backdrop if colour else backdrop.mean(2, keepdims=True), period or drawn_period)
     pattern, rest, fit = KINDS[kind](stage)
     image = pattern + rest + rng.normal(0, 0.002 * 7 ** rng.random(), rest.shape)
-    mask = square_mark(
-        rng, rest.mean(2), (fit * np.ones_like(rest))[..., 0], mark or min(drawn_mark, side // 3)
-    )
+    mask = square_mark(rng, rest.mean(2), (fit * np.ones_like(rest))[..., 0], mark or min(drawn_mark, side // 3))
     image, pattern = (np.broadcast_to(a, image.shape).astype("f4").squeeze() for a in (image, pattern))
     return Scene(image, mask, pattern, stage.period)
 

@@ -21,11 +21,7 @@ def striped(rows=60, cols=72, channels=None, seed=0):
     y, x = np.mgrid[:rows, :cols][..., None]
     noise = np.random.default_rng(seed).normal(0, 3, (rows, cols, channels or 1))
     image = (
-        90
-        + 50 * y / rows
-        + 30 * np.sin(x + 0.4 * y) * (x < 0.7 * cols)
-        + noise
-        + 9 * (np.arange(channels or 1) % 5)
+        90 + 50 * y / rows + 30 * np.sin(x + 0.4 * y) * (x < 0.7 * cols) + noise + 9 * (np.arange(channels or 1) % 5)
     )
     return image.round().astype("u1") if channels else image[..., 0].round().astype("u1")
 

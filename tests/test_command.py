@@ -51,12 +51,7 @@ from refsep.cli import main
 )
 def test_bad_input_gets_one_line_and_leaves_nothing(refusal, line, code, words):
     Path("nothing").mkdir()
-    made = {
-        "a.png": striped(),
-        "wide.png": striped(60, 200),
-        "small.png": striped(8, 9),
-        "empty.png": 0 * striped(),
-    }
+    made = {"a.png": striped(), "wide.png": striped(60, 200), "small.png": striped(8, 9), "empty.png": 0 * striped()}
     for name, array in (made | {"holes.npy": np.where(box_mask(), np.nan, striped())}).items():
         saved(name, array)
     assert refusal(line, *words) == code
@@ -79,9 +74,7 @@ def test_the_examples_in_the_help_run(cli, name):
 def loaded_by(code):
     report = "import atexit, sys; atexit.register(lambda: print(*sys.modules))\n"
     return set(
-        subprocess.run(
-            [sys.executable, "-c", report + code], capture_output=True, text=True, check=True
-        ).stdout.split()
+        subprocess.run([sys.executable, "-c", report + code], capture_output=True, text=True, check=True).stdout.split()
     )
 
 
@@ -89,15 +82,7 @@ def test_only_what_is_needed_is_imported(cli):
     assert "numpy" not in loaded_by("import refsep.cli; refsep.cli.exit_code(['nlf', '--help'])")
     cli(f"nlf {saved('a.png', striped())} {BOX}")
     loaded = loaded_by(f"import refsep.cli; refsep.cli.exit_code('nlf a.png {BOX}'.split())")
-    assert "numpy" in loaded and not loaded & {
-        "numba",
-        "scipy",
-        "dask",
-        "distributed",
-        "sklearn",
-        "rich",
-        "matplotlib",
-    }
+    assert "numpy" in loaded and not loaded & {"numba", "scipy", "dask", "distributed", "sklearn", "rich", "matplotlib"}
 
 
 def test_imports_point_down_the_layers():
@@ -105,9 +90,7 @@ def test_imports_point_down_the_layers():
     for layer, allowed in below.items():
         for path in (ROOT / "refsep" / layer).rglob("*.py"):
             modules = [
-                node.module
-                for node in ast.walk(ast.parse(path.read_text()))
-                if isinstance(node, ast.ImportFrom)
+                node.module for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.ImportFrom)
             ]
             used = {name.split(".")[1] for name in modules if name.startswith("refsep.")}
             assert used <= allowed | {layer, "errors", "options", "request"}, path
@@ -116,12 +99,7 @@ def test_imports_point_down_the_layers():
 def test_kernels_agree_on_a_cpu_with_no_vector_extensions(cli, tmp_path):
     saved("a.png", striped())
     plain = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-    for line in (
-        f"separate {BOX}",
-        f"pnlf {BOX} --literal --patch 11",
-        f"diffuse {BOX} --literal",
-        "nlmeans",
-    ):
+    for line in (f"separate {BOX}", f"pnlf {BOX} --literal --patch 11", f"diffuse {BOX} --literal", "nlmeans"):
         cli(f"{line} a.png --format npy")
         assert process(*line.split(), "a.png", "--format", "npy", "-o", "plain", env=plain).returncode == 0
         np.testing.assert_allclose(part("a", folder="plain"), part("a"), atol=0.02)

@@ -49,9 +49,7 @@ class Soap:
 def on_example(job: tuple[np.ndarray, tuple[int, ...], int]) -> tuple[float, np.ndarray]:
     parameters, seed, side = job
     rng = np.random.default_rng(seed)
-    return gradients.loss_and_gradient(
-        parameters, *examples.example(stock[rng.integers(len(stock))], rng, side)
-    )
+    return gradients.loss_and_gradient(parameters, *examples.example(stock[rng.integers(len(stock))], rng, side))
 
 
 def train(parameters: np.ndarray, options: argparse.Namespace) -> None:
@@ -63,9 +61,7 @@ def train(parameters: np.ndarray, options: argparse.Namespace) -> None:
             # Small crops give quick steps at first; large ones teach the large windows.
             done = min(1, (time.time() - start) / 60 / options.minutes)
             side = round((options.first_side + (options.last_side - options.first_side) * done**2) / 16) * 16
-            results = pool.map(
-                on_example, [(parameters, (options.seed, step, k), side) for k in range(BATCH)]
-            )
+            results = pool.map(on_example, [(parameters, (options.seed, step, k), side) for k in range(BATCH)])
             slope = np.zeros_like(parameters)
             for loss, gradient in results:
                 size = float(np.linalg.norm(gradient))

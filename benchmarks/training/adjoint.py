@@ -95,14 +95,7 @@ def _add_six(out: Floats, a: Floats, b: Floats, c: Floats, d: Floats, e: Floats,
 
 @inlined
 def _layer(
-    x: Floats,
-    inputs: int,
-    d: Floats,
-    outputs: int,
-    turned: Floats,
-    sums: Floats,
-    back: Floats,
-    biases: Floats,
+    x: Floats, inputs: int, d: Floats, outputs: int, turned: Floats, sums: Floats, back: Floats, biases: Floats
 ) -> None:
     """From the gradient `d` at a layer's outputs to those of its weights, its biases and its inputs."""
     _outer(x, inputs, d, outputs, sums)
@@ -149,11 +142,7 @@ def _undescribe(
         _uncosine(e, here, QP, QQ, PP)
         _uncosine(e, here, QR, QQ, RR)
         _uncosine(e, here, NEAR + PR, NEAR, NEAR + RR)
-        whole = (
-            load(here, WIDE - LANES)
-            * SLOPE
-            / fma(load(e, NEAR + PR), 1.99, load(e, NEAR) + load(e, NEAR + RR))
-        )
+        whole = load(here, WIDE - LANES) * SLOPE / fma(load(e, NEAR + PR), 1.99, load(e, NEAR) + load(e, NEAR + RR))
         _add(here, NEAR, whole)
         _add(here, NEAR + RR, whole)
         _add(here, NEAR + PR, whole * 1.99)
@@ -194,11 +183,7 @@ def _stage(
     pooled, shared, d_shared = scratch, shifted(scratch, 32 * LANES), shifted(scratch, 64 * LANES)
     gains, d_gains = shifted(scratch, block), shifted(scratch, block + BINS * GAINS * LANES)
     first, second = shifted(scratch, 2 * block), shifted(scratch, 3 * block)
-    d_first, d_second, line = (
-        shifted(scratch, 4 * block),
-        shifted(scratch, 5 * block),
-        shifted(scratch, 6 * block),
-    )
+    d_first, d_second, line = (shifted(scratch, 4 * block), shifted(scratch, 5 * block), shifted(scratch, 6 * block))
     energies = shifted(line, n * PAIR)
     features, d_features = shifted(energies, bins * WIDE), shifted(energies, 2 * bins * WIDE)
     spectra = shifted(energies, 3 * bins * WIDE)
@@ -229,9 +214,7 @@ def _stage(
                         _add(d, (3 + j) * LANES, v * load(spectra, at + j * step))
                         store(backs, at + j * step, u * load(g, j * LANES) + v * load(g, (3 + j) * LANES))
                 for j in range(0, GAINS * LANES, LANES):
-                    room = if_positive(
-                        1.0 - load(g, j) * load(g, j) * 0.25, 1.0 - load(g, j) * load(g, j) * 0.25
-                    )
+                    room = if_positive(1.0 - load(g, j) * load(g, j) * 0.25, 1.0 - load(g, j) * load(g, j) * 0.25)
                     store(d, j, load(d, j) * fma(room, sqrt(room), 0.002) * twice)
             third, middle = shifted(sums, THIRD_AT * LANES), shifted(sums, SECOND_AT * LANES)
             _layer(
@@ -261,14 +244,7 @@ def _stage(
                 _add(bias_sums, start * HIDDEN * LANES + j, load(d_first, j))
             back = shifted(d_features, start * WIDE)
             _layer(
-                x,
-                FEATURES,
-                d_first,
-                HIDDEN,
-                shifted(turned, FIRST_AT),
-                shifted(sums, FIRST_AT * LANES),
-                back,
-                d_shared,
+                x, FEATURES, d_first, HIDDEN, shifted(turned, FIRST_AT), shifted(sums, FIRST_AT * LANES), back, d_shared
             )
         for i in range(POOLED):
             total = spread(0.0)
@@ -291,16 +267,7 @@ def _stage(
                 _add(backs, at + 2 * step, r * load(d, RR) * 2.0 + p * load(d, PR) + q * load(d, QR))
         for j in range(3 * channels):
             synthesise(
-                shifted(out, j * plane + w),
-                pitch,
-                across,
-                n,
-                taper,
-                turns,
-                order,
-                line,
-                shifted(backs, j * step),
-                PAIR,
+                shifted(out, j * plane + w), pitch, across, n, taper, turns, order, line, shifted(backs, j * step), PAIR
             )
 
 
@@ -309,9 +276,9 @@ def stage() -> Callable[..., None]:
     """The compiled kernel, taking arrays and whole numbers."""
     kinds = [parameter.annotation for parameter in inspect.signature(_stage).parameters.values()]
     compiled = numba.cfunc(numba.void(*(type_of[kind] for kind in kinds)), error_model="numpy")(_stage)
-    function = ctypes.CFUNCTYPE(
-        None, *(ctypes.c_int64 if kind == "int" else ctypes.c_void_p for kind in kinds)
-    )(compiled.address)
+    function = ctypes.CFUNCTYPE(None, *(ctypes.c_int64 if kind == "int" else ctypes.c_void_p for kind in kinds))(
+        compiled.address
+    )
 
     def call(*arguments: np.ndarray | int, keep: object = compiled) -> None:
         function(*(value.ctypes.data if isinstance(value, np.ndarray) else value for value in arguments))

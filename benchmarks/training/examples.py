@@ -15,15 +15,7 @@ from sample_data.scenes import Stage
 SIDE = 384
 FIRST_SEED = 10**6
 """Benchmarks and tests draw their scenes from small seeds, which training never sees."""
-_BACKDROPS = (
-    *PHOTOGRAPHS,
-    *PHOTOGRAPHS,
-    "hubble_deep_field",
-    "immunohistochemistry",
-    "retina",
-    "cell",
-    "gravel",
-)
+_BACKDROPS = (*PHOTOGRAPHS, *PHOTOGRAPHS, "hubble_deep_field", "immunohistochemistry", "retina", "cell", "gravel")
 
 
 @dataclass(frozen=True)
@@ -44,9 +36,7 @@ def _backdrop(rng: np.random.Generator) -> np.ndarray:
     side = min(int(SIDE * rng.choice([0.7, 1, 1, 1.3, 2])), *source.shape[:2])
     top, left = (rng.integers(length - side + 1) for length in source.shape[:2])
     crop = source[top : top + side, left : left + side]
-    sized = [
-        np.asarray(Image.fromarray(crop[..., c].copy()).resize((SIDE, SIDE), Image.LANCZOS)) for c in range(3)
-    ]
+    sized = [np.asarray(Image.fromarray(crop[..., c].copy()).resize((SIDE, SIDE), Image.LANCZOS)) for c in range(3)]
     shown = np.rot90(np.dstack(sized), rng.integers(4)).clip(0, 1)
     return 1 - shown if rng.random() < 0.2 else shown
 
@@ -66,14 +56,10 @@ def stocked(index: int) -> Stock:
 
 def _mark(rng: np.random.Generator, rest: np.ndarray, fit: np.ndarray, period: float) -> tuple[slice, slice]:
     side = rng.uniform(48, 120) if rng.random() < 0.7 else rng.uniform(20, 48)
-    rows, cols = (
-        (max(side, 2.5 * period) * np.exp(rng.normal(0, 0.2) * np.array([1, -1]))).clip(18, 128).astype(int)
-    )
+    rows, cols = (max(side, 2.5 * period) * np.exp(rng.normal(0, 0.2) * np.array([1, -1]))).clip(18, 128).astype(int)
     corners = rng.integers([SIDE - rows, SIDE - cols], size=(80, 2))
     fits = np.array([fit[y // 4 : (y + rows) // 4, x // 4 : (x + cols) // 4].mean() for y, x in corners])
-    boxes = [
-        np.s_[y : y + rows, x : x + cols] for y, x in corners[fits >= 0.93 * fits.max()][: rng.integers(1, 7)]
-    ]
+    boxes = [np.s_[y : y + rows, x : x + cols] for y, x in corners[fits >= 0.93 * fits.max()][: rng.integers(1, 7)]]
     return min(boxes, key=lambda box: abs(np.diff(rest[0][box], axis=0)).mean())
 
 

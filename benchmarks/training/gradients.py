@@ -39,9 +39,7 @@ def initial(rng: np.random.Generator) -> np.ndarray:
 def _turned(weights: np.ndarray) -> np.ndarray:
     turned = weights.copy()
     for at, inputs, outputs in LAYERS:
-        turned[at : at + inputs * outputs] = (
-            weights[at : at + inputs * outputs].reshape(inputs, outputs).T.ravel()
-        )
+        turned[at : at + inputs * outputs] = weights[at : at + inputs * outputs].reshape(inputs, outputs).T.ravel()
     return turned
 
 
@@ -103,10 +101,7 @@ def loss_and_gradient(
         back[:, 0][space.inside] += (first - third) * known
         # The spectra are scaled by 2, and so the products of two by 4.
         quarter = np.full(LANES, 0.25, "f4")
-        slope.weights[...], d_bias = (
-            sums @ quarter,
-            (bias_sums.reshape(-1, LANES) @ quarter).reshape(-1, HIDDEN),
-        )
+        slope.weights[...], d_bias = (sums @ quarter, (bias_sums.reshape(-1, LANES) @ quarter).reshape(-1, HIDDEN))
         hidden = np.maximum(cues @ net.cues, 0)
         slope.biases[...] = np.vstack([hidden.T @ d_bias, cues.T @ d_bias])
         slope.cues[...] = cues.T @ (d_bias @ net.biases[:CUE_HIDDEN].T * (hidden > 0))

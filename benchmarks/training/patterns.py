@@ -30,9 +30,7 @@ def _cover(s: Stage) -> np.ndarray:
 def _laid(s: Stage, texture: np.ndarray) -> Parts:
     """A texture on the backdrop: over part of it, fading here and there, and perhaps following its light."""
     cover, rest = _cover(s), s.backdrop
-    contrast = (
-        0.025 * 5 ** s.rng.random() * np.exp(s.rng.uniform(0, 0.6) ** 2 * s.field(s.rng.uniform(12, 70)))
-    )
+    contrast = 0.025 * 5 ** s.rng.random() * np.exp(s.rng.uniform(0, 0.6) ** 2 * s.field(s.rng.uniform(12, 70)))
     if s.rng.random() < 0.35:
         contrast = contrast * (s.rng.uniform(0.02, 0.8) + rest)
     if s.rng.random() < 0.25:
@@ -60,10 +58,7 @@ def tiled(s: Stage) -> Parts:
     """A fence, a mesh or a wallpaper: any motif, repeated along one direction or two."""
     angle = s.angle() if s.rng.random() < 0.7 else 0.0
     drift = s.rng.choice([0, 0, 0.5, 1.5, 4])
-    u, v = (
-        s.wave(angle, drift),
-        s.wave(angle + s.rng.choice([np.pi / 2, np.pi / 3]), drift, s.rng.uniform(1, 1.5)),
-    )
+    u, v = (s.wave(angle, drift), s.wave(angle + s.rng.choice([np.pi / 2, np.pi / 3]), drift, s.rng.uniform(1, 1.5)))
     texture, both = np.cos(u), s.rng.random() < 0.55
     texture = texture + both * s.rng.uniform(0.4, 1) * np.cos(v)
     for i, j in s.rng.integers(-3, 4, (s.rng.integers(0, 5), 2)):
@@ -84,9 +79,7 @@ def rivals(s: Stage) -> Parts:
             turn, periods = s.rng.choice([0, s.angle()]), s.rng.uniform(1.3, 2.2) ** s.rng.choice([-1, 1])
         theirs = s.disc(s.rng.uniform(0.12, 0.3)) if s.rng.random() < 0.7 else 1 - cover
         if s.period * periods > 2:
-            rest = rest + contrast * s.rng.uniform(0.5, 1.6) * theirs * np.sin(
-                s.wave(angle + turn, 0.5, periods)
-            )
+            rest = rest + contrast * s.rng.uniform(0.5, 1.6) * theirs * np.sin(s.wave(angle + turn, 0.5, periods))
             fit = fit * (1 - theirs)
     return contrast * cover * np.sin(s.wave(angle, s.rng.choice([0, 0, 1, 2]))), rest, cover * fit
 
@@ -106,9 +99,7 @@ def scratches(s: Stage) -> Parts:
     for _ in range(s.rng.integers(1, 5)):
         across = s.along(angle + s.rng.normal(0, 0.02), s.rng.choice([0, 0.7]))
         lines = s.profile(across, s.period * s.rng.uniform(0.08, 0.2), s.period * s.rng.uniform(0.4, 2))
-        texture = texture + lines * abs(lines) ** s.rng.uniform(0, 1.2) * np.exp(
-            s.rng.uniform(0, 0.6) * s.field(50)
-        )
+        texture = texture + lines * abs(lines) ** s.rng.uniform(0, 1.2) * np.exp(s.rng.uniform(0, 0.6) * s.field(50))
     pattern, rest, cover = _laid(s, texture)
     return 0.6 * pattern, rest, cover
 
@@ -121,11 +112,7 @@ def section(s: Stage) -> Parts:
         beds = s.profile(across, fine, fine * s.rng.uniform(1.2, 2.5)) * np.exp(
             s.rng.uniform(0, 0.7) * s.profile(across, 10, 80)
         )
-        broken = (
-            s.rng.uniform(0, 0.5)
-            * s.profile(across, fine, 1.4 * fine)
-            * s.field(s.period * s.rng.uniform(1, 4))
-        )
+        broken = s.rng.uniform(0, 0.5) * s.profile(across, fine, 1.4 * fine) * s.field(s.period * s.rng.uniform(1, 4))
         return 0.08 * (beds + broken) * np.exp(s.rng.uniform(0, 0.5) * s.field(40))
 
     angle, cover, fit = np.pi / 2 + s.rng.normal(0, 0.15), _cover(s), 1.0
@@ -142,12 +129,8 @@ def material(s: Stage) -> Parts:
     source = picture(s.rng.choice(["brick", "grass", "gravel"]))[..., 0]
     zoom, angle = s.rng.uniform(1, 2.5) * 7 / s.period, s.angle()
     steps = np.array([zoom, zoom * s.rng.choice([1, 0.5, 0.2])]).clip(max=3)
-    y, x = (
-        s.along(angle + turn)[..., 0] * step + 256 for turn, step in zip((0, np.pi / 2), steps, strict=True)
-    )
-    texture = ndimage.map_coordinates(
-        ndimage.gaussian_filter(source, 0.3 * steps), [y, x], order=1, mode="mirror"
-    )
+    y, x = (s.along(angle + turn)[..., 0] * step + 256 for turn, step in zip((0, np.pi / 2), steps, strict=True))
+    texture = ndimage.map_coordinates(ndimage.gaussian_filter(source, 0.3 * steps), [y, x], order=1, mode="mirror")
     return _laid(s, (texture - ndimage.gaussian_filter(texture, s.period * s.rng.uniform(0.4, 1)))[..., None])
 
 
@@ -161,14 +144,11 @@ def fabric(s: Stage) -> Parts:
     zigzag = s.rng.uniform(2, 6) * np.arccos(np.cos(v / 6)) if s.rng.random() < 0.4 else v / 2
     over = np.tanh(2 * np.cos(u / s.rng.choice([1, 2]) + zigzag))
     warp, weft = (
-        (np.cos(t) + s.rng.uniform(0, 0.7) * s.profile(t, 2, 20)) * (1 + rough / 2 * s.field(s.period))
-        for t in (u, v)
+        (np.cos(t) + s.rng.uniform(0, 0.7) * s.profile(t, 2, 20)) * (1 + rough / 2 * s.field(s.period)) for t in (u, v)
     )
     texture = (1 + over) * warp + (1 - over) * weft * s.rng.uniform(0.3, 1) + s.rng.uniform(0, 1.5) * over
     texture = texture + s.rng.uniform(0.1, 1) * (s.field(s.period / 10) + 0.6 * s.field(s.period / 3))
-    return _laid(
-        s, texture - ndimage.gaussian_filter(texture, s.period * s.rng.uniform(0.6, 1.3), axes=(0, 1))
-    )
+    return _laid(s, texture - ndimage.gaussian_filter(texture, s.period * s.rng.uniform(0.6, 1.3), axes=(0, 1)))
 
 
 def grains(s: Stage) -> Parts:
@@ -181,10 +161,7 @@ def grains(s: Stage) -> Parts:
         waves = waves + bend * waves**2
         return (waves - waves.mean()) * np.exp(0.15 * s.field(30))
 
-    contrast, other = (
-        0.04 * 5 ** s.rng.random(),
-        lattice(angle + s.rng.uniform(0.2, 0.5) * s.rng.choice([-1, 1])),
-    )
+    contrast, other = (0.04 * 5 ** s.rng.random(), lattice(angle + s.rng.uniform(0.2, 0.5) * s.rng.choice([-1, 1])))
     rest = (
         s.backdrop * s.rng.uniform(0, 0.6)
         + contrast * other * (1 - cover)
@@ -193,18 +170,5 @@ def grains(s: Stage) -> Parts:
     return contrast * lattice(angle) * cover, rest, cover
 
 
-_OWN = (
-    spectral,
-    tiled,
-    tiled,
-    rivals,
-    garment,
-    scratches,
-    section,
-    section,
-    material,
-    fabric,
-    fabric,
-    grains,
-)
+_OWN = (spectral, tiled, tiled, rivals, garment, scratches, section, section, material, fabric, fabric, grains)
 KINDS = [*scenes.KINDS.values(), scenes.gratings, scenes.weave, *_OWN]

@@ -29,9 +29,7 @@ def _connected(address: str) -> Any:
             f"no Dask scheduler answers at {address}: check the address, or start one with `dask scheduler`"
         ) from error
     if not client.nthreads():
-        logging.getLogger("refsep").warning(
-            f"the cluster has no workers yet; waiting for `dask worker {address}`"
-        )
+        logging.getLogger("refsep").warning(f"the cluster has no workers yet; waiting for `dask worker {address}`")
     return client
 
 
@@ -74,9 +72,7 @@ def _call(work: Callable[[Any], Any], item: Any) -> Any:
     return work(item)
 
 
-def outcomes(
-    request: Request, paths: list[Path], advance: Callable[[Path, float], None]
-) -> Iterator[Outcome]:
+def outcomes(request: Request, paths: list[Path], advance: Callable[[Path, float], None]) -> Iterator[Outcome]:
     # Dask gives each task one core.
     limit = request.threads or 1
     with _connected(request.scheduler or "") as client:

@@ -1,5 +1,6 @@
 """A set of images, from its files to embedding.csv, its plot and its run log."""
 
+import math
 import os
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -54,23 +55,19 @@ def _members(request: Request, paths: list[Path]) -> tuple[list[Member], list[Ou
     def add(path: Path) -> Outcome:
         nonlocal room
         record, picture = job.record("image", path), _opened(path, request, len(paths) == 1)
-        room -= np.prod(picture.shape) * picture.dtype.itemsize + 2048
+        room -= math.prod(picture.shape) * picture.dtype.itemsize + 2048
         record |= {"shape": picture.axes.array_shape, "dtype": picture.dtype.name}
         kept = picture if room > 0 or len(paths) == 1 else None
         members.append(Member(path, picture.shape[0], picture.shape[1:], picture.full_scale, record, kept))
         return Outcome(str(path))
 
-    failures = [
-        outcome for path in paths if (outcome := guarded(str(path), partial(add, path))).status == "failed"
-    ]
+    failures = [outcome for path in paths if (outcome := guarded(str(path), partial(add, path))).status == "failed"]
     if not members:
         return [], failures
     usual = Counter(member.shape for member in members).most_common(1)[0][0]
     for member in members:
         if member.shape != usual:
-            sizes = [
-                f"{cols}x{rows} with {channels} channel(s)" for rows, cols, channels in (member.shape, usual)
-            ]
+            sizes = [f"{cols}x{rows} with {channels} channel(s)" for rows, cols, channels in (member.shape, usual)]
             error = f"its size is {sizes[0]}, and the others' is {sizes[1]}: it is left out; resize it"
             failures.append(Outcome(str(member.path), "failed", error=error))
     return [member for member in members if member.shape == usual], failures
@@ -115,9 +112,7 @@ def outcomes(request: Request, paths: list[Path]) -> Iterator[Outcome]:
     ]
     read = [*paths, *map(Path, filter(None, (request.reference, request.color_by, request.model)))]
     if clash := set(map(Path.resolve, written)) & set(map(Path.resolve, read)):
-        raise UsageError(
-            f"{clash.pop()} is read by this run, and an output would replace it: choose another -o"
-        )
+        raise UsageError(f"{clash.pop()} is read by this run, and an output would replace it: choose another -o")
     atomic.sweep(folder)
     watch = Stopwatch()
     with threads.limited(request.threads):
@@ -143,17 +138,9 @@ def _embed(request: Request, members: list[Member], watch: Stopwatch, left_out: 
         job.record(role, Path(name)) for role, name in named.items() if name
     ]
     fingerprint, found = job.fingerprint(request, inputs), _as_set(members, request)
-    if (
-        request.skip_existing
-        and logs.finished(log, fingerprint)
-        and os.path.exists(request.save_model or log)
-    ):
+    if request.skip_existing and logs.finished(log, fingerprint) and os.path.exists(request.save_model or log):
         return Outcome("embedding", "skipped")
-    listed = (
-        _from(request.reference, partial(sets.read_reference, names=found.names))
-        if request.reference
-        else None
-    )
+    listed = _from(request.reference, partial(sets.read_reference, names=found.names)) if request.reference else None
     colours = (
         _from(request.color_by, partial(sets.read_column, column=request.column, names=found.names))
         if request.color_by
@@ -170,22 +157,9 @@ def _embed(request: Request, members: list[Member], watch: Stopwatch, left_out: 
         log.unlink(missing_ok=True)
         sets.write_table(table, found.names, result.coordinates, result.reference, learnt.arrays["phi"])
         sets.write_plot(plot, result.coordinates, result.reference, colours)
-    body = {
-        "requested": request.given,
-        "parameters": result.parameters,
-        "eigenvalues": learnt.facts["eigenvalues"],
-    }
-    body |= {
-        "reference_size": learnt.facts["reference_size"],
-        "patterns": [learnt.facts],
-        "tiles": 1,
-        "inputs": inputs,
-    }
+    body = {"requested": request.given, "parameters": result.parameters, "eigenvalues": learnt.facts["eigenvalues"]}
+    body |= {"reference_size": learnt.facts["reference_size"], "patterns": [learnt.facts], "tiles": 1, "inputs": inputs}
     body["outputs"] = [job.record("table", table), job.record("plot", plot)]
-    body |= {
-        "seconds": watch.seconds(),
-        "warnings": [*left_out, *result.warnings],
-        "threads": threads.count(),
-    }
+    body |= {"seconds": watch.seconds(), "warnings": [*left_out, *result.warnings], "threads": threads.count()}
     logs.write(log, "embed", body | {"directory": os.getcwd(), "fingerprint": fingerprint})
     return Outcome("embedding", warnings=result.warnings)

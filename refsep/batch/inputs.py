@@ -28,11 +28,7 @@ def _made_from(path: Path) -> str | None:
 
 def _listed(folder: Path, request: Request) -> list[Path]:
     try:
-        found = [
-            path
-            for path in sorted(folder.iterdir())
-            if not path.name.startswith(".") and images.is_image(path)
-        ]
+        found = [path for path in sorted(folder.iterdir()) if not path.name.startswith(".") and images.is_image(path)]
     except OSError as error:
         raise RefsepError(f"{folder}: it cannot be listed: {(error.strerror or '').lower()}") from error
     stems = {images.stem(path) for path in found}
@@ -40,9 +36,7 @@ def _listed(folder: Path, request: Request) -> list[Path]:
 
     def ours(path: Path) -> bool:
         stem = "embedding" if path.name == "embedding.png" else _made_from(path)
-        return stem is not None and (
-            stem in stems - {images.stem(path)} or (folder / f"{stem}.run.json").exists()
-        )
+        return stem is not None and (stem in stems - {images.stem(path)} or (folder / f"{stem}.run.json").exists())
 
     kept = [path for path in found if not ours(path) and path.resolve() not in masks]
     if not kept:
@@ -54,9 +48,7 @@ def expanded(names: Iterable[str], request: Request) -> tuple[list[Path], list[s
     """Each file, and each folder's images; and the errors of folders that gave none."""
     paths, errors = [], []
     for path in map(Path, names):
-        zarr = path.suffix.lower() == ".zarr" or any(
-            os.path.exists(path / n) for n in ("zarr.json", ".zarray")
-        )
+        zarr = path.suffix.lower() == ".zarr" or any(os.path.exists(path / n) for n in ("zarr.json", ".zarray"))
         try:
             paths += _listed(path, request) if os.path.isdir(path) and not zarr else [path]
         except RefsepError as error:
@@ -70,20 +62,13 @@ def planned(paths: list[Path], request: Request) -> list[Path]:
     for path in paths:
         other = by_stem.setdefault(images.stem(path), path)
         if other.resolve() != path.resolve():
-            raise UsageError(
-                f"{other} and {path} would write the same outputs: rename one, or run them apart"
-            )
+            raise UsageError(f"{other} and {path} would write the same outputs: rename one, or run them apart")
     paths = list(by_stem.values())
     if request.save_model and len(paths) > 1 and "{stem}" not in request.save_model:
         raise UsageError("--save-model learns from one image: give one, or put {stem} in the model's name")
     folder = Path(request.output).resolve()
-    read = [
-        *paths,
-        *(for_image(name, path) for name in (request.mask, request.model) if name for path in paths),
-    ]
-    models = (
-        {for_image(request.save_model, path).resolve() for path in paths} if request.save_model else set()
-    )
+    read = [*paths, *(for_image(name, path) for name in (request.mask, request.model) if name for path in paths)]
+    models = {for_image(request.save_model, path).resolve() for path in paths} if request.save_model else set()
     for path in dict.fromkeys(read):
         for place in (path.resolve(), path.parent.resolve() / path.name):
             logged = place.name.removesuffix(".run.json") if place.name.endswith(".run.json") else None

@@ -24,9 +24,7 @@ Progress = Callable[[float], None]
 """Told each further share of an image that is done. It may raise to stop the job."""
 
 
-def run(
-    request: Request, path: Path, mapper: Mapper = threads.overlapped, progress: Progress | None = None
-) -> Outcome:
+def run(request: Request, path: Path, mapper: Mapper = threads.overlapped, progress: Progress | None = None) -> Outcome:
     with threads.limited(request.threads):
         return guarded(str(path), lambda: _run(request, path, mapper, progress or (lambda share: None)))
 
@@ -49,12 +47,8 @@ def fingerprint(request: Request, inputs: list[dict[str, Any]]) -> str:
         "model",
         "reference",
     }
-    options = sorted(
-        (name, value) for name, value in request.given.items() if name in deciding and value is not False
-    )
-    return hashlib.sha256(
-        repr((request.command, options, [item["sha256"] for item in inputs])).encode()
-    ).hexdigest()
+    options = sorted((name, value) for name, value in request.given.items() if name in deciding and value is not False)
+    return hashlib.sha256(repr((request.command, options, [item["sha256"] for item in inputs])).encode()).hexdigest()
 
 
 def _mark(request: Request, picture: Picture) -> tuple[Mark, list[str]]:
@@ -62,10 +56,7 @@ def _mark(request: Request, picture: Picture) -> tuple[Mark, list[str]]:
     if mask:
         try:
             pieces = marks.read(
-                mask,
-                picture,
-                min(request.plane, picture.shape[0] - 1),
-                bool(request.label or request.each_label),
+                mask, picture, min(request.plane, picture.shape[0] - 1), bool(request.label or request.each_label)
             )
         except RefsepError as error:
             raise RefsepError(f"mask {mask}: {error}") from error
@@ -77,20 +68,13 @@ def _run(request: Request, path: Path, mapper: Mapper, progress: Progress) -> Ou
     model_file = request.save_model and for_image(request.save_model, path)
     with watch("read"):
         named = {"mask": request.mask, "model": request.model}
-        inputs = [
-            record("image", path),
-            *(record(role, for_image(name, path)) for role, name in named.items() if name),
-        ]
+        inputs = [record("image", path), *(record(role, for_image(name, path)) for role, name in named.items() if name)]
         job = fingerprint(request, inputs)
         if request.skip_existing and logs.finished(log, job) and (not model_file or model_file.exists()):
             return Outcome(str(path), "skipped")
         picture = images.open_image(path, request.axes)
         outputs.chosen_format(picture, request.format, request.float)
-        inputs[0] |= {
-            "shape": picture.axes.array_shape,
-            "axes": picture.axes.letters,
-            "dtype": picture.dtype.name,
-        }
+        inputs[0] |= {"shape": picture.axes.array_shape, "axes": picture.axes.letters, "dtype": picture.dtype.name}
         mark, doubts = _mark(request, picture)
         saved = _model(Path(inputs[-1]["path"]), inputs[-1]["sha256"]) if request.model else None
     with watch("learn"):
@@ -114,27 +98,14 @@ def _run(request: Request, path: Path, mapper: Mapper, progress: Progress) -> Ou
     finally:
         results.discard()
     warnings = [*picture.warnings, *doubts, *warnings, *results.warnings]
-    patterns = [
+    patterns: list[dict[str, Any]] = [
         {"label": learnt.label, "parameters": pipeline.used(model, canvas.scale, index)} | learnt.facts
         for index, learnt in enumerate(model.patterns)
     ]
     body = {"requested": request.given, "parameters": patterns[0]["parameters"], "mark": _described(mark)}
-    body |= {
-        "reference_size": sum(pattern.get("reference_size", 0) for pattern in patterns),
-        "patterns": patterns,
-    }
-    body |= {
-        "tiles": tiles,
-        "inputs": inputs,
-        "outputs": written,
-        "seconds": watch.seconds(),
-        "warnings": warnings,
-    }
-    logs.write(
-        log,
-        request.command,
-        body | {"threads": threads.count(), "directory": os.getcwd(), "fingerprint": job},
-    )
+    body |= {"reference_size": sum(pattern.get("reference_size", 0) for pattern in patterns), "patterns": patterns}
+    body |= {"tiles": tiles, "inputs": inputs, "outputs": written, "seconds": watch.seconds(), "warnings": warnings}
+    logs.write(log, request.command, body | {"threads": threads.count(), "directory": os.getcwd(), "fingerprint": job})
     return Outcome(str(path), warnings=tuple(warnings))
 
 
@@ -142,17 +113,9 @@ def _described(mark: Mark) -> list[dict[str, Any]]:
     described = []
     for label, pieces in by_label(mark).items():
         left, top = min(p.left for p in pieces), min(p.top for p in pieces)
-        right, bottom = (
-            max(p.left + p.inside.shape[1] for p in pieces),
-            max(p.top + len(p.inside) for p in pieces),
-        )
+        right, bottom = (max(p.left + p.inside.shape[1] for p in pieces), max(p.top + len(p.inside) for p in pieces))
         planes = sorted({piece.plane for piece in pieces})
         described.append(
-            {
-                "label": label,
-                "pixels": area(pieces),
-                "box": [left, top, right - left, bottom - top],
-                "planes": planes,
-            }
+            {"label": label, "pixels": area(pieces), "box": [left, top, right - left, bottom - top], "planes": planes}
         )
     return described

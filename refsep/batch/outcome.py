@@ -60,6 +60,5 @@ class Stopwatch:
 
     def seconds(self) -> dict[str, float]:
         return {
-            name: round(value, 4)
-            for name, value in (self.stages | {"total": time.perf_counter() - self.start}).items()
+            name: round(value, 4) for name, value in (self.stages | {"total": time.perf_counter() - self.start}).items()
         }

@@ -43,13 +43,9 @@ class Results:
             path = self.path(part + tag, self.suffix)
             return Output.part(path, self.format, picture, self.request.float, signed, self.scale)
         if part == "support":
-            return Output.map(
-                self.path(part + tag, ".png" if picture.shape[0] == 1 else ".tif"), picture, None, "u1"
-            )
+            return Output.map(self.path(part + tag, ".png" if picture.shape[0] == 1 else ".tif"), picture, None, "u1")
         if part == "score":
-            return Output.map(
-                self.path(part + tag, ".npy" if self.format == "npy" else ".tif"), picture, None
-            )
+            return Output.map(self.path(part + tag, ".npy" if self.format == "npy" else ".tif"), picture, None)
         return Output.map(self.path(part + tag, ".tif"), picture, layers)
 
     def add(self, block: pipeline.Block) -> None:
@@ -66,13 +62,9 @@ class Results:
             if part + tag not in self.files:
                 self.files[part + tag] = self._output(part, tag, values.shape[2])
                 self.files[part + tag].open()
-        parallel(
-            lambda p: self.files[p[0] + p[1]].write(block.plane, block.box.top, block.box.left, p[2]), parts
-        )
+        parallel(lambda p: self.files[p[0] + p[1]].write(block.plane, block.box.top, block.box.left, p[2]), parts)
 
-    def _show(
-        self, preview: Preview, block: pipeline.Block, parts: list[tuple[str, str, np.ndarray]]
-    ) -> None:
+    def _show(self, preview: Preview, block: pipeline.Block, parts: list[tuple[str, str, np.ndarray]]) -> None:
         panels = {"input": block.residual + sum(block.patterns)}
         for part, tag, values in parts:
             if part in ("pattern", "residual") or (part == "score" and len(self.tags) == 1):
@@ -93,16 +85,13 @@ class Results:
             output.publish()
         pictures = {}
         if self.preview:
-            signed = (
-                {f"pattern{tag}" for tag in self.tags} if self.model.patterns[0].oscillates else {"residual"}
-            )
+            signed = {f"pattern{tag}" for tag in self.tags} if self.model.patterns[0].oscillates else {"residual"}
             pictures["preview"] = self.preview.drawn(signed)
         for tag, learnt in zip(self.tags, self.model.patterns, strict=True):
             if "textons" in self.saved:
                 pictures[f"textons{tag}"] = contact_sheet(pipeline.method(self.model.command).textons(learnt))
         return [
-            {"role": role} | outputs.write_png(self.path(role, ".png"), pixels)
-            for role, pixels in pictures.items()
+            {"role": role} | outputs.write_png(self.path(role, ".png"), pixels) for role, pixels in pictures.items()
         ]
 
     @property

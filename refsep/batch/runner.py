@@ -11,9 +11,7 @@ from refsep.files import atomic
 from refsep.request import Request
 
 
-def outcomes(
-    request: Request, paths: list[Path], advance: Callable[[Path, float], None]
-) -> Iterator[Outcome]:
+def outcomes(request: Request, paths: list[Path], advance: Callable[[Path, float], None]) -> Iterator[Outcome]:
     """Each input's outcome in turn. `advance` is told of each further share of an image that is done."""
     atomic.sweep(Path(request.output))
     if request.scheduler:

@@ -54,14 +54,10 @@ def subcommand(name: str, summary: str, help: str) -> click.Command:
     def callback(context: click.Context, images: tuple[str, ...], config: str | None, **flags: Any) -> int:
         from refsep.cli import session
 
-        quiet, verbose = (
-            flags.pop(word) or context.find_root().params.get(word) for word in ("quiet", "verbose")
-        )
+        quiet, verbose = (flags.pop(word) or context.find_root().params.get(word) for word in ("quiet", "verbose"))
         return session.run(name, images, config, flags, bool(quiet), bool(verbose))
 
-    declared = {key: RUN_OPTIONS[key] for key in run_options(name)} | {
-        key: OPTIONS[key] for key in COMMANDS[name]
-    }
+    declared = {key: RUN_OPTIONS[key] for key in run_options(name)} | {key: OPTIONS[key] for key in COMMANDS[name]}
     parameters = [
         click.Argument(["images"], nargs=-1, metavar="IMAGE...", type=click.Path(readable=False)),
         *(_flag(name, key, option) for key, option in declared.items()),
@@ -72,10 +68,6 @@ def subcommand(name: str, summary: str, help: str) -> click.Command:
             help="Options from a TOML file, or a run log to replay.",
         ),
         click.Option(["-q", "--quiet"], is_flag=True, help="Print only warnings and errors."),
-        click.Option(
-            ["-v", "--verbose"], is_flag=True, help="Name each image as it is done, and show tracebacks."
-        ),
+        click.Option(["-v", "--verbose"], is_flag=True, help="Name each image as it is done, and show tracebacks."),
     ]
-    return _Sectioned(
-        name, params=parameters, callback=callback, help=f"{summary}\n\n{help}", short_help=summary
-    )
+    return _Sectioned(name, params=parameters, callback=callback, help=f"{summary}\n\n{help}", short_help=summary)

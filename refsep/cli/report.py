@@ -44,12 +44,7 @@ class Report(logging.Handler):
             return
         from rich import console, progress
 
-        columns = (
-            progress.BarColumn(),
-            progress.TaskProgressColumn(),
-            progress.TimeRemainingColumn(),
-            "left",
-        )
+        columns = (progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeRemainingColumn(), "left")
         with progress.Progress(
             *columns, console=console.Console(stderr=True, soft_wrap=True), transient=True
         ) as self.bar:
@@ -75,7 +70,5 @@ class Report(logging.Handler):
 
     def summarise(self, folder: str) -> None:
         if not self.quiet and (self.counts.total() > 1 or not self.counts["failed"]):
-            counts = ", ".join(
-                f"{self.counts[s]} {s}" for s in ("done", "skipped", "failed") if self.counts[s]
-            )
+            counts = ", ".join(f"{self.counts[s]} {s}" for s in ("done", "skipped", "failed") if self.counts[s])
             self.say(f"{counts} in {time.perf_counter() - self.start:.1f} s; results are in {folder}")

@@ -22,9 +22,7 @@ def _with_config(command: str, config: str, flags: dict[str, Any]) -> tuple[dict
         raise UsageError(f"--config {config}: {error}") from error
     known = (*COMMANDS[command], *run_options(command))
     if unknown := [key for key in stored if key not in known]:
-        raise UsageError(
-            f"--config {config}: {command} has no option {unknown[0]!r}; see refsep {command} --help"
-        )
+        raise UsageError(f"--config {config}: {command} has no option {unknown[0]!r}; see refsep {command} --help")
     if {"mask", "box", "polygon", "model"} & set(flags):
         stored = {key: value for key, value in stored.items() if key not in MARK}
     if {"reference", "reference_fraction"} & set(flags):
@@ -47,12 +45,7 @@ def _outcomes(asked: Request, paths: list[Path], report: Report) -> Iterator[Out
 
 
 def run(
-    command: str,
-    images: tuple[str, ...],
-    config: str | None,
-    flags: dict[str, Any],
-    quiet: bool,
-    verbose: bool,
+    command: str, images: tuple[str, ...], config: str | None, flags: dict[str, Any], quiet: bool, verbose: bool
 ) -> int:
     given = {name: value for name, value in flags.items() if value not in (None, ())}
     given, logged = _with_config(command, config, given) if config else (given, [])

@@ -76,9 +76,7 @@ class Affinity:
         self.rows, self.width = patches.rows, round_up(patches.cols)
         self.norms = self.patches.norms()
 
-    def averages(
-        self, values: np.ndarray, log_weights: np.ndarray | float = 0.0, floor: float = -math.inf
-    ) -> Averages:
+    def averages(self, values: np.ndarray, log_weights: np.ndarray | float = 0.0, floor: float = -math.inf) -> Averages:
         """Equation 3 for (references, columns) values. Pixels whose log Z is below `floor` may be skipped."""
         bias, tall = self.bias + log_weights / LOG2, self.patches.shape[0] >= TALL
         runs = self._runs(-math.inf if tall else floor, log_weights)
@@ -139,9 +137,7 @@ class Affinity:
 
         parallel(work, spans(len(starts), 256))
 
-    def _sums_by_blocks(
-        self, filters: np.ndarray, bias: np.ndarray, values: np.ndarray, out: np.ndarray
-    ) -> None:
+    def _sums_by_blocks(self, filters: np.ndarray, bias: np.ndarray, values: np.ndarray, out: np.ndarray) -> None:
         table = np.ascontiguousarray(values.T, "f4")
 
         def reduce(logs: np.ndarray, rows: slice, cols: slice) -> None:

@@ -36,15 +36,8 @@ class Axes:
             tail = "X" if len(shape) == 1 else "YXC" if len(shape) > 2 and shape[-1] <= 4 else "YX"
             return cls(tail.rjust(len(shape), "Z"), shape)
         letters = letters.upper()
-        if (
-            not letters.isalpha()
-            or letters.count("Y") != 1
-            or letters.count("X") != 1
-            or letters.count("C") > 1
-        ):
-            raise UsageError(
-                f"--axes {letters}: name each axis, with one Y, one X and at most one C, as in ZYX"
-            )
+        if not letters.isalpha() or letters.count("Y") != 1 or letters.count("X") != 1 or letters.count("C") > 1:
+            raise UsageError(f"--axes {letters}: name each axis, with one Y, one X and at most one C, as in ZYX")
         if len(letters) != len(shape):
             raise RefsepError(f"--axes {letters} names {len(letters)} axes, but its shape is {shape}")
         return cls(letters, shape)
@@ -54,9 +47,7 @@ class Axes:
 
     @property
     def planes(self) -> tuple[int, ...]:
-        return tuple(
-            n for letter, n in zip(self.letters, self.array_shape, strict=True) if letter not in "YXC"
-        )
+        return tuple(n for letter, n in zip(self.letters, self.array_shape, strict=True) if letter not in "YXC")
 
     @property
     def shape(self) -> tuple[int, int, int, int]:
@@ -80,12 +71,8 @@ class Axes:
     def read_planes(self, array: Any, planes: slice) -> np.ndarray:
         """(planes, rows, cols, channels), in one access where the layout allows."""
         if self.letters[1:] in ("X", "YX", "YXC") and self.planes:
-            return np.asarray(array[(planes, *[slice(None)] * (len(self.letters) - 1))]).reshape(
-                -1, *self.shape[1:]
-            )
-        return np.stack(
-            [self.read(array, k, slice(None), slice(None)) for k in range(planes.start, planes.stop)]
-        )
+            return np.asarray(array[(planes, *[slice(None)] * (len(self.letters) - 1))]).reshape(-1, *self.shape[1:])
+        return np.stack([self.read(array, k, slice(None), slice(None)) for k in range(planes.start, planes.stop)])
 
     def write(self, array: Any, plane: int, top: int, left: int, block: np.ndarray) -> None:
         index = self.index(plane, slice(top, top + block.shape[0]), slice(left, left + block.shape[1]))
@@ -117,6 +104,4 @@ class ArraySource:
         return self.axes.shape
 
     def read(self, plane: int, rows: slice, cols: slice) -> np.ndarray:
-        return self.axes.read(self.array, plane, rows, cols).astype(
-            working_type(self.array.dtype), copy=False
-        )
+        return self.axes.read(self.array, plane, rows, cols).astype(working_type(self.array.dtype), copy=False)

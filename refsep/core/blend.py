@@ -74,9 +74,7 @@ class Layout:
         """`work` on the patch of every pixel in the tile's box, as (layers, rows, cols)."""
         patches = self.patches(tile)
         starts = patches.starts(*np.ogrid[: patches.rows, : patches.cols])
-        parts = parallel(
-            lambda block: work(self.compared(patches.cut(starts[block]))), spans(len(starts), 512)
-        )
+        parts = parallel(lambda block: work(self.compared(patches.cut(starts[block]))), spans(len(starts), 512))
         return np.hstack(parts)[:, : len(starts)].reshape(-1, patches.rows, patches.cols)
 
     def compared(self, columns: np.ndarray) -> np.ndarray:

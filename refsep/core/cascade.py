@@ -33,7 +33,7 @@ BORDER = 128
 class Plan:
     """One pattern's part in the cascade."""
 
-    stages: list[tuple[np.ndarray, ...]]
+    stages: list[tuple[np.ndarray, np.ndarray, np.ndarray]]
     """Each stage's table, biases and weights."""
     contrast: float
 
@@ -53,9 +53,7 @@ class Network:
 @cache
 def fitted() -> list[Network]:
     with resources.files(__package__).joinpath("cascade.npz").open("rb") as file, np.load(file) as stored:
-        return [
-            Network(*parts) for parts in zip(stored["cues"], stored["biases"], stored["weights"], strict=True)
-        ]
+        return [Network(*parts) for parts in zip(stored["cues"], stored["biases"], stored["weights"], strict=True)]
 
 
 def detail(values: np.ndarray, known: np.ndarray) -> np.ndarray:
@@ -95,9 +93,7 @@ class Band:
 
     def view(self, image: np.ndarray) -> np.ndarray:
         half = self.n // 2
-        region = image[
-            self.top : self.top + (self.down + 1) * half, self.left : self.left + self.across * half
-        ]
+        region = image[self.top : self.top + (self.down + 1) * half, self.left : self.left + self.across * half]
         return region.reshape(self.down + 1, half, self.across, half).transpose(1, 3, 0, 2)
 
     def blocks(self, packed: np.ndarray) -> np.ndarray:
@@ -117,24 +113,14 @@ class Band:
         cover = buffer(2, self.pitch)
         cover[0, : counts.size], cover[1, : counts.size] = 1 - counts.ravel() / n**2, 1
         layout = (len(images) // 3, self.pitch, self.across, self.down * self.across, n)
-        return (
-            self.packed(images),
-            cover,
-            *layout,
-            signature.taper(n),
-            turns(n),
-            bit_reversed(n),
-            _neighbours(n),
-        )
+        return (self.packed(images), cover, *layout, signature.taper(n), turns(n), bit_reversed(n), _neighbours(n))
 
 
 def bands(stage: int, origin: tuple[int, int], shape: tuple[int, int], parts: int) -> list[Band]:
     """The stage's windows. They are anchored to the whole image, and each stage's lie across the last's."""
     n = SIZES[stage]
     half, turn = n // 2, SIZES[:stage].count(n)
-    before = [
-        (start + turn * (half // 2 + shift)) % half for start, shift in zip(origin, (0, 1), strict=True)
-    ]
+    before = [(start + turn * (half // 2 + shift)) % half for start, shift in zip(origin, (0, 1), strict=True)]
     down, across = (-(-(length + extra) // half) + 1 for length, extra in zip(shape, before, strict=True))
     top, left = (BORDER - extra - half for extra in before)
     return [
@@ -150,9 +136,7 @@ class Workspace:
         self.known, self.complete = known, bool(known.all())
         self.inside = np.s_[..., BORDER:-BORDER, BORDER:-BORDER]
         before, after = BORDER + 1, BORDER + max(SIZES) // 2
-        self.sums = np.pad(
-            np.pad(known.cumsum(0, dtype="i4").cumsum(1, dtype="i4"), (0, after), "edge"), (before, 0)
-        )
+        self.sums = np.pad(np.pad(known.cumsum(0, dtype="i4").cumsum(1, dtype="i4"), (0, after), "edge"), (before, 0))
 
     def zeros(self, *lead: int) -> np.ndarray:
         return np.zeros((*lead, self.known.shape[0] + 2 * BORDER, self.known.shape[1] + 2 * BORDER), "f4")
@@ -174,9 +158,7 @@ class Workspace:
         second = spare if stage in RIPPLES or stage in SHADING else memory
         return [image for channel in zip(pattern, second, residual, strict=True) for image in channel]
 
-    def gathered(
-        self, parts: list[Band], results: list[np.ndarray], index: int, spare: np.ndarray
-    ) -> np.ndarray:
+    def gathered(self, parts: list[Band], results: list[np.ndarray], index: int, spare: np.ndarray) -> np.ndarray:
         """One plane of the bands' results, as an image."""
         spare[self.inside] = 0
         for band, result in zip(parts, results, strict=True):
@@ -192,9 +174,7 @@ def changes(band: Band, arguments: tuple[Any, ...]) -> np.ndarray:
     return out
 
 
-def extracted(
-    values: np.ndarray, known: np.ndarray, origin: tuple[int, int], plans: list[Plan]
-) -> np.ndarray:
+def extracted(values: np.ndarray, known: np.ndarray, origin: tuple[int, int], plans: list[Plan]) -> np.ndarray:
     """(patterns, channels, rows, cols) from an image's detail. They take turns on one residual."""
     space, channels = Workspace(known), len(values)
     states, residual, spare = space.zeros(len(plans), channels, 2), space.zeros(channels), space.zeros(2)
@@ -204,9 +184,7 @@ def extracted(
     def correct(stage: int, parts: list[Band], state: np.ndarray, plan: Plan) -> None:
         images = space.inputs(stage, state[:, 0], state[:, 1], residual, plan.contrast, hint)
         learnt = plan.stages[stage]
-        results = threads.parallel(
-            lambda band: changes(band, band.arguments(images, space.sums) + learnt), parts
-        )
+        results = threads.parallel(lambda band: changes(band, band.arguments(images, space.sums) + learnt), parts)
 
         def update(kind: int) -> None:
             for channel in range(channels):
@@ -218,9 +196,7 @@ def extracted(
         threads.parallel(update, (0, 1))
 
     for stage in range(len(SIZES)):
-        parts = bands(
-            stage, origin, known.shape, threads.count() * -(-known.size // (2**18 * threads.count()))
-        )
+        parts = bands(stage, origin, known.shape, threads.count() * -(-known.size // (2**18 * threads.count())))
         for state, plan in zip(states, plans, strict=True):
             correct(stage, parts, state, plan)
     return states[:, :, 0][space.inside]
@@ -228,7 +204,5 @@ def extracted(
 
 def planned(found: signature.Signature, networks: list[Network]) -> Plan:
     tables = signature.tables(found)
-    stages = [
-        (tables[n][0], net.bias(tables[n][1]), net.weights) for n, net in zip(SIZES, networks, strict=True)
-    ]
+    stages = [(tables[n][0], net.bias(tables[n][1]), net.weights) for n, net in zip(SIZES, networks, strict=True)]
     return Plan(stages, signature.variance(found) ** 0.5 + 1e-9)

@@ -9,9 +9,7 @@ from refsep.errors import RefsepError
 from refsep.request import Request
 
 
-def assembled(
-    from_mask: list[Piece], request: Request, shape: tuple[int, ...], name: str
-) -> tuple[Mark, list[str]]:
+def assembled(from_mask: list[Piece], request: Request, shape: tuple[int, ...], name: str) -> tuple[Mark, list[str]]:
     """The mark and any warnings, on an image of (planes, rows, cols, ...). `name` is the mask's."""
     size, warnings = (shape[1], shape[2]), []
     if request.plane >= shape[0]:
@@ -19,9 +17,7 @@ def assembled(
     labels = list(dict.fromkeys(piece.label for piece in from_mask))
     if request.label and labels:
         if request.label not in labels:
-            raise RefsepError(
-                f"mask {name} has no label {request.label!r}; it has {', '.join(map(repr, labels[:20]))}"
-            )
+            raise RefsepError(f"mask {name} has no label {request.label!r}; it has {', '.join(map(repr, labels[:20]))}")
         from_mask = [piece for piece in from_mask if piece.label == request.label]
     if request.invert_mask:
         from_mask = list(shapes.inverted(tuple(from_mask), size, request.plane))
@@ -36,14 +32,8 @@ def assembled(
     pieces, free = list(from_mask), (str(n) for n in range(1, 10**9) if str(n) not in labels)
     for index, piece in enumerate(shapes.drawn(request.box, request.polygon, size)):
         if piece is None:
-            drawn = (
-                f"--box {','.join(map(str, request.box[index]))}"
-                if index < len(request.box)
-                else "a --polygon"
-            )
-            raise RefsepError(
-                f"{drawn} holds none of its {size[1]}x{size[0]} pixels: X is the column and Y the row"
-            )
+            drawn = f"--box {','.join(map(str, request.box[index]))}" if index < len(request.box) else "a --polygon"
+            raise RefsepError(f"{drawn} holds none of its {size[1]}x{size[0]} pixels: X is the column and Y the row")
         pieces.append(replace(piece, label=next(free), plane=request.plane))
     if not request.each_label:
         pieces = [replace(piece, label=request.label or "1") for piece in pieces]

@@ -19,9 +19,7 @@ def labelled(labels: np.ndarray, colour: bool = False, separate: bool = True) ->
     if len(values) > MAX_LABELS:
         raise RefsepError(f"it has {len(values)} labels, and the limit is {MAX_LABELS}: merge some")
     names = [f"{value:06x}" if colour else f"{value:g}" for value in values]
-    pieces = (
-        trimmed(Piece(whole.top, whole.left, crop == v, name)) for v, name in zip(values, names, strict=True)
-    )
+    pieces = (trimmed(Piece(whole.top, whole.left, crop == v, name)) for v, name in zip(values, names, strict=True))
     return list(filter(None, pieces))
 
 
@@ -107,7 +105,7 @@ def interpreted(
     """(rows, cols) labels, 0 where nothing is marked, and whether they are packed colours."""
     colours = np.nan_to_num(colours) if colours.dtype.kind == "f" else colours
     if colours.dtype == bool:
-        return colours.any(2), False
+        return colours.max(2), False
     if colours.shape[2] > 1 and (colours == colours[..., :1]).all():
         colours = colours[..., :1]
     tinted = colours.shape[2] > 1

@@ -25,12 +25,7 @@ CHUNK = 32
 
 _SOURCES = Path(__file__).with_name("kernels")
 _POINTERS = {np.dtype("f4"): "Floats", np.dtype("i4"): "Ints"}
-_C_TYPES = {
-    "Floats": ctypes.c_void_p,
-    "Ints": ctypes.c_void_p,
-    "int": ctypes.c_int64,
-    "float": ctypes.c_float,
-}
+_C_TYPES = {"Floats": ctypes.c_void_p, "Ints": ctypes.c_void_p, "int": ctypes.c_int64, "float": ctypes.c_float}
 _loaded: dict[tuple[str, tuple[str, ...]], Callable[..., None]] = {}
 _lock = threading.Lock()
 

@@ -38,9 +38,7 @@ def level(tiles: list[Tile]) -> float:
     columns = columns[:, varied & (energy <= 4 * np.median(energy[varied]))]
     variances = np.linalg.eigvalsh((columns @ columns.T).astype("f8") / columns.shape[1])[1:].clip(0)
     means = np.cumsum(variances) / np.arange(1, len(variances) + 1)
-    medians = (
-        variances[np.arange(len(variances)) // 2] + variances[np.arange(1, len(variances) + 1) // 2]
-    ) / 2
+    medians = (variances[np.arange(len(variances)) // 2] + variances[np.arange(1, len(variances) + 1) // 2]) / 2
     return float(np.sqrt(means[np.flatnonzero(means <= medians * 1.01)[-1]]))
 
 
@@ -72,9 +70,7 @@ def measured(canvas: Canvas, given: float | None) -> Noise:
     tiles = _spread_over(canvas)
     own = level(tiles) * canvas.scale.span if given is None else given
     sigma = max(own / canvas.scale.span, 1e-5)
-    variance = float(
-        np.hstack([tile.values[:, ::3, ::3].reshape(canvas.channels, -1) for tile in tiles]).var(1).mean()
-    )
+    variance = float(np.hstack([tile.values[:, ::3, ::3].reshape(canvas.channels, -1) for tile in tiles]).var(1).mean())
     return Noise(own, sigma, sigma / max(variance - sigma**2, sigma**2) ** 0.5)
 
 

@@ -44,9 +44,7 @@ def measure(canvas: Canvas, mark: Mark) -> Periods:
     # The pattern is what stands above the level of its ring of frequencies, and holds a fair part of a peak.
     ring, levelled = np.rint(radius * side).astype(int).ravel(), levelled.ravel() + 1e-30
     floor = np.exp(np.bincount(ring, np.log(levelled)) / np.bincount(ring).clip(1))[ring]
-    standing = (
-        1 / (1 + (25 * floor / levelled) ** 2) / (1 + (0.1 * votes.sum() / levelled.sum() / levelled) ** 2)
-    )
+    standing = 1 / (1 + (25 * floor / levelled) ** 2) / (1 + (0.1 * votes.sum() / levelled.sum() / levelled) ** 2)
     energy = np.cumsum(np.bincount(ring, standing * levelled / slope.ravel() ** 0.7))
     longest = side / max(int(np.searchsorted(energy, 0.1 * energy[-1])), 1)
     return Periods(main, float(np.clip(longest, main, 3 * main)))

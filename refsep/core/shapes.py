@@ -37,10 +37,7 @@ def rectangle(x0: float, y0: float, x1: float, y1: float) -> np.ndarray:
 def ellipse(corners: np.ndarray) -> np.ndarray:
     """The ring inscribed in a rectangle, which may be turned."""
     angle = np.linspace(0, 2 * np.pi, 360, endpoint=False)[:, None]
-    return (
-        corners.mean(0)
-        + (np.cos(angle) * (corners[1] - corners[0]) + np.sin(angle) * (corners[3] - corners[0])) / 2
-    )
+    return corners.mean(0) + (np.cos(angle) * (corners[1] - corners[0]) + np.sin(angle) * (corners[3] - corners[0])) / 2
 
 
 def points(places: np.ndarray, shape: tuple[int, int]) -> Piece | None:
@@ -60,9 +57,7 @@ def line(places: np.ndarray, shape: tuple[int, int]) -> Piece | None:
 
 
 def drawn(
-    boxes: Iterable[tuple[float, ...]],
-    polygons: Iterable[tuple[tuple[float, float], ...]],
-    shape: tuple[int, int],
+    boxes: Iterable[tuple[float, ...]], polygons: Iterable[tuple[tuple[float, float], ...]], shape: tuple[int, int]
 ) -> list[Piece | None]:
     """The pieces of `--box` and then `--polygon`, with None for one that holds no pixel of the image."""
     rings = [rectangle(x, y, x + width, y + height) for x, y, width, height in boxes]
@@ -92,8 +87,6 @@ def inverted(mark: Mark, shape: tuple[int, int], plane: int) -> Mark:
         inside = np.ones(shape, bool)
         for piece in mark:
             if piece.plane == index:
-                inside[piece.top :, piece.left :][
-                    : len(piece.inside), : piece.inside.shape[1]
-                ] &= ~piece.inside
+                inside[piece.top :, piece.left :][: len(piece.inside), : piece.inside.shape[1]] &= ~piece.inside
         pieces.append(trimmed(Piece(0, 0, inside, plane=index)))
     return tuple(filter(None, pieces))

@@ -52,7 +52,7 @@ def taper(n: int) -> np.ndarray:
 def soft_window(inside: np.ndarray) -> np.ndarray:
     """Weights that fall to zero at the mark's outline. `inside` has `THICKNESS` spare pixels all round."""
     outline = np.count_nonzero(inside[1:] != inside[:-1]) + np.count_nonzero(inside[:, 1:] != inside[:, :-1])
-    thickness = 4 * np.count_nonzero(inside) / max(outline, 1)
+    thickness = 4 * int(inside.sum()) / max(int(outline), 1)
     if thickness < THICKNESS:
         inside = blur(inside, (THICKNESS - thickness) / 6, "constant") > 1e-7
     depth = blur(inside, float(np.clip(thickness / 7, 2, 14)), "constant")
@@ -88,9 +88,7 @@ def _through_windows(power: np.ndarray) -> np.ndarray:
 def _context(detail: np.ndarray, known: np.ndarray) -> np.ndarray:
     short = [(max(SIDE - length, 0) // 2, max(SIDE - length + 1, 0) // 2) for length in known.shape]
     window = np.outer(taper(SIDE), taper(SIDE))
-    ys, xs = (
-        np.linspace(0, max(n - SIDE, 0), max(1, round((n - SIDE) / 85) + 1), dtype=int) for n in known.shape
-    )
+    ys, xs = (np.linspace(0, max(n - SIDE, 0), max(1, round((n - SIDE) / 85) + 1), dtype=int) for n in known.shape)
     blocks = sliding_window_view(np.pad(detail, [(0, 0), *short]), window.shape, (1, 2))[:, ys[:, None], xs]
     cover = (sliding_window_view(np.pad(known, short), window.shape)[ys[:, None], xs] * window**2).sum((2, 3))
     spectra = np.fft.rfftn(blocks * window, axes=(4, 3))
@@ -103,13 +101,11 @@ def measure(pieces: list[tuple[np.ndarray, np.ndarray]], detail: np.ndarray, kno
     """From each piece's detail and soft window, and the detail around the mark with where it is known."""
     calm = [(values, calmed(values, window)) for values, window in pieces]
     plain, weighted = (
-        sum(periodogram(*piece) for piece in group) / sum(float((w**2).sum()) for _, w in group)
+        np.sum([periodogram(*piece) for piece in group], 0) / sum(float((w**2).sum()) for _, w in group)
         for group in (pieces, calm)
     )
     area = max(float((window**2).sum()) for _, window in pieces)
-    return Signature(
-        _through_windows(weighted), _through_windows(plain), _context(detail, known), np.array(area)
-    )
+    return Signature(_through_windows(weighted), _through_windows(plain), _context(detail, known), np.array(area))
 
 
 @cache
@@ -118,9 +114,7 @@ def _rings() -> tuple[np.ndarray, np.ndarray]:
     ring = np.minimum(np.rint(frequencies(SIDE) * SIDE), 0.65 * SIDE).astype(int)
     angle = np.arctan2(np.fft.rfftfreq(SIDE)[:, None], np.fft.fftfreq(SIDE)).ravel()
     members = (np.flatnonzero(ring == index) for index in range(ring.max() + 1))
-    return ring, np.array(
-        [m[np.argsort(angle[m], kind="stable")][np.arange(32) * len(m) // 32] for m in members]
-    )
+    return ring, np.array([m[np.argsort(angle[m], kind="stable")][np.arange(32) * len(m) // 32] for m in members])
 
 
 def ring_levels(logs: np.ndarray) -> np.ndarray:
@@ -188,9 +182,7 @@ def tables(signature: Signature) -> dict[int, tuple[np.ndarray, np.ndarray]]:
         (np.log2(radius + 0.004) - main) / 2,
         np.log2(votes / votes.max() + 1e-6) / 8 + 1,
     ]
-    fixed += [
-        np.full_like(radius, value) for value in (np.log2(signature.area + 1) / 3 - 3.5, main / 2 + 1.4)
-    ]
+    fixed += [np.full_like(radius, value) for value in (np.log2(signature.area + 1) / 3 - 3.5, main / 2 + 1.4)]
     fixed.append(np.full_like(radius, np.log2((votes**2).sum() / votes.sum() ** 2) / 3 + 2))
     found = {}
     for index, n in enumerate(SIZES):

@@ -102,9 +102,7 @@ def parallel(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Resu
             queue.clear()
 
     threads = count()
-    helpers = [
-        _pool(threads - 1).submit(copy_context().run, drain) for _ in range(min(threads, len(queue)) - 1)
-    ]
+    helpers = [_pool(threads - 1).submit(copy_context().run, drain) for _ in range(min(threads, len(queue)) - 1)]
     try:
         drain()
     finally:

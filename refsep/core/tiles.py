@@ -113,9 +113,7 @@ class Canvas:
 
     def boxes(self, margin: tuple[int, int] = (0, 0)) -> list[Box]:
         """Tiles of about equal size. Unless the user set their side, they hold about a million values."""
-        side = self.tile_side or max(
-            1024 if self.channels <= 4 else int(2048 / self.channels**0.5), 4 * max(margin)
-        )
+        side = self.tile_side or max(1024 if self.channels <= 4 else int(2048 / self.channels**0.5), 4 * max(margin))
         down, across = (even_spans(length, side) for length in self.shape)
         return [Box(y.start, x.start, y.stop - y.start, x.stop - x.start) for y in down for x in across]
 

@@ -30,17 +30,13 @@ def available_memory() -> float:
 
         cap = resource.getrlimit(resource.RLIMIT_AS)[0]
         if cap != resource.RLIM_INFINITY:
-            bounds.append(
-                cap - int(Path("/proc/self/statm").read_text().split()[0]) * os.sysconf("SC_PAGE_SIZE")
-            )
+            bounds.append(cap - int(Path("/proc/self/statm").read_text().split()[0]) * os.sysconf("SC_PAGE_SIZE"))
     return min(bounds)
 
 
 def require_memory(size: float, what: str = "unpacked, it", way_out: str = STREAMED) -> None:
     if size > STREAM_BYTES and size > (free := available_memory()):
-        raise RefsepError(
-            f"{what} needs {size / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB is free: {way_out}"
-        )
+        raise RefsepError(f"{what} needs {size / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB is free: {way_out}")
 
 
 def require_size(shape: tuple[int, ...]) -> None:

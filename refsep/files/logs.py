@@ -30,9 +30,7 @@ _LIBRARIES = (
 def write(path: Path, command: str, body: dict[str, Any]) -> None:
     from refsep.files.models import plain
 
-    used = {
-        name: getattr(sys.modules[name], "__version__", None) for name in _LIBRARIES if name in sys.modules
-    }
+    used = {name: getattr(sys.modules[name], "__version__", None) for name in _LIBRARIES if name in sys.modules}
     log = {"schema": SCHEMA, "command": command, "version": refsep.__version__} | body
     log["libraries"] = {"python": platform.python_version()} | used
     with atomic.replacing(path) as draft:
@@ -43,9 +41,7 @@ def finished(path: Path, fingerprint: str) -> bool:
     """Whether this log is of the same job, and its outputs are still beside it."""
     try:
         log = text.parse_json(text.read_text(path))
-        names = [
-            Path(output[key]).name for output in log["outputs"] for key in ("path", "data") if key in output
-        ]
+        names = [Path(output[key]).name for output in log["outputs"] for key in ("path", "data") if key in output]
         return log["fingerprint"] == fingerprint and all(path.with_name(name).exists() for name in names)
     except (RefsepError, KeyError, TypeError):
         return False
@@ -87,11 +83,7 @@ def _from_log(log: Any, command: str, replayed: tuple[str, ...]) -> tuple[dict[s
     def found(name: str) -> str:
         """A relative path is looked for where the run was, and then here."""
         there = os.path.join(log.get("directory", ""), name)
-        return (
-            there
-            if os.path.exists(there) or ("{stem}" in name and os.path.isdir(os.path.dirname(there)))
-            else name
-        )
+        return there if os.path.exists(there) or ("{stem}" in name and os.path.isdir(os.path.dirname(there))) else name
 
     options = {name: value for name, value in log["requested"].items() if name in replayed}
     options |= {name: found(options[name]) for name in ("mask", "model", "reference") if name in options}

@@ -48,9 +48,7 @@ def _plane(place: tuple[tuple[str, int], ...], image: Picture, default: int) -> 
     else:
         indices = [named.get(letter, 0) for letter in letters]
     if not all(0 <= index < length for index, length in zip(indices, lengths, strict=True)):
-        raise RefsepError(
-            f"a region lies on a plane that the image, with its {image.shape[0]}, does not have"
-        )
+        raise RefsepError(f"a region lies on a plane that the image, with its {image.shape[0]}, does not have")
     return int(np.ravel_multi_index(indices, lengths))
 
 
@@ -60,9 +58,7 @@ def _from_image(path: Path, image: Picture, plane: int, labels: bool) -> list[Pi
         mask.axes = image.axes
     if mask.shape[1:3] != image.shape[1:3]:
         sizes = [f"{picture.shape[2]}x{picture.shape[1]}" for picture in (mask, image)]
-        raise RefsepError(
-            f"it is {sizes[0]} pixels, and the image is {sizes[1]}: draw it on the image itself"
-        )
+        raise RefsepError(f"it is {sizes[0]} pixels, and the image is {sizes[1]}: draw it on the image itself")
     if mask.shape[0] not in (1, image.shape[0]):
         raise RefsepError(f"it has {mask.shape[0]} planes, and the image has {image.shape[0]}")
     pieces = []
@@ -71,9 +67,7 @@ def _from_image(path: Path, image: Picture, plane: int, labels: bool) -> list[Pi
         if rows.start == rows.stop:
             continue
         size = (rows.stop - rows.start) * (cols.stop - cols.start)
-        limits.require_memory(
-            16 * size * mask.shape[3], "reading it", "give --box, --polygon or a region file"
-        )
+        limits.require_memory(16 * size * mask.shape[3], "reading it", "give --box, --polygon or a region file")
         stored, there = mask.stored(index, rows, cols), index if mask.shape[0] > 1 else plane
         colours, alpha = stored[..., : mask.shape[3]], stored[..., -1] if mask.alpha else None
         copy = image.read(there, rows, cols) if size > 0.25 * image.shape[1] * image.shape[2] else None
@@ -83,9 +77,7 @@ def _from_image(path: Path, image: Picture, plane: int, labels: bool) -> list[Pi
             if indices[found != 0].all():
                 found, colour = np.where(found != 0, indices, 0), False
         for piece in masks.labelled(found, colour, labels):
-            pieces.append(
-                replace(piece, top=piece.top + rows.start, left=piece.left + cols.start, plane=there)
-            )
+            pieces.append(replace(piece, top=piece.top + rows.start, left=piece.left + cols.start, plane=there))
     return pieces
 
 

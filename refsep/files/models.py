@@ -28,11 +28,7 @@ def plain(value: Any) -> Any:
         return [plain(item) for item in value]
     if isinstance(value, np.generic):
         value = value.item()
-    return (
-        str(value)
-        if isinstance(value, Path) or (isinstance(value, float) and not math.isfinite(value))
-        else value
-    )
+    return str(value) if isinstance(value, Path) or (isinstance(value, float) and not math.isfinite(value)) else value
 
 
 def save(model: Model, path: Path) -> None:
@@ -42,19 +38,12 @@ def save(model: Model, path: Path) -> None:
         "version": refsep.__version__,
         "command": model.command,
     }
-    header |= {
-        "scale": asdict(model.scale),
-        "channels": model.channels,
-        "full_scale": model.full_scale,
-        "patterns": [],
-    }
+    header |= {"scale": asdict(model.scale), "channels": model.channels, "full_scale": model.full_scale, "patterns": []}
     arrays: dict[str, Any] = {}
     for index, learnt in enumerate(model.patterns):
-        described = {"label": learnt.label, "parameters": parameters(model.command, learnt.settings)}
+        described: dict[str, Any] = {"label": learnt.label, "parameters": parameters(model.command, learnt.settings)}
         described |= {"facts": learnt.facts, "oscillates": learnt.oscillates, "warnings": learnt.warnings}
-        header["patterns"].append(
-            described | {"arrays": {name: a.shape for name, a in learnt.arrays.items()}}
-        )
+        header["patterns"].append(described | {"arrays": {name: a.shape for name, a in learnt.arrays.items()}})
         arrays |= {f"{index}.{name}": array for name, array in learnt.arrays.items()}
     with atomic.replacing(path) as draft, open(draft, "wb") as file:
         np.savez(file, header=np.frombuffer(json.dumps(plain(header)).encode(), "u1"), **arrays)
@@ -74,9 +63,7 @@ def _load(path: Path) -> Model:
         if file.read(2) != b"PK":
             raise foreign
     with zipfile.ZipFile(path) as archive:
-        limits.require_memory(
-            sum(item.file_size for item in archive.infolist()), way_out="learn a smaller one"
-        )
+        limits.require_memory(sum(item.file_size for item in archive.infolist()), way_out="learn a smaller one")
     with np.load(path, allow_pickle=False) as stored:
         header = json.loads(stored["header"].tobytes()) if "header" in stored else None
         if not isinstance(header, dict) or header.get("format") != FORMAT:
@@ -90,15 +77,6 @@ def _load(path: Path) -> Model:
                 raise ValueError("an array is not the size that its header gives")
             settings = Settings(**checked(header["command"], item["parameters"]))
             patterns.append(
-                Learnt(
-                    settings,
-                    arrays,
-                    item["facts"],
-                    item["oscillates"],
-                    tuple(item["warnings"]),
-                    item["label"],
-                )
+                Learnt(settings, arrays, item["facts"], item["oscillates"], tuple(item["warnings"]), item["label"])
             )
-    return Model(
-        header["command"], Scale(**header["scale"]), header["channels"], header["full_scale"], tuple(patterns)
-    )
+    return Model(header["command"], Scale(**header["scale"]), header["channels"], header["full_scale"], tuple(patterns))

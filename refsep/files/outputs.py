@@ -24,9 +24,7 @@ def chosen_format(like: Picture, asked: str | None, floats: bool) -> tuple[str, 
     if FORMATS[name].flat and not (
         fits_flat and (name != "jpg" or channels in (1, 3)) and (name == "png" or channels != 2)
     ):
-        raise RefsepError(
-            f"{name} cannot hold its {planes} plane(s) of {channels} channel(s): use --format tif"
-        )
+        raise RefsepError(f"{name} cannot hold its {planes} plane(s) of {channels} channel(s): use --format tif")
     if name in ("sgy", "su") and name != like.format:
         raise RefsepError(f"--format {name} takes its headers from an input of that format: use --format npy")
     if name == "envi" and planes > 1:
@@ -47,9 +45,7 @@ class Output:
         self._direct = False
 
     @classmethod
-    def part(
-        cls, path: Path, format: str, like: Picture, floats: bool, signed: bool, scale: Scale
-    ) -> "Output":
+    def part(cls, path: Path, format: str, like: Picture, floats: bool, signed: bool, scale: Scale) -> "Output":
         """A pattern or a residual. The one that swings about zero is `signed`."""
         types, gain, offset = FORMATS[format].types.split(), 1.0, 0.0
         dtype = np.dtype("u1") if like.dtype == bool else like.dtype
@@ -63,9 +59,7 @@ class Output:
         if signed and dtype.kind == "u":
             offset = 2.0 ** (8 * dtype.itemsize - 1)
         axes = like.axes if format == like.format else like.axes.usual()
-        return cls(
-            Target(path, format, axes, dtype, like), gain, offset, opaque=not (signed and format == "npy")
-        )
+        return cls(Target(path, format, axes, dtype, like), gain, offset, opaque=not (signed and format == "npy"))
 
     @classmethod
     def map(cls, path: Path, like: Picture, layers: int | None, dtype: str = "f4") -> "Output":
@@ -77,10 +71,7 @@ class Output:
 
     @property
     def paths(self) -> list[Path]:
-        return [
-            *([self.code.data_path(self.target)] if self.target.format == "envi" else []),
-            self.target.path,
-        ]
+        return [*([self.code.data_path(self.target)] if self.target.format == "envi" else []), self.target.path]
 
     def open(self) -> None:
         target, shape = self.target, self.target.axes.array_shape
@@ -97,9 +88,7 @@ class Output:
     def write(self, plane: int, top: int, left: int, values: np.ndarray) -> None:
         like, stored = self.target.like, self._stored(values)
         if like.alpha and not self.target.is_map:
-            alpha = like.stored(plane, slice(top, top + len(values)), slice(left, left + values.shape[1]))[
-                ..., -1:
-            ]
+            alpha = like.stored(plane, slice(top, top + len(values)), slice(left, left + values.shape[1]))[..., -1:]
             if stored.dtype.kind == "u" and stored.dtype != like.dtype:
                 alpha = np.rint(alpha * (np.iinfo(stored.dtype).max / (like.full_scale or 1)))
             stored = np.concatenate([stored, (alpha * self.opaque).astype(stored.dtype)], 2)
@@ -110,9 +99,7 @@ class Output:
         if not self.target.native or self.target.format == "npy" or nodata is None or np.isnan(nodata):
             nodata = None
         if dtype.kind == "f":
-            return (values if nodata is None else np.where(np.isnan(values), nodata, values)).astype(
-                dtype, copy=False
-            )
+            return (values if nodata is None else np.where(np.isnan(values), nodata, values)).astype(dtype, copy=False)
         low, high = np.iinfo(dtype).min, np.iinfo(dtype).max
         # The largest 64-bit integers round up as floats, and would wrap.
         top = high if dtype.itemsize < 8 else np.nextafter(float(high), 0)
@@ -140,11 +127,7 @@ class Output:
             self.code.write(self.draft, whole, target)
             atomic.remove(self._spare)
         self.array = None
-        record = {
-            "path": str(target.path),
-            "sha256": atomic.sha256(self.draft),
-            "shape": list(target.axes.array_shape),
-        }
+        record = {"path": str(target.path), "sha256": atomic.sha256(self.draft), "shape": list(target.axes.array_shape)}
         if target.format == "envi":
             self.code.write_header(self._spare, target)
             record |= {"sha256": atomic.sha256(self._spare, self.draft), "data": str(self.paths[0])}

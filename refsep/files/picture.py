@@ -62,9 +62,7 @@ class Picture:
         stored = stored[..., : self.shape[3]]
         values = stored.astype(working_type(self.dtype))
         if self.nodata is not None:
-            values[
-                stored == (stored.dtype.type(self.nodata) if stored.dtype.kind == "f" else self.nodata)
-            ] = np.nan
+            values[stored == (stored.dtype.type(self.nodata) if stored.dtype.kind == "f" else self.nodata)] = np.nan
         return values
 
     def __reduce__(self) -> tuple[Any, ...]:

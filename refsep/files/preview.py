@@ -19,11 +19,7 @@ class Preview:
     def __init__(self, shape: tuple[int, int], mark: Mark) -> None:
         self.mark, self.plane = mark, mark[0].plane if mark else 0
         first = mark[0] if mark else None
-        centre = (
-            np.add((first.top, first.left), np.array(first.inside.shape) // 2)
-            if first
-            else np.array(shape) // 2
-        )
+        centre = np.add((first.top, first.left), np.array(first.inside.shape) // 2) if first else np.array(shape) // 2
         size = np.minimum(shape, SIDE)
         self.box = Box(*np.clip(centre - size // 2, 0, shape - size).tolist(), *size.tolist())
         self.panels: dict[str, np.ndarray] = {}
@@ -50,9 +46,7 @@ class Preview:
             if title in signed:
                 low, high = -max(-low, high), max(-low, high)
             unit = np.nan_to_num((panel - low) / (high - low) if high > low else panel * 0 + 0.5)
-            pictures.append(
-                np.broadcast_to(unit.clip(0, 1) * 255, (*panel.shape[:2], 3)).round().astype("u1")
-            )
+            pictures.append(np.broadcast_to(unit.clip(0, 1) * 255, (*panel.shape[:2], 3)).round().astype("u1"))
         inside = np.zeros(pictures[0].shape[:2], bool)
         for piece in self.mark:
             if piece.plane == self.plane:

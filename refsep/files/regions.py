@@ -42,16 +42,12 @@ def read(path: Path, shape: tuple[int, int]) -> list[Region]:
         regions = list(_imagej(path))
     elif (content := text.read_text(path)).lstrip()[:1] in ("{", "["):
         data = text.parse_json(content)
-        regions = list(
-            _labelme(data, shape) if isinstance(data, dict) and "shapes" in data else _geojson(data)
-        )
+        regions = list(_labelme(data, shape) if isinstance(data, dict) and "shapes" in data else _geojson(data))
     else:
         regions = list(_napari(text.parse_table(content)))
     count = sum(len(part) for region in regions for part in region.parts)
     if count > limits.MAX_POINTS:
-        raise RefsepError(
-            f"it has {count} points, and the limit is {limits.MAX_POINTS}: export it as a mask image"
-        )
+        raise RefsepError(f"it has {count} points, and the limit is {limits.MAX_POINTS}: export it as a mask image")
     if not all((abs(part) < 1e12).all() for region in regions for part in region.parts):
         raise RefsepError("a point's coordinate is not a finite number: export it again")
     return regions
@@ -67,9 +63,7 @@ def _imagej(path: Path) -> Iterator[Region]:
     if path.suffix.lower() == ".zip":
         with zipfile.ZipFile(path) as archive:
             names = [
-                i
-                for i in archive.infolist()
-                if i.filename.lower().endswith(".roi") and "__MACOSX" not in i.filename
+                i for i in archive.infolist() if i.filename.lower().endswith(".roi") and "__MACOSX" not in i.filename
             ]
             if sum(item.file_size for item in names) > limits.MAX_TEXT_BYTES:
                 raise RefsepError(f"it unpacks to over the limit of {limits.MAX_TEXT_BYTES >> 20} MB")
@@ -79,13 +73,9 @@ def _imagej(path: Path) -> Iterator[Region]:
     for name, data in files:
         roi = roifile.ImagejRoi.frombytes(data)
         parts = [_points(part) for part in roi.coordinates(multi=True)]
-        kind = {
-            "LINE": "line",
-            "POLYLINE": "line",
-            "FREELINE": "line",
-            "ANGLE": "line",
-            "POINT": "points",
-        }.get(roi.roitype.name, "area")
+        kind = {"LINE": "line", "POLYLINE": "line", "FREELINE": "line", "ANGLE": "line", "POINT": "points"}.get(
+            roi.roitype.name, "area"
+        )
         if roi.roitype.name in ("OVAL", "RECT") and not roi.composite:
             box = shapes.rectangle(roi.left, roi.top, roi.right, roi.bottom)
             if roi.subpixelrect:
@@ -99,9 +89,7 @@ def _imagej(path: Path) -> Iterator[Region]:
 def _labelme(data: dict[str, Any], shape: tuple[int, int]) -> Iterator[Region]:
     size = (data.get("imageHeight") or shape[0], data.get("imageWidth") or shape[1])
     if tuple(map(float, size)) != shape:
-        raise RefsepError(
-            f"it was drawn on {size[1]}x{size[0]} pixels, and the image is {shape[1]}x{shape[0]}"
-        )
+        raise RefsepError(f"it was drawn on {size[1]}x{size[0]} pixels, and the image is {shape[1]}x{shape[0]}")
     for item in data["shapes"]:
         kind, points = item.get("shape_type") or "polygon", _points(item["points"])
         region = Region("area", [points], str(item.get("label") or "") or None)
@@ -109,9 +97,7 @@ def _labelme(data: dict[str, Any], shape: tuple[int, int]) -> Iterator[Region]:
             region = replace(region, parts=[shapes.rectangle(*points.ravel())])
         elif kind == "circle":
             radius = np.hypot(*(points[1] - points[0]))
-            region = replace(
-                region, parts=[shapes.ellipse(shapes.rectangle(*points[0] - radius, *points[0] + radius))]
-            )
+            region = replace(region, parts=[shapes.ellipse(shapes.rectangle(*points[0] - radius, *points[0] + radius))])
         elif kind == "mask":
             from PIL import Image
 
@@ -149,10 +135,7 @@ def _geojson(data: Any, label: str | None = None) -> Iterator[Region]:
                 yield Region("area", [_points(ring) for ring in part], label, place)
             else:
                 yield Region(
-                    "line" if "Line" in kind else "points",
-                    [_points(part if "Line" in kind else [part])],
-                    label,
-                    place,
+                    "line" if "Line" in kind else "points", [_points(part if "Line" in kind else [part])], label, place
                 )
     else:
         raise RefsepError("it is neither LabelMe JSON nor GeoJSON")
@@ -161,14 +144,8 @@ def _geojson(data: Any, label: str | None = None) -> Iterator[Region]:
 def _napari(table: list[list[str]]) -> Iterator[Region]:
     header = [re.sub(r"[ _]", "-", name.lower()) for name in table[0]] if table else []
     axes = [header.index(name) for name in sorted(header) if re.fullmatch(r"axis--?\d", name)]
-    if (
-        len(axes) < 2
-        or "index" not in header
-        or len(set(header) - {""}) < len([name for name in header if name])
-    ):
-        raise RefsepError(
-            "it is not a napari shapes table, with one column each of index, shape-type, axis-0, axis-1"
-        )
+    if len(axes) < 2 or "index" not in header or len(set(header) - {""}) < len([name for name in header if name]):
+        raise RefsepError("it is not a napari shapes table, with one column each of index, shape-type, axis-0, axis-1")
     groups: dict[str, list[dict[str, Any]]] = {}
     for row in table[1:]:
         cells: dict[str, Any] = dict(zip(header, row, strict=False))

@@ -25,8 +25,7 @@ def _places(names: Sequence[str]) -> dict[str, int]:
 
 def _find(cell: str, places: dict[str, int]) -> int | None:
     return next(
-        (places[key] for key in (cell, text.from_cell(cell), PureWindowsPath(cell).name) if key in places),
-        None,
+        (places[key] for key in (cell, text.from_cell(cell), PureWindowsPath(cell).name) if key in places), None
     )
 
 
@@ -38,12 +37,8 @@ def read_reference(path: Path, names: Sequence[str]) -> np.ndarray:
         index = int(entry) if entry.isdecimal() and entry not in exact else _find(entry, places)
         if index is not None and index < len(names):
             chosen.add(index)
-        elif (
-            entry and not entry.startswith("#") and (chosen or entry.lower() not in (*_NAME_COLUMNS, "index"))
-        ):
-            raise RefsepError(
-                f"line {number}: {entry!r} is neither an input's name nor an index below {len(names)}"
-            )
+        elif entry and not entry.startswith("#") and (chosen or entry.lower() not in (*_NAME_COLUMNS, "index")):
+            raise RefsepError(f"line {number}: {entry!r} is neither an input's name nor an index below {len(names)}")
     return np.array(sorted(chosen), int)
 
 
@@ -53,9 +48,7 @@ def read_column(path: Path, column: str | None, names: Sequence[str]) -> tuple[s
     titles = [title.casefold() for title in header]
     key = next((titles.index(title) for title in _NAME_COLUMNS if title in titles), None)
     others = [
-        index
-        for index, title in enumerate(titles)
-        if index != key and title and title == (column or title).casefold()
+        index for index, title in enumerate(titles) if index != key and title and title == (column or title).casefold()
     ]
     if not others or (column and len(others) > 1):
         raise RefsepError(
@@ -75,25 +68,19 @@ def read_column(path: Path, column: str | None, names: Sequence[str]) -> tuple[s
     return header[others[0]], [cells.get(index, "") for index in range(len(names))]
 
 
-def write_table(
-    path: Path, names: Sequence[str], psi: np.ndarray, indices: np.ndarray, phi: np.ndarray
-) -> None:
+def write_table(path: Path, names: Sequence[str], psi: np.ndarray, indices: np.ndarray, phi: np.ndarray) -> None:
     own, count = dict(zip(indices.tolist(), phi.tolist(), strict=False)), psi.shape[1]
     with (
         atomic.replacing(path) as draft,
         open(draft, "w", newline="", encoding="utf-8", errors="surrogateescape") as file,
     ):
         table = csv.writer(file)
-        table.writerow(
-            ["name", "reference", *(f"{symbol}{k + 1}" for symbol in ("psi", "phi") for k in range(count))]
-        )
+        table.writerow(["name", "reference", *(f"{symbol}{k + 1}" for symbol in ("psi", "phi") for k in range(count))])
         for index, (name, row) in enumerate(zip(names, psi.tolist(), strict=True)):
             table.writerow([text.as_cell(name), int(index in own), *row, *own.get(index, [""] * count)])
 
 
-def write_plot(
-    path: Path, psi: np.ndarray, indices: np.ndarray, colours: tuple[str, list[str]] | None
-) -> None:
+def write_plot(path: Path, psi: np.ndarray, indices: np.ndarray, colours: tuple[str, list[str]] | None) -> None:
     from matplotlib.figure import Figure
 
     def plainly(label: str) -> str:
@@ -109,9 +96,7 @@ def write_plot(
     except ValueError:
         kinds, groups = np.unique(cells, return_inverse=True)
         for group, kind in enumerate(kinds[:20]):
-            axes.scatter(
-                x[groups == group], y[groups == group], size, linewidths=0, label=plainly(f" {title}: {kind}")
-            )
+            axes.scatter(x[groups == group], y[groups == group], size, linewidths=0, label=plainly(f" {title}: {kind}"))
         axes.scatter(x[groups >= 20], y[groups >= 20], size, "0.6", linewidths=0)
     else:
         axes.scatter(x, y, size, "0.6" if colours else "C0", linewidths=0, label="images")
@@ -119,13 +104,7 @@ def write_plot(
             figure.colorbar(axes.scatter(x, y, size, values, linewidths=0), label=plainly(title))
     if indices.size:
         axes.scatter(
-            x[indices],
-            y[indices],
-            1.6 * size,
-            facecolors="none",
-            edgecolors="k",
-            linewidths=0.5,
-            label="reference",
+            x[indices], y[indices], 1.6 * size, facecolors="none", edgecolors="k", linewidths=0.5, label="reference"
         )
     figure.legend(loc="outside upper center", ncols=4, frameon=False)
     with atomic.replacing(path) as draft:

@@ -51,9 +51,7 @@ def parse_json(text: str) -> Any:
 def parse_table(text: str) -> list[list[str]]:
     """The rows that hold anything, with their cells trimmed. Title lines above the header are left out."""
     stated = re.match(r'\s*"?sep=(.)"?\n', text)
-    text = "\n".join(
-        line for line in text[stated.end() if stated else 0 :].split("\n") if not line.startswith("#")
-    )
+    text = "\n".join(line for line in text[stated.end() if stated else 0 :].split("\n") if not line.startswith("#"))
 
     def rows(delimiter: str) -> list[list[str]]:
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)

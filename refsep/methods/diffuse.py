@@ -86,9 +86,7 @@ def _counted(tile: Tile) -> np.ndarray | None:
 def _texton_logs(learnt: Learnt, tile: Tile) -> np.ndarray:
     settings = learnt.settings
     assert settings.epsilon is not None and settings.eta is not None
-    return Textons.stored(learnt.arrays).on_pixels(
-        features.of(settings, tile), settings.epsilon, settings.eta
-    )[0]
+    return Textons.stored(learnt.arrays).on_pixels(features.of(settings, tile), settings.epsilon, settings.eta)[0]
 
 
 def _affinity(learnt: Learnt, tile: Tile) -> Affinity:
@@ -190,9 +188,7 @@ def apply(learnt: Learnt, tile: Tile, maps: Collection[str]) -> Estimate:
         estimate = modes.by_patch(learnt, tile, estimator, maps)
         if "eigenfunctions" in maps:
             plan = modes.layout(learnt.settings, learnt.facts)
-            estimate.maps["eigenfunctions"] = plan.everywhere(
-                tile, lambda columns: _on_columns(learnt, columns)[0]
-            )
+            estimate.maps["eigenfunctions"] = plan.everywhere(tile, lambda columns: _on_columns(learnt, columns)[0])
         return estimate
     table, channels = extension @ coefficients, coefficients.shape[1]
     if "eigenfunctions" in maps:

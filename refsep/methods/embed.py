@@ -17,21 +17,15 @@ margin = diffuse.margin
 
 def learn(canvas: Canvas, mark: Mark, settings: Settings) -> Learnt:
     if settings.project or settings.reference_fraction:
-        raise UsageError(
-            "--project and --reference-fraction are for a set of images: with a mark, leave them out"
-        )
+        raise UsageError("--project and --reference-fraction are for a set of images: with a mark, leave them out")
     dimensions = settings.dimensions or (None if settings.min_eigenvalue else 2)
     learnt = diffuse.learn(canvas, mark, replace(settings, eigenfunctions=dimensions and dimensions + 1))
     extension = learnt.arrays["extension"][:, 1:]
     if not extension.size:
-        raise RefsepError(
-            "its graph has only the constant eigenfunction: lower --epsilon or --min-eigenvalue"
-        )
+        raise RefsepError("its graph has only the constant eigenfunction: lower --epsilon or --min-eigenvalue")
     arrays = learnt.arrays | {"extension": extension}
     facts = learnt.facts | {"delta": learnt.settings.delta}
-    return replace(
-        learnt, arrays=arrays, facts=facts, settings=replace(learnt.settings, dimensions=extension.shape[1])
-    )
+    return replace(learnt, arrays=arrays, facts=facts, settings=replace(learnt.settings, dimensions=extension.shape[1]))
 
 
 def apply(learnt: Learnt, tile: Tile, maps: Collection[str]) -> Estimate:

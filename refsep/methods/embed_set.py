@@ -51,14 +51,10 @@ class Embedding:
 
 
 def embedded(
-    images: ImageSet,
-    options: dict[str, Any],
-    listed: np.ndarray | None,
-    saved: Model | None,
-    white: float | None,
+    images: ImageSet, options: dict[str, Any], listed: np.ndarray | None, saved: Model | None, white: float | None
 ) -> Embedding:
     """Learn on the `listed` images or on a sample, unless a model is `saved`; then place every image."""
-    scale, remarks = Scale(*options["range"]) if "range" in options else _extremes(images), []
+    scale, remarks = Scale(*options["range"]) if "range" in options else _extremes(images), list[str]()
     if saved is None:
         settings = Settings(**options)
         indices = _sampled(len(images.names), settings) if listed is None else listed
@@ -70,9 +66,7 @@ def embedded(
     learnt = model.patterns[0]
     psi, outliers = extend(learnt, images, scale)
     warnings = (*remarks, *learnt.warnings, *outliers)
-    return Embedding(
-        psi, indices, np.array(learnt.facts["eigenvalues"]), pipeline.used(model, scale), model, warnings
-    )
+    return Embedding(psi, indices, np.array(learnt.facts["eigenvalues"]), pipeline.used(model, scale), model, warnings)
 
 
 def _extremes(images: ImageSet) -> Scale:
@@ -102,9 +96,7 @@ def _vectors(learnt: Learnt, scale: Scale, batch: np.ndarray) -> np.ndarray:
     """What is compared of each image. No-data takes the mean of its image."""
     settings, unit = learnt.settings, ((batch - scale.low) / scale.span).astype("f4").transpose(0, 3, 1, 2)
     if (missing := ~np.isfinite(unit)).any():
-        means = np.where(missing, 0, unit).sum((2, 3), keepdims=True) / (~missing).sum(
-            (2, 3), keepdims=True
-        ).clip(1)
+        means = np.where(missing, 0, unit).sum((2, 3), keepdims=True) / (~missing).sum((2, 3), keepdims=True).clip(1)
         unit = np.where(missing, means, unit).astype("f4")
     if settings.features == "covariance":
         unit = np.array([features.covariances(u, (u.shape[1] - 2, u.shape[2] - 2), False) for u in unit])
@@ -127,7 +119,8 @@ def _logs(learnt: Learnt, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The log of each point's row of A, and how far the point is from the reference."""
     distances = squared_distances(vectors, learnt.arrays["reference"])
     nearest, own = _neighbourhoods(distances, learnt.facts["same"])
-    distances /= -learnt.settings.epsilon  # type: ignore[operator]
+    assert learnt.settings.epsilon is not None
+    distances /= -learnt.settings.epsilon
     if learnt.settings.literal:
         return distances, nearest
     distances *= (learnt.facts["local_scale"] ** 2 / own)[:, None] / learnt.arrays["scales"]
@@ -147,9 +140,7 @@ def learn(images: ImageSet, scale: Scale, indices: np.ndarray, settings: Setting
         raise RefsepError("--features covariance needs images of at least 4x4 pixels")
     blurred = not settings.literal and min(images.shape[:2]) >= 12
     learnt = Learnt(
-        replace(settings, project=0),
-        {},
-        {"shape": images.shape, "blur": blurred * min(images.shape[:2]) / 25},
+        replace(settings, project=0), {}, {"shape": images.shape, "blur": blurred * min(images.shape[:2]) / 25}
     )
     if settings.project:
         size = _vectors(learnt, scale, np.zeros((1, *images.shape))).shape[1]
@@ -179,9 +170,7 @@ def learn(images: ImageSet, scale: Scale, indices: np.ndarray, settings: Setting
 
 def _require_room(values: int) -> None:
     if values > 2 * reference.MAX_VALUES:
-        raise RefsepError(
-            "the images are too large to compare whole: leave --literal out, or lower --project"
-        )
+        raise RefsepError("the images are too large to compare whole: leave --literal out, or lower --project")
 
 
 def _with_kernel(learnt: Learnt, points: np.ndarray) -> tuple[Learnt, np.ndarray]:
@@ -210,29 +199,17 @@ def _with_spectrum(learnt: Learnt, gram: np.ndarray, members: np.ndarray, names:
     settings = learnt.settings
     wanted = settings.dimensions or (None if settings.min_eigenvalue else 2)
     found = graph.spectrum(gram, wanted and 4 * wanted + 12, settings.min_eigenvalue)
-    kept = (
-        list(range(1, len(found.eigenvalues)))[:wanted]
-        if settings.literal
-        else _new_directions(found, wanted)
-    )
+    kept = list(range(1, len(found.eigenvalues)))[:wanted] if settings.literal else _new_directions(found, wanted)
     if not kept:
-        raise RefsepError(
-            "its graph has only the constant eigenfunction: lower --epsilon or --min-eigenvalue"
-        )
+        raise RefsepError("its graph has only the constant eigenfunction: lower --epsilon or --min-eigenvalue")
     warnings = _disconnection(gram, members, names)
     if wanted and len(kept) < wanted and not settings.min_eigenvalue:
         warnings.append(f"the graph gives only {len(kept)} of the {wanted} coordinates asked for")
-    arrays = {
-        "extension": found.phi[:, kept] / np.sqrt(found.eigenvalues[kept]),
-        "phi": found.phi[np.ix_(members, kept)],
-    }
+    arrays = {"extension": found.phi[:, kept] / np.sqrt(found.eigenvalues[kept]), "phi": found.phi[members][:, kept]}
     facts = {"eigenvalues": found.eigenvalues[kept].tolist(), "eigenfunctions_kept": kept}
     arrays["log_degrees"] = np.log(found.degrees)
     return Learnt(
-        replace(settings, dimensions=len(kept)),
-        learnt.arrays | arrays,
-        learnt.facts | facts,
-        warnings=tuple(warnings),
+        replace(settings, dimensions=len(kept)), learnt.arrays | arrays, learnt.facts | facts, warnings=tuple(warnings)
     )
 
 
@@ -251,14 +228,12 @@ def _new_directions(found: graph.Spectrum, wanted: int | None) -> list[int]:
         distances = squared_distances(known, known)
         weights = np.exp(-distances / (np.median(distances) / 9 + 1e-12)) * (1 - np.eye(len(phi)))
         design = np.c_[np.ones(len(phi)), known]
-        normal = np.einsum("ij,ja,jb->iab", weights, design, design, optimize=True) + 1e-9 * np.eye(
-            design.shape[1]
-        )
+        normal = np.einsum("ij,ja,jb->iab", weights, design, design, optimize=True) + 1e-9 * np.eye(design.shape[1])
         fits = np.linalg.solve(normal, (weights @ (design * phi[:, [index]]))[..., None])[..., 0]
         if np.sqrt(np.mean((phi[:, index] - (fits * design).sum(1)) ** 2)) > 0.5:
             kept.append(index)
     rest = [index for index in candidates if index not in kept]
-    return sorted(kept + rest[: (wanted or 0) and wanted - len(kept)]) if candidates else []  # type: ignore[operator]
+    return sorted(kept + rest[: wanted - len(kept) if wanted else 0]) if candidates else []
 
 
 def _disconnection(gram: np.ndarray, members: np.ndarray, names: list[str]) -> list[str]:
@@ -269,9 +244,7 @@ def _disconnection(gram: np.ndarray, members: np.ndarray, names: list[str]) -> l
     if count == 1:
         return []
     _, firsts, sizes = np.unique(groups[members], return_index=True, return_counts=True)
-    shown = ", ".join(
-        f"{size} with {names[first]}" for first, size in list(zip(firsts, sizes, strict=True))[:5]
-    )
+    shown = ", ".join(f"{size} with {names[first]}" for first, size in list(zip(firsts, sizes, strict=True))[:5])
     return [
         f"the graph is disconnected: the reference falls into {count} groups ({shown}), and the first "
         "coordinates only tell them apart; raise --epsilon, or embed each group alone"
@@ -281,10 +254,7 @@ def _disconnection(gram: np.ndarray, members: np.ndarray, names: list[str]) -> l
 def extend(learnt: Learnt, images: ImageSet, scale: Scale) -> tuple[np.ndarray, list[str]]:
     """ψ for every image, and a warning of any outliers."""
     if tuple(learnt.facts["shape"]) != images.shape:
-        sizes = [
-            "x".join(map(str, (cols, rows, bands)))
-            for rows, cols, bands in (images.shape, learnt.facts["shape"])
-        ]
+        sizes = ["x".join(map(str, (cols, rows, bands))) for rows, cols, bands in (images.shape, learnt.facts["shape"])]
         raise RefsepError(f"these images are {sizes[0]}, and the model's were {sizes[1]}: resize them")
 
     def coordinates(batch: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -294,7 +264,7 @@ def extend(learnt: Learnt, images: ImageSet, scale: Scale) -> tuple[np.ndarray, 
         return weights @ learnt.arrays["extension"] / weights.sum(1, keepdims=True), nearest
 
     psi, nearest = map(np.concatenate, zip(*overlapped(coordinates, images.batches()), strict=True))
-    far = [images.names[index] for index in np.flatnonzero(nearest > learnt.facts["far"])]
+    far = [images.names[index] for index in np.flatnonzero(nearest > learnt.facts["far"]).tolist()]
     more = f" and {len(far) - 10} more" if len(far) > 10 else ""
     return psi, [
         f"outliers, far from every reference, whose coordinates mean little: {', '.join(far[:10])}{more}"

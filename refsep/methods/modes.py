@@ -72,9 +72,7 @@ def study(canvas: Canvas, mark: Mark, settings: Settings, periods: float, most: 
         main, longest = period.measure(canvas, mark)
         facts |= {"period": main, "sketch": SKETCH * longest}
     if settings.patch is None:
-        settings = replace(
-            settings, patch=_patch(settings, canvas.channels, math.sqrt(main * longest), periods)
-        )
+        settings = replace(settings, patch=_patch(settings, canvas.channels, math.sqrt(main * longest), periods))
     if settings.features == "covariance" and settings.patch == (1, 1):
         raise RefsepError("a covariance needs more than one pixel: choose a --patch of 3 or more")
     size = None if settings.literal else most
@@ -133,9 +131,7 @@ def pictures(learnt: Learnt, points: np.ndarray) -> np.ndarray:
         side = math.isqrt(2 * points.shape[1])
         first, second = np.triu_indices(side)
         matrices = np.zeros((len(points), 1, side, side))
-        matrices[:, 0, first, second] = matrices[:, 0, second, first] = points / np.where(
-            first == second, 1, 2**0.5
-        )
+        matrices[:, 0, first, second] = matrices[:, 0, second, first] = points / np.where(first == second, 1, 2**0.5)
         return matrices
     shape = layout(settings, learnt.facts).shape if blended(settings) else settings.patch
     assert shape is not None

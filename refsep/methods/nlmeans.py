@@ -38,15 +38,11 @@ def learn(canvas: Canvas, mark: Mark, settings: Settings) -> Learnt:
 def _searched(canvas: Canvas, mark: Mark, settings: Settings) -> dict[str, np.ndarray]:
     if not settings.literal:
         view = partial(features.of, settings)
-        return {
-            "reference": collect(canvas, mark, features.margin(settings), view, SAMPLE, settings.seed).points
-        }
+        return {"reference": collect(canvas, mark, features.margin(settings), view, SAMPLE, settings.seed).points}
     if area(mark) > MAX_SEARCHED:
-        raise RefsepError(
-            f"--literal searches at most {MAX_SEARCHED} pixels: give a --window, or a smaller mark"
-        )
+        raise RefsepError(f"--literal searches at most {MAX_SEARCHED} pixels: give a --window, or a smaller mark")
     # The pieces are kept as images, and their patches are cut only while they are in use.
-    arrays = {}
+    arrays: dict[str, np.ndarray] = {}
     for index, piece in enumerate(divided(mark, 48)):
         tile = canvas.around(piece, features.margin(settings))
         inside = piece.inside & tile.trimmed(tile.real())

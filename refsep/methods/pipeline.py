@@ -63,15 +63,10 @@ def learn(command: str, canvas: Canvas, mark: Mark, settings: Settings, full_sca
 
 
 def prepared(
-    command: str,
-    canvas: Canvas,
-    mark: Mark,
-    options: Mapping[str, Any],
-    saved: Model | None,
-    white: float | None,
+    command: str, canvas: Canvas, mark: Mark, options: Mapping[str, Any], saved: Model | None, white: float | None
 ) -> tuple[Model, Canvas, list[str]]:
     """A model, learnt now or `saved`; the canvas on its grey scale; and warnings. `white` is the type's."""
-    stated, warnings = options.get("range"), []
+    stated, warnings = options.get("range"), list[str]()
     scale = Scale(*stated) if stated else extremes(canvas.source, canvas.mapper)
     if saved is None:
         model = learn(command, replace(canvas, scale=scale), mark, Settings(**options), white)
@@ -87,9 +82,7 @@ def prepared(
 
 def used(model: Model, scale: Scale, index: int = 0) -> dict[str, Any]:
     """Every method option as it was used for one pattern."""
-    return parameters(model.command, model.patterns[index].settings) | {
-        "range": (scale.low, scale.low + scale.span)
-    }
+    return parameters(model.command, model.patterns[index].settings) | {"range": (scale.low, scale.low + scale.span)}
 
 
 def adjusted(command: str, model: Model, options: Mapping[str, Any]) -> Model:
@@ -160,9 +153,7 @@ def _block(model: Model, canvas: Canvas, maps: frozenset[str], place: tuple[int,
         wanted = maps | {"score"} if rivals else maps
         estimates = [module.apply(learnt, tile, wanted) for learnt in model.patterns]
     values = canvas.source.read(plane, *box.slices)
-    patterns = [
-        _in_units(*pair, canvas.scale, values) for pair in zip(model.patterns, estimates, strict=True)
-    ]
+    patterns = [_in_units(*pair, canvas.scale, values) for pair in zip(model.patterns, estimates, strict=True)]
     if rivals:
         # Each of these holds the brightness too, so a pixel can go to only one.
         winner = np.argmax([estimate.maps["score"] for estimate in estimates], 0)[..., None]

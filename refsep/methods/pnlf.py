@@ -21,9 +21,7 @@ margin = modes.margin
 
 
 def learn(canvas: Canvas, mark: Mark, settings: Settings) -> Learnt:
-    return from_study(
-        modes.study(canvas, mark, settings, 3, 2048, MAX_LITERAL), 8 if settings.literal else 4, 24
-    )
+    return from_study(modes.study(canvas, mark, settings, 3, 2048, MAX_LITERAL), 8 if settings.literal else 4, 24)
 
 
 def from_study(study: modes.Study, clusters: int, components: int) -> Learnt:
@@ -43,9 +41,7 @@ def from_study(study: modes.Study, clusters: int, components: int) -> Learnt:
         facts["half"] = 0.12 * blend.usually_explained(points, partial(_projected, arrays, epsilon, eta))
     elif delta is None:
         delta = reference.threshold(np.logaddexp.reduce(found.logs(points, epsilon, eta), 1))
-    used = replace(
-        settings, clusters=clusters, components=components, epsilon=epsilon, eta=eta, delta=delta or 0.0
-    )
+    used = replace(settings, clusters=clusters, components=components, epsilon=epsilon, eta=eta, delta=delta or 0.0)
     return Learnt(used, arrays, facts, modes.oscillates(settings))
 
 
@@ -80,9 +76,7 @@ def apply(learnt: Learnt, tile: Tile, maps: Collection[str]) -> Estimate:
     settings, found = learnt.settings, Textons.stored(learnt.arrays)
     assert settings.epsilon is not None and settings.eta is not None
     if modes.blended(settings):
-        return modes.by_patch(
-            learnt, tile, partial(_projected, learnt.arrays, settings.epsilon, settings.eta), maps
-        )
+        return modes.by_patch(learnt, tile, partial(_projected, learnt.arrays, settings.epsilon, settings.eta), maps)
     if settings.normalize:
         return _contrast_free(learnt, found, tile)
     logs, centres = found.on_pixels(features.of(settings, tile), settings.epsilon, settings.eta)
@@ -101,9 +95,7 @@ def _contrast_free(learnt: Learnt, found: Textons, tile: Tile) -> Estimate:
     """The projection is of the divided image, so each pixel gets its norm back."""
     settings = learnt.settings
     assert settings.epsilon is not None and settings.eta is not None
-    values, log_density = _mixed(
-        *found.on_pixels(features.of(settings, tile), settings.epsilon, settings.eta)
-    )
+    values, log_density = _mixed(*found.on_pixels(features.of(settings, tile), settings.epsilon, settings.eta))
     norms = features.of(replace(settings, normalize=False), tile).norms()
     return modes.by_pixel(learnt, tile, values * np.sqrt(norms), log_density)
 

@@ -34,9 +34,7 @@ MOST_CHANNELS = 4
 def learn(canvas: Canvas, mark: Mark, settings: Settings) -> Learnt:
     length = settings.period or period.measure(canvas, mark).main
     spacing = 1 if length < LONGEST_PERIOD else round(length / USUAL_PERIOD)
-    pieces = sorted(
-        divided(mark, signature.SIDE * spacing), key=lambda piece: -np.count_nonzero(piece.inside)
-    )
+    pieces = sorted(divided(mark, signature.SIDE * spacing), key=lambda piece: -np.count_nonzero(piece.inside))
     pieces = pieces[:MOST_PIECES]
     samples = [sample for piece in pieces for sample in _samples(canvas, piece, spacing)]
     if not samples:
@@ -61,25 +59,21 @@ def _samples(canvas: Canvas, piece: Piece, spacing: int) -> list[tuple[np.ndarra
     spare, reach = signature.THICKNESS, 40
     tile = canvas.around(piece, ((spare + reach) * spacing,) * 2)
     inside = np.pad(piece.inside, [(0, -length % spacing) for length in piece.inside.shape])
-    inside = inside.reshape(len(inside) // spacing, spacing, -1, spacing).any((1, 3))
+    inside = inside.reshape(len(inside) // spacing, spacing, -1, spacing).max((1, 3))
     crop = np.s_[..., reach : reach + len(inside) + 2 * spare, reach : reach + inside.shape[1] + 2 * spare]
     real, samples = tile.real(), []
     for start in range(0, spacing, -(-spacing // 3)):
         grid = np.s_[..., start::spacing, start::spacing]
         known = real[grid][crop]
         if (marked := np.pad(inside, spare) & known).any():
-            samples.append(
-                (cascade.detail(tile.values[grid], real[grid])[crop], signature.soft_window(marked) * known)
-            )
+            samples.append((cascade.detail(tile.values[grid], real[grid])[crop], signature.soft_window(marked) * known))
     return samples
 
 
 def _surroundings(canvas: Canvas, piece: Piece, spacing: int) -> tuple[np.ndarray, np.ndarray]:
     size = np.minimum(canvas.shape, CONTEXT * spacing)
     centre = np.add((piece.top, piece.left), np.array(piece.inside.shape) // 2)
-    tile = replace(canvas, plane=piece.plane).tile(
-        Box(*np.clip(centre - size // 2, 0, canvas.shape - size), *size)
-    )
+    tile = replace(canvas, plane=piece.plane).tile(Box(*np.clip(centre - size // 2, 0, canvas.shape - size), *size))
     known = tile.real()[::spacing, ::spacing]
     return cascade.detail(tile.values[:, ::spacing, ::spacing], known), known
 
@@ -97,23 +91,15 @@ def apply_jointly(patterns: Sequence[Learnt], tile: Tile, maps: Collection[str])
     # The cascade needs no mirrored border: it is told which pixels are missing.
     top, left = (min(start, reach) for start, reach in zip(tile.box[:2], tile.margin, strict=True))
     origin = tile.box.top - top, tile.box.left - left
-    first = tile.margin[0] - top, tile.margin[1] - left
-    within = np.s_[
-        ...,
-        *(
-            slice(at, at + length - start)
-            for at, length, start in zip(first, tile.image_shape, origin, strict=True)
-        ),
-    ]
+    y, x = tile.margin[0] - top, tile.margin[1] - left
+    within = np.s_[..., y : y + tile.image_shape[0] - origin[0], x : x + tile.image_shape[1] - origin[1]]
     values, known = tile.values[within], tile.real()[within]
     found = np.zeros((len(patterns), *values.shape), "f4")
     for spacing in sorted({learnt.facts["spacing"] for learnt in patterns}):
         rest = values - found.sum(0) if found.any() else values
         for number, group in enumerate(even_spans(len(values), MOST_CHANNELS)):
             chosen = [
-                k
-                for k, p in enumerate(patterns)
-                if p.facts["spacing"] == spacing and p.arrays["patterned"][number]
+                k for k, p in enumerate(patterns) if p.facts["spacing"] == spacing and p.arrays["patterned"][number]
             ]
             if chosen:
                 signatures = [_signature(patterns[k], number) for k in chosen]
@@ -158,9 +144,7 @@ def _separated(
 def _maps(learnt: Learnt, pattern: np.ndarray, values: np.ndarray) -> dict[str, np.ndarray]:
     """`score` is the log of the pattern's share of the local detail, and `support` its contrast beside the mark's."""
     length, usual = learnt.settings.period or 1, learnt.facts["contrast"] ** 2 + 1e-20
-    own, whole = blur(
-        np.array([(part**2).mean(0) for part in (pattern, values - blur(values, length))]), length
-    )
+    own, whole = blur(np.array([(part**2).mean(0) for part in (pattern, values - blur(values, length))]), length)
     return {
         "score": np.log((own + 1e-5 * usual) / (whole + 0.05 * usual)),
         "support": np.sqrt(2 * own / usual).clip(0, 1),
@@ -172,6 +156,6 @@ def textons(learnt: Learnt) -> np.ndarray:
     logs = learnt.arrays["calm"][0, -1]
     lags = np.fft.irfftn(np.exp2(logs - logs.max()) * signature.emphasis(), (signature.SIDE,) * 2, (1, 0))
     pictures = np.fft.fftshift([lags, signature.full_plane(logs)], (1, 2))
-    return (
-        (pictures - pictures.min((1, 2), keepdims=True)) / (np.ptp(pictures, (1, 2), keepdims=True) + 1e-30)
-    )[:, None]
+    return ((pictures - pictures.min((1, 2), keepdims=True)) / (np.ptp(pictures, (1, 2), keepdims=True) + 1e-30))[
+        :, None
+    ]

@@ -26,15 +26,11 @@ def learn(canvas: Canvas, mark: Mark, settings: Settings) -> Learnt:
     if settings.window == "all":
         raise UsageError("smooth is local: give --window an odd number, or use nlmeans --window all")
     if settings.patch not in (None, (1, 1)) and (linear or method == "bilateral"):
-        raise UsageError(
-            f"--method {method} compares no patches: leave --patch out, or use --method isotropic"
-        )
+        raise UsageError(f"--method {method} compares no patches: leave --patch out, or use --method isotropic")
     if settings.epsilon and linear:
         raise UsageError(f"--method {method} has no --epsilon: set its size with --window")
     if method == "anisotropic" and canvas.channels > MAX_STEERED_CHANNELS:
-        raise RefsepError(
-            f"anisotropic takes at most {MAX_STEERED_CHANNELS} channels: use --method isotropic"
-        )
+        raise RefsepError(f"anisotropic takes at most {MAX_STEERED_CHANNELS} channels: use --method isotropic")
     found = noise.measured(canvas, settings.sigma)
     side, facts = settings.window or 15, {}
     if linear:
@@ -43,9 +39,7 @@ def learn(canvas: Canvas, mark: Mark, settings: Settings) -> Learnt:
     else:
         patch = (1, 1) if method == "bilateral" else settings.patch or found.patch(canvas.channels)
         facts = {"noise_energy": found.energy(patch, canvas.channels), "calm": CALM * found.sigma**2}
-        settings = replace(
-            settings, patch=patch, epsilon=settings.epsilon or found.epsilon(patch, canvas.channels)
-        )
+        settings = replace(settings, patch=patch, epsilon=settings.epsilon or found.epsilon(patch, canvas.channels))
     return Learnt(replace(settings, sigma=found.in_units, window=side), {}, facts, oscillates=False)
 
 
@@ -54,9 +48,7 @@ def _search(learnt: Learnt) -> window.Search:
     assert settings.patch and settings.epsilon and isinstance(settings.window, int)
     if settings.patch == (1, 1):
         # One pixel is weak evidence of a match, so the bilateral filter leans on nearness.
-        return window.Search(
-            (1, 1), settings.window, settings.epsilon, 4 * energy, 50 / settings.window**2, least=1.0
-        )
+        return window.Search((1, 1), settings.window, settings.epsilon, 4 * energy, 50 / settings.window**2, least=1.0)
     return window.suited(settings.patch, settings.window, settings.epsilon, energy, least=0.03)
 
 

@@ -27,19 +27,14 @@ def listing(name="refsep-out"):
 @pytest.mark.parametrize("name", ["separate", "nlf", "pnlf", "diffuse", "nlmeans", "smooth"])
 def test_the_command_writes_what_the_function_returns(cli, name):
     image, marked = striped(channels=3), name not in ("nlmeans", "smooth")
-    cli(
-        f"{name} {saved('a.png', image)} {BOX * marked} --format npy --save preview{',score,support,textons' * marked}"
-    )
+    cli(f"{name} {saved('a.png', image)} {BOX * marked} --format npy --save preview{',score,support,textons' * marked}")
     result = getattr(refsep, name)(image, *[box_mask()] * marked, save=["score"] * marked)
     np.testing.assert_allclose(part("a"), result.pattern, atol=1e-4)
     np.testing.assert_allclose(part("a") + part("a", "residual"), image, atol=1e-4)
     assert opened("refsep-out/a.preview.png").std() > 20
     if marked:
         np.testing.assert_allclose(part("a", "score"), result.maps["score"], atol=1e-4)
-        assert (
-            opened("refsep-out/a.support.png").shape == (60, 72)
-            and opened("refsep-out/a.textons.png").std() > 20
-        )
+        assert opened("refsep-out/a.support.png").shape == (60, 72) and opened("refsep-out/a.textons.png").std() > 20
     outputs = log("a")["outputs"]
     assert listing() == sorted(["a.run.json", *(Path(output["path"]).name for output in outputs)])
     for record in log("a")["inputs"] + outputs:
@@ -113,10 +108,7 @@ def test_parallel_runs_share_a_folder_and_a_cold_cache(cli, tmp_path):
     said = [each.communicate()[1] for each in running]
     assert [each.returncode for each in running] == [0] * 3 and any("compiling" in text for text in said)
     assert len(listing()) == 9 and all(name.endswith(".kernel") for name in listing("cache/refsep"))
-    assert (
-        "compiling"
-        not in subprocess.run(lines[0], env=cold, stderr=subprocess.PIPE, text=True, check=True).stderr
-    )
+    assert "compiling" not in subprocess.run(lines[0], env=cold, stderr=subprocess.PIPE, text=True, check=True).stderr
 
 
 def test_progress_shows_only_on_a_terminal(cli):
@@ -130,19 +122,14 @@ def test_progress_shows_only_on_a_terminal(cli):
 
 
 @pytest.mark.parametrize(
-    "line",
-    [["make", "-j2", "-f", ROOT / "docs/examples/pipeline.mk"], ["sh", ROOT / "docs/examples/loop.sh"]],
+    "line", [["make", "-j2", "-f", ROOT / "docs/examples/pipeline.mk"], ["sh", ROOT / "docs/examples/loop.sh"]]
 )
 def test_the_example_pipelines(cli, line):
     for name in ("marked.png", "scans/one.png", "scans/two.png"):
         saved(name, striped())
     saved("marked.mask.png", box_mask())
-    subprocess.run(
-        line, check=True, env=os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
-    )
-    assert all(
-        np.diff(opened(f"clean/{stem}.residual.png").astype(float)).std() < 8 for stem in ("one", "two")
-    )
+    subprocess.run(line, check=True, env=os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"})
+    assert all(np.diff(opened(f"clean/{stem}.residual.png").astype(float)).std() < 8 for stem in ("one", "two"))
 
 
 def limited(kind, size):
@@ -153,21 +140,11 @@ def limited(kind, size):
 def test_a_full_disk_gets_a_clear_line_and_leaves_nothing(cli, name):
     cli(f"nlmeans {saved(name, striped(300, 300))} -o warm")
     done = process("nlmeans", name, preexec_fn=limited(resource.RLIMIT_FSIZE, 5000))
-    assert (
-        done.returncode == 1
-        and "disk space" in done.stderr
-        and done.stderr.count("\n") == 1
-        and listing() == []
-    )
+    assert done.returncode == 1 and "disk space" in done.stderr and done.stderr.count("\n") == 1 and listing() == []
 
 
 def test_a_folder_that_cannot_be_written_gets_a_clear_line(cli):
-    assert (
-        cli(f"nlmeans {saved('a.png', striped())} -o a.png/out", check=False).refused(
-            "cannot be written", "-o"
-        )
-        == 1
-    )
+    assert cli(f"nlmeans {saved('a.png', striped())} -o a.png/out", check=False).refused("cannot be written", "-o") == 1
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the cap is read from /proc")
@@ -179,12 +156,7 @@ def test_under_a_memory_cap_a_large_image_streams_and_an_impossible_tile_is_refu
     )
     cli(f"smooth {saved('warm.png', striped())} --method box -o warm")
     done = process(*line, "--tile", 9000, preexec_fn=cap)
-    assert (
-        done.returncode == 1
-        and "--tile" in done.stderr
-        and "GB" in done.stderr
-        and done.stderr.count("\n") == 1
-    )
+    assert done.returncode == 1 and "--tile" in done.stderr and "GB" in done.stderr and done.stderr.count("\n") == 1
     assert process(*line, preexec_fn=cap).returncode == 0
     pattern = tifffile.imread("refsep-out/a.pattern.tif")
     np.testing.assert_allclose(pattern[-120:-60, -144:-72], pattern[60:120, 72:144], atol=1e-3)

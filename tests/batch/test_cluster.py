@@ -42,9 +42,7 @@ def test_a_folder_survives_a_bad_file_and_the_death_of_a_worker(cli, client):
         os.kill(victim, signal.SIGKILL)
         done_by_then = len(list(Path().glob("dask/*.json")))
         said = running.communicate()[1]
-    assert (
-        done_by_then < 24 and running.returncode == 1 and "24 done, 1 failed" in said and "in/bad.png" in said
-    )
+    assert done_by_then < 24 and running.returncode == 1 and "24 done, 1 failed" in said and "in/bad.png" in said
     for k in range(24):
         np.testing.assert_allclose(part(k, folder="dask"), part(k), atol=1e-3)
 
@@ -54,7 +52,4 @@ def test_an_unreachable_scheduler_gets_a_clear_line(refusal, monkeypatch):
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"
-        assert (
-            refusal(f"nlmeans {saved('a.png', striped())} --scheduler {address}", address, "dask scheduler")
-            == 1
-        )
+        assert refusal(f"nlmeans {saved('a.png', striped())} --scheduler {address}", address, "dask scheduler") == 1

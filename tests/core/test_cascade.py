@@ -27,10 +27,7 @@ def dense_changes(state, rows, bias, weights, missing):
         return (a * b.conj()).real.sum(0) + (a is b) * signature.full_plane(floor)
 
     def smooth(e, step):
-        return (
-            sum(np.roll(e, (step * y, step * x), (0, 1)) for y, x in itertools.product((-1, 0, 1), repeat=2))
-            / 9
-        )
+        return sum(np.roll(e, (step * y, step * x), (0, 1)) for y, x in itertools.product((-1, 0, 1), repeat=2)) / 9
 
     def log(e):
         return (np.log2(e) - signature.full_plane(level)) / 8
@@ -45,21 +42,10 @@ def dense_changes(state, rows, bias, weights, missing):
         energy(q, p) / (qq * pp) ** 0.5,
         energy(q, r) / (qq * rr) ** 0.5,
     ]
-    features += [
-        log(a),
-        log(b),
-        c / (a * b) ** 0.5,
-        log(smooth(a, 2)),
-        log(smooth(b, 2)),
-        log(a + b + 1.99 * c),
-    ]
+    features += [log(a), log(b), c / (a * b) ** 0.5, log(smooth(a, 2)), log(smooth(b, 2)), log(a + b + 1.99 * c)]
     x = np.array(features)[:, : n // 2 + 1].reshape(12, -1).T
     pooling, first, second, third = np.split(weights, [sorting.FIRST_AT, sorting.SECOND_AT, sorting.THIRD_AT])
-    hidden = (
-        np.r_[weight.ravel() @ x, x.mean(0), missing] @ pooling.reshape(25, -1)
-        + bias
-        + x @ first.reshape(12, -1)
-    )
+    hidden = np.r_[weight.ravel() @ x, x.mean(0), missing] @ pooling.reshape(25, -1) + bias + x @ first.reshape(12, -1)
     for layer in (second.reshape(25, -1), third.reshape(25, -1)):
         hidden = hidden.clip(0) @ layer[:-1] + layer[-1]
     gains = (hidden / np.sqrt(1 + hidden**2 / 4)).T.reshape(2, 3, -1, n)
@@ -77,11 +63,7 @@ def test_a_stage_matches_its_dense_form(stage, channels):
     state[space.inside] = detail[:, None] * np.array([0.7, -0.2, 0.3])[:, None, None] + rng.normal(
         0, 0.01, (channels, 3, 50, 70)
     )
-    parts, want, n = (
-        cascade.bands(stage, (5, 9), known.shape, 2),
-        space.zeros(channels, 2),
-        cascade.SIZES[stage],
-    )
+    parts, want, n = (cascade.bands(stage, (5, 9), known.shape, 2), space.zeros(channels, 2), cascade.SIZES[stage])
     covered = np.pad(known, cascade.BORDER)
     for band in parts:
         for i, j in np.ndindex(band.down, band.across):

@@ -54,9 +54,7 @@ def test_tiff_keeps_its_type(cli, dtype, either_way):
 def test_tiff_layouts(cli, options, either_way):
     image = np.array([striped(channels=3, seed=seed).astype("u2") * 201 for seed in range(2)])
     stored = np.moveaxis(image, 3, 1) if "planarconfig" in options else image
-    tifffile.imwrite(
-        "a.TIFF", stored, photometric="rgb", resolution=(300, 150), iccprofile=PROFILE, **options
-    )
+    tifffile.imwrite("a.TIFF", stored, photometric="rgb", resolution=(300, 150), iccprofile=PROFILE, **options)
     cli(f"{COPY} a.TIFF {either_way}")
     with tifffile.TiffFile("refsep-out/a.pattern.TIFF") as file:
         assert np.array_equal(file.asarray(), stored)
@@ -68,11 +66,7 @@ def test_tiff_layouts(cli, options, either_way):
 def test_a_three_slice_stack_is_not_taken_for_colour(cli, either_way):
     stack = np.array([striped(seed=seed) for seed in range(3)])
     tifffile.imwrite(
-        "a.tif",
-        stack,
-        imagej=True,
-        resolution=(4, 4),
-        metadata={"axes": "TYX", "unit": "um", "finterval": 2.5},
+        "a.tif", stack, imagej=True, resolution=(4, 4), metadata={"axes": "TYX", "unit": "um", "finterval": 2.5}
     )
     cli(f"{COPY} a.tif {either_way} --float")
     with tifffile.TiffFile("refsep-out/a.pattern.tif") as file:
@@ -88,16 +82,12 @@ def test_a_three_slice_stack_is_not_taken_for_colour(cli, either_way):
 def test_ome_keeps_its_name_channels_and_pixel_size(cli, either_way):
     stack = np.array([[striped(seed=z + 3 * c) for c in range(2)] for z in range(3)])
     tifffile.imwrite(
-        "a.ome.tif",
-        stack,
-        metadata={"axes": "ZCYX", "PhysicalSizeX": 0.25, "Channel": {"Name": ["DAPI", "µ"]}},
+        "a.ome.tif", stack, metadata={"axes": "ZCYX", "PhysicalSizeX": 0.25, "Channel": {"Name": ["DAPI", "µ"]}}
     )
     cli(f"{COPY} a.ome.tif --float {either_way}")
     with tifffile.TiffFile("refsep-out/a.pattern.ome.tif") as file:
         assert (file.series[0].kind, file.series[0].axes) == ("ome", "ZCYX")
-        assert all(
-            word in file.ome_metadata for word in ('PhysicalSizeX="0.25"', "DAPI", "µ", 'Type="float"')
-        )
+        assert all(word in file.ome_metadata for word in ('PhysicalSizeX="0.25"', "DAPI", "µ", 'Type="float"'))
         np.testing.assert_allclose(file.asarray(), stack, atol=1e-4)
 
 
@@ -147,14 +137,10 @@ def test_pages_written_one_by_one_are_a_stack(cli):
 
 @given(st.sampled_from(["u1", "u2"]), st.integers(1, 4), st.integers(1, 9), st.integers(1, 9))
 def test_png_round_trip(cli, dtype, channels, rows, cols):
-    image = np.random.default_rng(rows).integers(
-        np.iinfo(dtype).max, size=(rows, cols, channels), dtype=dtype
-    )
+    image = np.random.default_rng(rows).integers(np.iinfo(dtype).max, size=(rows, cols, channels), dtype=dtype)
     Path("a.png").write_bytes(imagecodecs.png_encode(image))
     cli(f"{COPY} a.png")
-    assert np.array_equal(
-        np.atleast_3d(imagecodecs.png_decode(Path("refsep-out/a.pattern.png").read_bytes())), image
-    )
+    assert np.array_equal(np.atleast_3d(imagecodecs.png_decode(Path("refsep-out/a.pattern.png").read_bytes())), image)
 
 
 @pytest.mark.parametrize("name", ["é b.PNG", "a.tif", "a.webp"])
@@ -170,8 +156,7 @@ def test_alpha_is_carried_and_not_filtered(cli, name):
 
 
 @pytest.mark.parametrize(
-    ("name", "written"),
-    [("a.png", "png"), ("a.jpg", "png"), ("a.webp", "png"), ("a.bmp", "bmp"), ("a.gif", "png")],
+    ("name", "written"), [("a.png", "png"), ("a.jpg", "png"), ("a.webp", "png"), ("a.bmp", "bmp"), ("a.gif", "png")]
 )
 def test_everyday_formats(cli, name, written):
     cli(f"{COPY} {saved(name, striped(channels=3), dpi=(254, 254), icc_profile=PROFILE)}")
@@ -214,9 +199,7 @@ def test_floats_written_as_png_can_be_recovered_from_the_log(cli):
     np.testing.assert_allclose((opened(record["path"]) - record["offset"]) / record["gain"], image, atol=1e-5)
 
 
-@pytest.mark.parametrize(
-    ("axes", "shape"), [("CYX", (5, 60, 72)), ("XYC", (72, 60, 5)), ("YZX", (60, 5, 72))]
-)
+@pytest.mark.parametrize(("axes", "shape"), [("CYX", (5, 60, 72)), ("XYC", (72, 60, 5)), ("YZX", (60, 5, 72))])
 def test_an_array_keeps_its_layout(cli, axes, shape, either_way):
     array = np.asfortranarray(np.random.default_rng(0).random(shape))
     cli(f"{COPY} {saved('a.npy', array)} --axes {axes} {either_way}")
@@ -264,9 +247,7 @@ def test_su_in_either_byte_order(cli, order, samples):
 @pytest.mark.parametrize(("interleave", "given"), [("bil", "a.hdr"), ("bsq", "a.img"), ("bip", "a.hdr")])
 def test_envi_keeps_its_wavelengths(cli, interleave, given, either_way):
     cube = striped(channels=6).astype("u2")
-    envi.save_image(
-        "a.hdr", cube, interleave=interleave, byteorder=1, metadata={"wavelength": list(range(400, 406))}
-    )
+    envi.save_image("a.hdr", cube, interleave=interleave, byteorder=1, metadata={"wavelength": list(range(400, 406))})
     cli(f"{COPY} {given} {either_way}")
     back = envi.open("refsep-out/a.pattern.hdr")
     assert (
@@ -278,9 +259,7 @@ def test_envi_keeps_its_wavelengths(cli, interleave, given, either_way):
 
 @pytest.mark.parametrize("version", [2, 3])
 def test_zarr_is_replaced_whole(cli, version):
-    zarr.create_array(
-        "a.zarr", data=striped(), chunks=(16, 16), zarr_format=version, attributes={"unit": "nm"}
-    )
+    zarr.create_array("a.zarr", data=striped(), chunks=(16, 16), zarr_format=version, attributes={"unit": "nm"})
     for _ in range(2):
         cli(f"{COPY} a.zarr --tile 25")
     back = zarr.open("refsep-out/a.pattern.zarr")
@@ -291,17 +270,14 @@ def test_zarr_is_replaced_whole(cli, version):
 def test_ome_zarr_follows_its_axes(cli):
     scales = [{"axes": [{"name": n} for n in "cyx"], "datasets": [{"path": "full"}, {"path": "half"}]}]
     cube = np.moveaxis(striped(channels=6), 2, 0)
-    zarr.create_group("a.ome.zarr", attributes={"ome": {"multiscales": scales}}).create_array(
-        "full", data=cube
-    )
+    zarr.create_group("a.ome.zarr", attributes={"ome": {"multiscales": scales}}).create_array("full", data=cube)
     cli(f"{COPY} a.ome.zarr")
     back = images.open_image(Path("refsep-out/a.pattern.ome.zarr"))
     assert back.axes.letters == "CYX" and np.array_equal(back.array[...], cube)
 
 
 @pytest.mark.parametrize(
-    "name",
-    ["a.png", "a.jpg", "a.tif", "a.bmp", "a.webp", "a.gif", "a.npy", "a.sgy", "stack.tif", "imagej.tif"],
+    "name", ["a.png", "a.jpg", "a.tif", "a.bmp", "a.webp", "a.gif", "a.npy", "a.sgy", "stack.tif", "imagej.tif"]
 )
 @pytest.mark.parametrize("kept", [0, 0.01, 0.5, 0.9])
 def test_a_cut_file_is_named(refusal, name, kept):

@@ -41,9 +41,7 @@ def read(cli):
 
 def over(backdrop, paint):
     return np.where(
-        M[..., None],
-        np.uint8(paint),
-        np.uint8(backdrop)[..., None] if np.ndim(backdrop) == 2 else np.uint8(backdrop),
+        M[..., None], np.uint8(paint), np.uint8(backdrop)[..., None] if np.ndim(backdrop) == 2 else np.uint8(backdrop)
     )
 
 
@@ -138,12 +136,8 @@ def test_region_files_in_any_encoding(read, name, encoding):
 
 def test_holes(read):
     want = M & ~box_mask(x=20, y=20, width=5, height=10)
-    Path("a.geojson").write_text(
-        json.dumps({"type": "FeatureCollection", "features": [feature("a", CORNERS, HOLE)]})
-    )
-    path = np.float32(
-        [n for ring in (CORNERS, HOLE) for n in (0, *ring[0], 1, *ring[1], 1, *ring[2], 1, *ring[3], 4)]
-    )
+    Path("a.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": [feature("a", CORNERS, HOLE)]}))
+    path = np.float32([n for ring in (CORNERS, HOLE) for n in (0, *ring[0], 1, *ring[1], 1, *ring[2], 1, *ring[3], 4)])
     roifile.ImagejRoi(
         roitype=roifile.ROI_TYPE.RECT, multi_coordinates=path, shape_roi_size=len(path), right=40, bottom=38
     ).tofile("a.roi")

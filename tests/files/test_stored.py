@@ -28,9 +28,8 @@ def test_a_model_and_a_log_each_repeat_the_run(cli, line):
 
 
 def test_a_log_replays_from_another_folder_and_never_to_its_own_destinations(cli, monkeypatch):
-    cli(
-        f"nlf {saved('a.png', striped())} --mask {saved('m.png', striped() > 150)} --save-model m.npz --save score -o first"
-    )
+    image, mask = saved("a.png", striped()), saved("m.png", striped() > 150)
+    cli(f"nlf {image} --mask {mask} --save-model m.npz --save score -o first")
     Path("elsewhere").mkdir()
     monkeypatch.chdir("elsewhere")
     cli("nlf --config ../first/a.run.json")
@@ -43,10 +42,7 @@ def test_a_log_replays_from_another_folder_and_never_to_its_own_destinations(cli
 def test_a_model_converts_its_grey_scale_and_warns_of_a_far_one(cli):
     cli(f"nlf {saved('a.png', striped())} {BOX} --save-model m.npz --format npy")
     saved("deep.png", striped().astype("u2") * 257)
-    assert (
-        "warning"
-        not in cli(f"nlf deep.png {saved('unit.npy', striped() / 255)} --model m.npz --format npy").said
-    )
+    assert "warning" not in cli(f"nlf deep.png {saved('unit.npy', striped() / 255)} --model m.npz --format npy").said
     np.testing.assert_allclose(part("deep") / 257, part("a"), atol=0.01)
     np.testing.assert_allclose(part("unit") * 255, part("a"), atol=0.01)
     assert "--range" in cli(f"nlf {saved('twelve.png', striped().astype('u2') * 16)} --model m.npz").said
@@ -77,9 +73,7 @@ def test_models_that_cannot_be_used_are_named(cli, refusal):
     refusal(f"nlf {saved('colour.png', striped(channels=3))} --model m.npz", "3 channel")
 
 
-@pytest.mark.parametrize(
-    "path", sorted(STORED.glob("v*/*.npz")), ids=lambda path: f"{path.parent.name}-{path.stem}"
-)
+@pytest.mark.parametrize("path", sorted(STORED.glob("v*/*.npz")), ids=lambda path: f"{path.parent.name}-{path.stem}")
 def test_every_released_model_still_works(path):
     name = path.stem.partition("-")[0]
     image, want = (

@@ -28,10 +28,7 @@ def test_encodings_and_line_endings_read_the_same(lines, encoding, ending):
 @given(st.lists(st.tuples(words, numbers), min_size=1, max_size=6), st.sampled_from(",;\t"))
 def test_tables_round_trip(rows, delimiter):
     stream = io.StringIO()
-    cells = [
-        (text.as_cell(name), repr(value).replace(".", "." if delimiter == "," else ","))
-        for name, value in rows
-    ]
+    cells = [(text.as_cell(name), repr(value).replace(".", "." if delimiter == "," else ",")) for name, value in rows]
     csv.writer(stream, delimiter=delimiter).writerows([("name", "value"), *cells])
     header, *back = text.parse_table(text.decoded(stream.getvalue().encode()))
     assert header == ["name", "value"] and not any(name[0] in "=+-@" for name, _ in back)
@@ -62,9 +59,7 @@ def test_one_box_or_a_list_of_them(box):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_config_is_read_as_saved_and_flags_win(cli, encoding):
     Path("c.toml").write_bytes(
-        'literal = true\r\n\r\npatch = "3x5"\r\nepsilon = 0,25\r\nbox = [1, 1, 9, 9]\r\ndelta = 1\r\n'.encode(
-            encoding
-        )
+        'literal = true\r\n\r\npatch = "3x5"\r\nepsilon = 0,25\r\nbox = [1, 1, 9, 9]\r\ndelta = 1\r\n'.encode(encoding)
     )
     cli(f"nlf {saved('a.png', striped())} --config c.toml --delta 0 {BOX}")
     assert log("a")["requested"] == {
@@ -93,9 +88,7 @@ def test_a_bad_config_is_wrong_usage(refusal, content, word):
     assert refusal(f"nlf a.png {BOX} --config c.toml", "c.toml", word) == 2
 
 
-@pytest.mark.parametrize(
-    "preset", sorted((ROOT / "configs").glob("figure*.toml")), ids=lambda path: path.stem
-)
+@pytest.mark.parametrize("preset", sorted((ROOT / "configs").glob("figure*.toml")), ids=lambda path: path.stem)
 def test_every_preset_runs(cli, preset):
     (name,) = set(preset.stem.split("-")) & set(COMMANDS)
     cli(f"{name} {saved('a.png', striped())} --box 10,12,20,15 --config", preset)

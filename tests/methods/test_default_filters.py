@@ -45,32 +45,22 @@ def test_the_pattern_fades_where_it_is_absent(name):
 @each_filter
 def test_logged_parameters_give_the_same_result(name):
     first = filtered(name, striped())
-    np.testing.assert_allclose(
-        filtered(name, striped(), **first.parameters).pattern, first.pattern, atol=0.01
-    )
+    np.testing.assert_allclose(filtered(name, striped(), **first.parameters).pattern, first.pattern, atol=0.01)
 
 
 @each_filter
 def test_units_do_not_matter(name):
     image = striped()
     want = filtered(name, image).pattern
-    for gain, changed in [
-        (257, image.astype("u2") * 257),
-        (1e-9, image * np.float32(1e-9)),
-        (1, image + 1e9),
-    ]:
+    for gain, changed in [(257, image.astype("u2") * 257), (1e-9, image * np.float32(1e-9)), (1, image + 1e9)]:
         np.testing.assert_allclose(filtered(name, changed).pattern / gain, want, atol=0.1)
 
 
-@pytest.mark.parametrize(
-    ("name", "tolerance"), [("separate", 0.03), ("nlf", 1e-4), ("pnlf", 1e-4), ("diffuse", 1e-3)]
-)
+@pytest.mark.parametrize(("name", "tolerance"), [("separate", 0.03), ("nlf", 1e-4), ("pnlf", 1e-4), ("diffuse", 1e-3)])
 def test_tiles_and_threads_leave_no_trace(name, tolerance):
     made = scene("ripples", 0, side=256)
     whole = filtered(name, made.image, made.mask).pattern
-    assert abs(filtered(name, made.image, made.mask, tile=100).pattern - whole).max() < tolerance * np.ptp(
-        whole
-    )
+    assert abs(filtered(name, made.image, made.mask, tile=100).pattern - whole).max() < tolerance * np.ptp(whole)
     assert abs(filtered(name, made.image, made.mask, threads=1).pattern - whole).max() < 1e-4 * np.ptp(whole)
 
 
@@ -126,9 +116,7 @@ def test_a_coarse_pattern_gets_large_patches(name):
 
 @pytest.mark.parametrize("options", [{"normalize": True}, {"kernel": "textons"}, {"features": "covariance"}])
 def test_diffuse_variants_find_the_stripes(options):
-    result = filtered(
-        "diffuse", striped(60, 200), box=(10, 12, 60, 36), save="eigenfunctions,textons", **options
-    )
+    result = filtered("diffuse", striped(60, 200), box=(10, 12, 60, 36), save="eigenfunctions,textons", **options)
     assert result.pattern[:, 20:120].std() > 15 > 2 > result.pattern[:, 170:].std()
     assert result.maps["eigenfunctions"].shape == (result.parameters["eigenfunctions"], 60, 200)
 
@@ -137,9 +125,7 @@ def test_diffuse_variants_find_the_stripes(options):
 def test_a_cubes_score_maps_the_marked_material(name):
     rng = np.random.default_rng(0)
     material = np.arange(50) // 10 % 3 * np.ones((40, 1), int)
-    cube = rng.random((3, 30))[material] * rng.uniform(0.5, 1, (40, 50, 1)) + rng.normal(
-        0, 0.01, (40, 50, 30)
-    )
+    cube = rng.random((3, 30))[material] * rng.uniform(0.5, 1, (40, 50, 1)) + rng.normal(0, 0.01, (40, 50, 30))
     result = filtered(name, cube, box=(11, 5, 6, 6), axes="YXC", patch=1, normalize=True, save="score")
     score = result.maps["score"]
     assert score[material == 1].min() > score[material != 1].max()

@@ -52,9 +52,7 @@ def test_the_baselines_are_scipys_filters():
     image = striped().astype("f4")
     box, gaussian = (refsep.smooth(image, method=method, window=9).pattern for method in ("box", "gaussian"))
     np.testing.assert_allclose(box, ndimage.uniform_filter(image, 9, mode="mirror"), atol=1e-3)
-    np.testing.assert_allclose(
-        gaussian, ndimage.gaussian_filter(image, 1.5, mode="mirror", radius=4), atol=1e-3
-    )
+    np.testing.assert_allclose(gaussian, ndimage.gaussian_filter(image, 1.5, mode="mirror", radius=4), atol=1e-3)
 
 
 @pytest.mark.parametrize("name", ["nlmeans", "smooth"])
@@ -65,9 +63,7 @@ def test_tiles_leave_no_seam(name):
 
 def tile_and_steps(channels, search):
     unit = oracles.rescaled(striped(14, 19, channels)).astype("f4")
-    tile = Canvas(ArraySource(unit, Axes("YXC", unit.shape)), 0, Scale(0, 1)).tile(
-        Box(0, 0, 14, 19), search.margin
-    )
+    tile = Canvas(ArraySource(unit, Axes("YXC", unit.shape)), 0, Scale(0, 1)).tile(Box(0, 0, 14, 19), search.margin)
     points, places = oracles.patch_rows(unit.astype(float), search.patch), np.argwhere(np.ones((14, 19)))
     return tile, unit.reshape(len(points), -1), points, places
 
@@ -85,10 +81,7 @@ def test_smooth_follows_equations_6_to_8(channels, patch):
     isotropic, anisotropic = [], []
     for pixel, place in enumerate(places):
         near = np.flatnonzero(abs(places - place).max(1) <= 3)
-        own, moved = (
-            list(near).index(pixel),
-            (places[near] - place) * np.sqrt(search.locality * search.epsilon),
-        )
+        own, moved = (list(near).index(pixel), (places[near] - place) * np.sqrt(search.locality * search.epsilon))
         changed = points[near] - points[pixel]
         lengths = ((changed**2).sum(1) - search.allowance).clip(0) + (moved**2).sum(1)
         weights, steps = shares(-lengths / search.epsilon, own), np.hstack([changed, moved])

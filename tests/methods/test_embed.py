@@ -81,8 +81,7 @@ def test_a_folder_gives_a_table_a_plot_and_a_model_that_places_new_images(cli):
     Path("angles.csv").write_text(
         "name;turn\n"
         + "".join(
-            f"{n};{a:.1f}\n".replace(".", ",").replace(",png", ".png")
-            for n, (a, _) in zip(names, angles, strict=False)
+            f"{n};{a:.1f}\n".replace(".", ",").replace(",png", ".png") for n, (a, _) in zip(names, angles, strict=False)
         )
     )
     cli("embed in --reference chosen.txt --color-by angles.csv --save-model m.npz")

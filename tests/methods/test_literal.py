@@ -59,14 +59,7 @@ def test_nlf_follows_equation_3(tall, wide, channels, normalize, width):
     weights, _ = oracles.stochastic(-oracles.distances(points, points[MASK.ravel()]) / epsilon)
     axes = "YXC" if channels else None
     result = refsep.nlf(
-        image,
-        MASK,
-        literal=True,
-        patch=(tall, wide),
-        epsilon=epsilon,
-        delta=0,
-        normalize=normalize,
-        axes=axes,
+        image, MASK, literal=True, patch=(tall, wide), epsilon=epsilon, delta=0, normalize=normalize, axes=axes
     )
     agrees(result, image, weights @ unit[MASK])
 
@@ -96,9 +89,7 @@ def test_covariances_are_compared_in_the_frobenius_norm():
 def two_textures(channels):
     """They differ so much in brightness that k-means has one answer."""
     y, x = np.mgrid[:45, :100][..., None]
-    image = np.where(x < 50, 50 + 15 * np.sin(0.8 * x), 170 + 15 * np.sin(0.6 * y + 0.3 * x)) + 6 * np.arange(
-        channels
-    )
+    image = np.where(x < 50, 50 + 15 * np.sin(0.8 * x), 170 + 15 * np.sin(0.6 * y + 0.3 * x)) + 6 * np.arange(channels)
     image = image + np.random.default_rng(1).normal(0, 1, image.shape)
     return image, [box_mask((45, 100), left, 15, 16, 14) for left in (16, 68)]
 
@@ -111,9 +102,7 @@ def test_pnlf_follows_equations_5_to_8(shape, channels, epsilon, eta):
     image, masks = two_textures(channels)
     points = oracles.patch_rows(oracles.rescaled(image), shape)
     logs, projected = oracles.projections(points, [points[m.ravel()] for m in masks], 2, epsilon, eta)
-    patches = np.einsum("il,lit->it", oracles.stochastic(logs)[0], projected).reshape(
-        len(points), channels, -1
-    )
+    patches = np.einsum("il,lit->it", oracles.stochastic(logs)[0], projected).reshape(len(points), channels, -1)
     result = refsep.pnlf(
         image,
         masks[0] | masks[1],
@@ -133,9 +122,7 @@ def test_a_cluster_has_fewer_components_than_members():
     assert np.count_nonzero(result.model.patterns[0].arrays["variances"]) == 2
 
 
-@pytest.mark.parametrize(
-    ("channels", "shape", "tile"), [(None, (5, 5), None), (3, (3, 3), 16), (None, (13, 3), None)]
-)
+@pytest.mark.parametrize(("channels", "shape", "tile"), [(None, (5, 5), None), (3, (3, 3), 16), (None, (13, 3), None)])
 def test_diffuse_follows_equations_9_to_14(channels, shape, tile):
     image = striped(30, 41, channels)
     unit = oracles.rescaled(image)
@@ -154,27 +141,13 @@ def test_diffuse_on_textons():
     unit = oracles.rescaled(image)
     points = oracles.patch_rows(unit, (5, 5))
     logs, _ = oracles.projections(points, [points[m.ravel()] for m in masks], 2, 1, 3)
-    options = {
-        "clusters": 2,
-        "components": 2,
-        "epsilon": 1,
-        "eta": 3,
-        "eigenfunctions": 2,
-        "delta": 0,
-        "tile": 32,
-    }
+    options = {"clusters": 2, "components": 2, "epsilon": 1, "eta": 3, "eigenfunctions": 2, "delta": 0, "tile": 32}
     result = refsep.diffuse(image, masks[0] | masks[1], literal=True, kernel="textons", patch=5, **options)
     agrees(result, image, oracles.diffused(np.exp(logs), unit.reshape(-1, 1), 2)[0])
 
 
 def test_eigenfunctions_are_orthonormal_under_the_squared_density():
-    options = {
-        "literal": True,
-        "patch": 5,
-        "epsilon": 0.3,
-        "min_eigenvalue": 0.01,
-        "save": "score,eigenfunctions",
-    }
+    options = {"literal": True, "patch": 5, "epsilon": 0.3, "min_eigenvalue": 0.01, "save": "score,eigenfunctions"}
     result = refsep.diffuse(striped(30, 41), MASK, **options)
     weighted = (result.maps["eigenfunctions"] * np.exp(result.maps["score"])).reshape(-1, 30 * 41)
     eigenvalues = result.model.patterns[0].facts["eigenvalues"]

@@ -104,10 +104,7 @@ def test_strength_removes_more_or_less():
 @pytest.mark.parametrize("side", [20, 48, 110])
 def test_a_mark_with_no_pattern_gives_zero_and_a_warning(noise, side):
     image = (
-        0.4
-        + tone(6, 0) * (Y > 200)
-        + np.random.default_rng(side).normal(0, noise, Y.shape)
-        + (noise > 0) * X / 2000
+        0.4 + tone(6, 0) * (Y > 200) + np.random.default_rng(side).normal(0, noise, Y.shape) + (noise > 0) * X / 2000
     )
     with pytest.warns(refsep.RefsepWarning, match="holds no pattern"):
         assert not refsep.separate(image, box=(30, 20, side, side)).pattern.any()
@@ -116,9 +113,6 @@ def test_a_mark_with_no_pattern_gives_zero_and_a_warning(noise, side):
 def test_a_cube_is_separated_in_groups_of_bands():
     truth = tone(5, 0)[:96, :96, None] * np.linspace(0.5, 1.5, 9)
     assert (
-        snr(
-            truth,
-            refsep.separate(truth + backdrop()[80:176, 60:156, None], box=(0, 0, 36, 60), axes="YXC").pattern,
-        )
+        snr(truth, refsep.separate(truth + backdrop()[80:176, 60:156, None], box=(0, 0, 36, 60), axes="YXC").pattern)
         > 15
     )

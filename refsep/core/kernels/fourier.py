@@ -112,9 +112,7 @@ def correlate_strip(
         for f in range(0, count, 3):
             for k in range(bins):
                 weights = shifted(filters, 6 + 2 * taps * (f * bins + 3 * k))
-                six_products(
-                    shifted(spectrum, k * spectrum_stride + x), offsets, taps, weights, filters, sums, RUN
-                )
+                six_products(shifted(spectrum, k * spectrum_stride + x), offsets, taps, weights, filters, sums, RUN)
                 for j in range(3):
                     ar, br = load(sums, 2 * j * RUN), load(sums, 2 * j * RUN + LANES)
                     ai, bi = load(sums, (2 * j + 1) * RUN), load(sums, (2 * j + 1) * RUN + LANES)

@@ -5,18 +5,14 @@ from __future__ import annotations
 from refsep.core.kernels.simd import Floats, Ints, shifted
 
 
-def gather(
-    source: Floats, starts: Ints, count: int, offsets: Ints, taps: int, out: Floats, stride: int
-) -> None:
+def gather(source: Floats, starts: Ints, count: int, offsets: Ints, taps: int, out: Floats, stride: int) -> None:
     for t in range(taps):
         at, row = shifted(source, offsets[t] + 0), shifted(out, t * stride)
         for i in range(count):
             row[i] = at[starts[i]]
 
 
-def scatter(
-    target: Floats, starts: Ints, count: int, offsets: Ints, taps: int, patches: Floats, stride: int
-) -> None:
+def scatter(target: Floats, starts: Ints, count: int, offsets: Ints, taps: int, patches: Floats, stride: int) -> None:
     for t in range(taps):
         at, row = shifted(target, offsets[t] + 0), shifted(patches, t * stride)
         for i in range(count):

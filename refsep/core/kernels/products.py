@@ -6,19 +6,7 @@ Filters come packed in sixes, as [group][tap][6]: six filters by two vectors fil
 
 from __future__ import annotations
 
-from refsep.core.kernels.simd import (
-    LANES,
-    Floats,
-    Ints,
-    exp2,
-    fma,
-    inlined,
-    larger,
-    load,
-    shifted,
-    spread,
-    store,
-)
+from refsep.core.kernels.simd import LANES, Floats, Ints, exp2, fma, inlined, larger, load, shifted, spread, store
 
 RUN = 2 * LANES
 

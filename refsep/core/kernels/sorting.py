@@ -58,9 +58,7 @@ def dense(x: Floats, inputs: int, weights: Floats, outputs: int, out: Floats, co
 
 
 @inlined
-def _store_six(
-    out: Floats, low: float, a: Floats, b: Floats, c: Floats, d: Floats, e: Floats, f: Floats
-) -> None:
+def _store_six(out: Floats, low: float, a: Floats, b: Floats, c: Floats, d: Floats, e: Floats, f: Floats) -> None:
     store(out, 0, larger(a, low))
     store(out, LANES, larger(b, low))
     store(out, 2 * LANES, larger(c, low))
@@ -133,13 +131,7 @@ def window_bias(pooled: Floats, weights: Floats, out: Floats) -> None:
 
 @inlined
 def network(
-    features: Floats,
-    shared: Floats,
-    bias: Floats,
-    weights: Floats,
-    first: Floats,
-    second: Floats,
-    gains: Floats,
+    features: Floats, shared: Floats, bias: Floats, weights: Floats, first: Floats, second: Floats, gains: Floats
 ) -> None:
     """For `BINS` bins. Two rectified layers, then gains that level off near ±2."""
     for b in range(BINS):
@@ -187,22 +179,14 @@ def stage(
     for w in range(0, windows, LANES):
         for j in range(3 * channels):
             spectrum = shifted(spectra, j * bins * PAIR)
-            analyse(
-                shifted(state, j * plane + w), pitch, across, n, taper, turns, order, line, spectrum, PAIR
-            )
+            analyse(shifted(state, j * plane + w), pitch, across, n, taper, turns, order, line, spectrum, PAIR)
         describe(spectra, channels, bins, table, neighbours, energies, features, pooled)
         store(pooled, 2 * WIDE, load(cover, w))
         wanted = load(cover, pitch + w)
         window_bias(pooled, weights, shared)
         for start in range(0, bins, BINS):
             network(
-                shifted(features, start * WIDE),
-                shared,
-                shifted(bias, start * HIDDEN),
-                weights,
-                first,
-                second,
-                gains,
+                shifted(features, start * WIDE), shared, shifted(bias, start * HIDDEN), weights, first, second, gains
             )
             for c in range(channels):
                 for b in range(BINS):
@@ -216,6 +200,4 @@ def stage(
                             store(at, j * bins * PAIR, change * wanted)
         for j in range(2 * channels):
             spectrum = shifted(spectra, (j + (j >> 1)) * bins * PAIR)
-            synthesise(
-                shifted(out, j * plane + w), pitch, across, n, taper, turns, order, line, spectrum, PAIR
-            )
+            synthesise(shifted(out, j * plane + w), pitch, across, n, taper, turns, order, line, spectrum, PAIR)

@@ -44,10 +44,7 @@ def analyse(
         for k in range(half + 1):
             here, there = shifted(line, k * PAIR), shifted(line, ((n - k) & (n - 1)) * PAIR)
             a, b, c, d = load(here, 0), load(here, LANES), load(there, 0), load(there, LANES)
-            first, second = (
-                shifted(out, (k * n + order[x]) * step),
-                shifted(out, (k * n + order[x + 1]) * step),
-            )
+            first, second = (shifted(out, (k * n + order[x]) * step), shifted(out, (k * n + order[x + 1]) * step))
             store(first, 0, (a + c) * left)
             store(first, LANES, (b - d) * left)
             store(second, 0, (b + d) * right)
@@ -92,6 +89,4 @@ def synthesise(
         for y in range(n):
             at = _place(y, x, half, pitch, across)
             store(image, at, fma(load(line, order[y] * PAIR), taper[y], load(image, at)))
-            store(
-                image, at + pitch, fma(load(line, order[y] * PAIR + LANES), taper[y], load(image, at + pitch))
-            )
+            store(image, at + pitch, fma(load(line, order[y] * PAIR + LANES), taper[y], load(image, at + pitch)))

@@ -25,16 +25,10 @@ from refsep.core.kernels.window import add_up, slide_columns, start_columns
 
 
 @inlined
-def _combine(
-    weights: Floats, terms: int, source: Floats, inner: Ints, outer: Ints, count: int, out: Floats
-) -> None:
+def _combine(weights: Floats, terms: int, source: Floats, inner: Ints, outer: Ints, count: int, out: Floats) -> None:
     """out[j] = sum over i of weights[i] * source[inner[i] + outer[j]]; `outer` is padded to sixes."""
     for j in range(0, count, 6):
-        p, q, r = (
-            shifted(source, outer[j] + 0),
-            shifted(source, outer[j + 1] + 0),
-            shifted(source, outer[j + 2] + 0),
-        )
+        p, q, r = (shifted(source, outer[j] + 0), shifted(source, outer[j + 1] + 0), shifted(source, outer[j + 2] + 0))
         s, t, u = (
             shifted(source, outer[j + 3] + 0),
             shifted(source, outer[j + 4] + 0),
@@ -75,9 +69,7 @@ def _normalise(weights: Floats, count: int, least: float) -> None:
 
 
 @inlined
-def _principal(
-    gradients: Floats, channels: int, size: int, step: int, small: Floats, normal: Floats
-) -> Vector:
+def _principal(gradients: Floats, channels: int, size: int, step: int, small: Floats, normal: Floats) -> Vector:
     """The structure tensor's first eigenvector, by power steps on the channels' Gram matrix; and its trace."""
     trace, mix, after = spread(1e-30), small, shifted(small, channels * LANES)
     gram = shifted(small, 2 * channels * LANES)
@@ -175,17 +167,11 @@ def diffuse(
             slope = sqrt(sqrt(sqrt(trace) / calm + 0.01)) * -sharpness
             down, right = load(normal, size * LANES), load(normal, (size + 1) * LANES)
             for o in range(1, neighbours):
-                along = fma(
-                    down, places[2 * o], fma(right, places[2 * o + 1], load(work, o * LANES) - load(work, 0))
-                )
+                along = fma(down, places[2 * o], fma(right, places[2 * o + 1], load(work, o * LANES) - load(work, 0)))
                 w = exp2(fma(along * along, across, load(distances, o * width + x)) * slope)
                 store(weights, o * LANES, w * load(counted, offsets[o] + 0))
             _normalise(weights, neighbours, least)
             _combine(weights, neighbours, here, offsets, written, writes, work)
             target = shifted(out, y * stride + x)
             for j in range(writes):
-                store(
-                    target,
-                    written[j] + 0,
-                    fma(load(work, j * LANES), shares[j], load(target, written[j] + 0)),
-                )
+                store(target, written[j] + 0, fma(load(work, j * LANES), shares[j], load(target, written[j] + 0)))

@@ -44,12 +44,7 @@ def add_up(source: Floats, step: int, terms: int, out: Floats, count: int) -> No
         a, b, c, d = load(at, 0), load(at, LANES), load(at, 2 * LANES), load(at, 3 * LANES)
         for _ in range(terms - 1):
             at = shifted(at, step)
-            a, b, c, d = (
-                a + load(at, 0),
-                b + load(at, LANES),
-                c + load(at, 2 * LANES),
-                d + load(at, 3 * LANES),
-            )
+            a, b, c, d = (a + load(at, 0), b + load(at, LANES), c + load(at, 2 * LANES), d + load(at, 3 * LANES))
         store(out, x, a)
         store(out, x + LANES, b)
         store(out, x + 2 * LANES, c)
@@ -158,9 +153,7 @@ def averages(
                     at, target = (row + sign * dy) * stride + sign * first, shifted(out, row * stride)
                     for c in range(channels):
                         source, sums = shifted(values, c * plane + at), shifted(target, 2 * c * plane)
-                        _gather(
-                            w, step, terms, source, shifted(real, at), sign, sums, shifted(sums, plane), cols
-                        )
+                        _gather(w, step, terms, source, shifted(real, at), sign, sums, shifted(sums, plane), cols)
                     if peaks:
                         top = shifted(target, 2 * channels * plane)
                         _raise_peaks(w, step, terms, shifted(real, at), sign, top, cols)

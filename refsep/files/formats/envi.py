@@ -20,11 +20,7 @@ def _sibling(path: Path, names: list[str]) -> Path | None:
 
 
 def header_of(data: Path) -> Path | None:
-    return (
-        _sibling(data, [f"{data.name}.hdr", f"{data.stem}.hdr"])
-        if data.suffix.lower() in _DATA_SUFFIXES
-        else None
-    )
+    return _sibling(data, [f"{data.name}.hdr", f"{data.stem}.hdr"]) if data.suffix.lower() in _DATA_SUFFIXES else None
 
 
 def pair(path: Path) -> tuple[Path, Path | None]:
@@ -52,10 +48,7 @@ def read(path: Path, axes: str | None) -> Picture:
     dtype = np.dtype(envi.envi_to_dtype[str(header["data type"])]).newbyteorder(order)
     array = RawArray(data, int(header.get("header offset", 0)), shape, dtype).opened()
     picture = Picture(path, "envi", array, Axes(letters, shape))
-    picture.metadata = {
-        "header": header,
-        "data_suffix": data.suffix if data.suffix.lower() in _DATA_SUFFIXES else "",
-    }
+    picture.metadata = {"header": header, "data_suffix": data.suffix if data.suffix.lower() in _DATA_SUFFIXES else ""}
     if "data ignore value" in header:
         picture.nodata = float(header["data ignore value"])
     return picture
@@ -73,6 +66,4 @@ def write_header(path: Path, target: Target) -> None:
         _, rows, cols, channels = target.axes.shape
         header = {"samples": cols, "lines": rows, "bands": channels, "interleave": "bip"}
     codes = {np.dtype(kind): code for code, kind in envi.envi_to_dtype.items()}
-    envi.write_envi_header(
-        str(path), header | {"header offset": 0, "byte order": 0, "data type": codes[target.dtype]}
-    )
+    envi.write_envi_header(str(path), header | {"header offset": 0, "byte order": 0, "data type": codes[target.dtype]})

@@ -25,9 +25,7 @@ def create(path: Path, target: Target) -> RawArray | None:
         return None
     shape = target.axes.array_shape
     with open(path, "wb") as file:
-        header.write_array_header_1_0(
-            file, {"descr": target.dtype.str, "fortran_order": False, "shape": shape}
-        )
+        header.write_array_header_1_0(file, {"descr": target.dtype.str, "fortran_order": False, "shape": shape})
         array = RawArray(path, file.tell(), shape, target.dtype)
     return array.reserved()
 

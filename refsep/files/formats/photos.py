@@ -38,9 +38,7 @@ def read(path: Path, axes: str | None) -> Picture:
     picture = plain(path, name, array, count > 1, lossy=lossy, icc=icc, warnings=warnings)
     picture.metadata = {"palette": palette}
     if dpi and min(dpi) > 0:
-        picture.dpi = (
-            (float(dpi[1]), float(dpi[0])) if orientation in (5, 6, 7, 8) else (float(dpi[0]), float(dpi[1]))
-        )
+        picture.dpi = (float(dpi[1]), float(dpi[0])) if orientation in (5, 6, 7, 8) else (float(dpi[0]), float(dpi[1]))
     return picture
 
 
@@ -56,7 +54,7 @@ def _without_inks(image: Image.Image, icc: bytes | None) -> Image.Image:
         try:
             converted = ImageCms.profileToProfile(
                 image, io.BytesIO(icc), ImageCms.createProfile("sRGB"), outputMode="RGB"
-            )  # type: ignore[arg-type]
+            )
         except ImageCms.PyCMSError:
             converted = None
         if converted:
@@ -77,7 +75,5 @@ def write(path: Path, array: np.ndarray, target: Target) -> None:
         "webp": {"lossless": True, "exact": True, "method": 1},
     }
     options = choices.get(target.format, {})
-    options |= {
-        name: value for name, value in [("dpi", target.like.dpi), ("icc_profile", target.like.icc)] if value
-    }
+    options |= {name: value for name, value in [("dpi", target.like.dpi), ("icc_profile", target.like.icc)] if value}
     path.write_bytes(iio.imwrite("<bytes>", array, plugin="pillow", extension=f".{target.format}", **options))

@@ -67,9 +67,7 @@ def write(path: Path, array: np.ndarray, target: Target) -> None:
     like = target.like
     chunks = like.metadata.get("chunks") if target.native else None
     if chunks is None:
-        chunks = (
-            [(b"pHYs", struct.pack(">IIB", *(round(d / _INCH) for d in like.dpi), 1))] if like.dpi else []
-        )
+        chunks = [(b"pHYs", struct.pack(">IIB", *(round(d / _INCH) for d in like.dpi), 1))] if like.dpi else []
         if like.icc and not target.is_map:
             chunks.append((b"iCCP", b"profile\0\0" + zlib.compress(like.icc)))
     data = memoryview(encoded(array))

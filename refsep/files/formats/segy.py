@@ -29,25 +29,17 @@ def _byte_order(path: Path, unix: bool) -> str:
                 samples = head[_SAMPLES_AT : _SAMPLES_AT + 2]
                 size = _TRACE_HEADER + 4 * int.from_bytes(samples, order)
                 file.seek(size + _SAMPLES_AT)
-                if (
-                    size > _TRACE_HEADER
-                    and path.stat().st_size % size == 0
-                    and file.read(2) in (samples, b"")
-                ):
+                if size > _TRACE_HEADER and path.stat().st_size % size == 0 and file.read(2) in (samples, b""):
                     fitting.append(order)
             elif int.from_bytes(head[_FORMAT_AT : _FORMAT_AT + 2], order) in _CODES:
                 fitting.append(order)
     if not fitting:
-        cause = (
-            "is cut short, or is not SU" if unix else "is not SEG-Y, or has a sample format that segyio lacks"
-        )
+        cause = "is cut short, or is not SU" if unix else "is not SEG-Y, or has a sample format that segyio lacks"
         raise RefsepError(f"it {cause}: export it again, with 4-byte floats")
     if len(fitting) > 1:
         # The count of samples reads the same both ways. Floats read the wrong way have wild exponents.
         data = head[_TRACE_HEADER:size]
-        spreads = [
-            np.frombuffer(data[: len(data) // 4 * 4], "u1")[first::4].astype("i2") & 127 for first in (0, 3)
-        ]
+        spreads = [np.frombuffer(data[: len(data) // 4 * 4], "u1")[first::4].astype("i2") & 127 for first in (0, 3)]
         return fitting[int(spreads[0].std() > spreads[1].std())]
     return fitting[0]
 
@@ -60,9 +52,7 @@ def read(path: Path, axes: str | None) -> Picture:
         array = file.trace.raw[:].T
         if axes and len(axes) == 3:
             array = _inlines(array, file.attributes(189)[:])
-    return Picture(
-        path, "su" if unix else "sgy", array, Axes.of(array.shape, axes), metadata={"endian": endian}
-    )
+    return Picture(path, "su" if unix else "sgy", array, Axes.of(array.shape, axes), metadata={"endian": endian})
 
 
 def _inlines(section: np.ndarray, numbers: np.ndarray) -> np.ndarray:
@@ -72,9 +62,7 @@ def _inlines(section: np.ndarray, numbers: np.ndarray) -> np.ndarray:
         or not np.array_equal(changes, np.arange(changes[0], len(numbers), changes[0]))
         or len(numbers) % changes[0]
     ):
-        raise RefsepError(
-            "its traces do not form inlines of one length (header bytes 189-192): leave --axes out"
-        )
+        raise RefsepError("its traces do not form inlines of one length (header bytes 189-192): leave --axes out")
     return section.reshape(len(section), -1, changes[0]).swapaxes(0, 1)
 
 

@@ -44,20 +44,14 @@ def read(path: Path, axes: str | None) -> Picture:
         if photometric == _PALETTE and "imagej" in metadata:
             # To ImageJ a palette only colours the display of measured values.
             photometric, metadata["colormap"] = 1, key.colormap
-        as_stored = (
-            photometric not in (_MIN_IS_WHITE, _PALETTE) and key.bitspersample > 1 and orientation in (0, 1)
-        )
+        as_stored = photometric not in (_MIN_IS_WHITE, _PALETTE) and key.bitspersample > 1 and orientation in (0, 1)
         array = _on_disk(path, series) if as_stored and not stacked else None
         if array is None:
-            limits.require_memory(
-                series.nbytes * (1 + stacked * len(others)) * (4 if photometric == _PALETTE else 1)
-            )
+            limits.require_memory(series.nbytes * (1 + stacked * len(others)) * (4 if photometric == _PALETTE else 1))
             array = np.stack([part.asarray() for part in (series, *others)]) if stacked else series.asarray()
             array, metadata["axes"] = _as_shown(array, "Q" * stacked + series.axes, photometric, key)
             array = upright(array, orientation, metadata["axes"].index("Y"))
-        picture = Picture(
-            path, "tif", array, _axes(metadata, array.shape), metadata=metadata, warnings=warnings
-        )
+        picture = Picture(path, "tif", array, _axes(metadata, array.shape), metadata=metadata, warnings=warnings)
         picture.alpha = bool(key.extrasamples) and key.extrasamples[-1] in (1, 2)
         picture.colours, picture.icc = _COLOURS.get(photometric), key.tags.valueof(34675)
         picture.lossy = key.compression in _JPEG
@@ -74,14 +68,8 @@ def _require_whole(file: Any) -> None:
     pages = [] if series.dataoffset else series.pages
     last = file.pages[-1]
     file.filehandle.seek(file.pages.next_page_offset)
-    ends = [
-        max(np.add(p.dataoffsets, p.databytecounts))
-        for p in (*pages, last)
-        if p is not None and p.parent is file
-    ]
-    dangling = int.from_bytes(
-        file.filehandle.read(file.tiff.offsetsize), "little" if file.byteorder == "<" else "big"
-    )
+    ends = [max(np.add(p.dataoffsets, p.databytecounts)) for p in (*pages, last) if p is not None and p.parent is file]
+    dangling = int.from_bytes(file.filehandle.read(file.tiff.offsetsize), "little" if file.byteorder == "<" else "big")
     short = max(ends) > file.filehandle.size or dangling >= file.filehandle.size
     if short or None in list(pages) or stated > series.size // series.keyframe.size * len(file.series):
         raise RefsepError("it is cut short, or some of its planes are missing: copy or export it again")
@@ -92,9 +80,7 @@ def _on_disk(path: Path, series: Any) -> Any:
     if series.nbytes <= limits.STREAM_BYTES or series.is_multifile:
         return None
     if series.dataoffset is not None:
-        return RawArray(
-            path, series.dataoffset, series.shape, series.dtype.newbyteorder(key.parent.byteorder)
-        ).opened()
+        return RawArray(path, series.dataoffset, series.shape, series.dtype.newbyteorder(key.parent.byteorder)).opened()
     regular = key.imagedepth == 1 and series.shape[-key.ndim :] == key.shape
     return SegmentArray(path, series) if regular and len(key.dataoffsets) * len(series.pages) > 1 else None
 
@@ -140,9 +126,7 @@ def create(path: Path, target: Target) -> RawArray | None:
     if target.nbytes <= limits.STREAM_BYTES or any(_compression(target).values()):
         return None
     shape = target.axes.array_shape
-    place = tifffile.imwrite(
-        path, shape=shape, dtype=target.dtype, returnoffset=True, **tiff_tags.options(target)
-    )
+    place = tifffile.imwrite(path, shape=shape, dtype=target.dtype, returnoffset=True, **tiff_tags.options(target))
     assert place is not None
     return RawArray(path, place[0], shape, target.dtype).reserved()
 

@@ -21,9 +21,7 @@ class SegmentArray:
         self.places = [(page.dataoffsets, page.databytecounts) for page in series.pages]
         self.decode, self.tables, self.page_shape = key.decode, key.jpegtables, key.shape
         self.planar, _, self.rows, self.cols, self.samples = key.shaped
-        self.step = (
-            (key.tilelength, key.tilewidth) if key.is_tiled else (min(key.rowsperstrip, self.rows), self.cols)
-        )
+        self.step = (key.tilelength, key.tilewidth) if key.is_tiled else (min(key.rowsperstrip, self.rows), self.cols)
         self.grid = (self.planar, -(-self.rows // self.step[0]), -(-self.cols // self.step[1]))
         size = math.prod(self.step) * self.samples * self.dtype.itemsize
         self.segment = lru_cache(max(1, CACHE_BYTES // (16 if key.is_tiled else 1) // size))(self._segment)
@@ -45,9 +43,7 @@ class SegmentArray:
         out = np.zeros((pages.size, self.planar, bottom - top, right - left, self.samples), self.dtype)
         high, wide = self.step
         down, across = range(top // high, -(-bottom // high)), range(left // wide, -(-right // wide))
-        for (k, page), sample, i, j in itertools.product(
-            enumerate(pages.flat), range(self.planar), down, across
-        ):
+        for (k, page), sample, i, j in itertools.product(enumerate(pages.flat), range(self.planar), down, across):
             segment = self.segment(int(page), int(np.ravel_multi_index((sample, i, j), self.grid)))
             if segment is not None:
                 y, x = i * high - top, j * wide - left

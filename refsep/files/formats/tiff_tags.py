@@ -30,9 +30,7 @@ def collected(file: Any) -> dict[str, Any]:
     elif series.kind == "ome":
         found["ome"] = file.ome_metadata
     elif file.is_shaped:
-        found["shaped"] = {
-            k: v for k, v in file.shaped_metadata[0].items() if k not in ("shape", "truncated")
-        }
+        found["shaped"] = {k: v for k, v in file.shaped_metadata[0].items() if k not in ("shape", "truncated")}
     elif key.description:
         found["description"] = key.description
     return found
@@ -62,9 +60,7 @@ def options(target: Target) -> dict[str, Any]:
         found |= {"resolution": like.dpi, "resolutionunit": "inch"}
     if like.icc and not target.is_map:
         found["iccprofile"] = like.icc
-    found["extratags"] = [
-        tag for code, tag in meta.get("tags", {}).items() if code in GEO_TAGS or not target.is_map
-    ]
+    found["extratags"] = [tag for code, tag in meta.get("tags", {}).items() if code in GEO_TAGS or not target.is_map]
     found["bigtiff"] = target.nbytes > 2**32 - 2**26 or meta.get("big", False)
     found["metadata"] = {"axes": letters}
     if target.native and "imagej" in meta and target.dtype.str[1:] in ("u1", "u2", "i2", "f4"):

@@ -24,7 +24,7 @@ def read(path: Path, axes: str | None) -> Picture:
     zarr = extra("zarr", "zarr", "Zarr")
     array = zarr.open(path, mode="r")
     metadata: dict[str, Any] = {"version": array.metadata.zarr_format}
-    names = None
+    names: Any = None
     if isinstance(array, zarr.Group):
         metadata["group"] = attributes = dict(array.attrs)
         scales = attributes.get("ome", attributes).get("multiscales")
