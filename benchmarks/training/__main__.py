@@ -56,6 +56,8 @@ def train(parameters: np.ndarray, options: argparse.Namespace) -> None:
     layers = matrices(parameters)
     optimisers, losses, usual, start = [Soap(layer) for layer in layers], [], np.inf, time.time()
     adjoint.stage()
+    # What is saved is a running mean of the weights, which is steadier than any one step's.
+    mean = parameters.copy()
     with multiprocessing.get_context("fork").Pool(BATCH) as pool:
         for step in itertools.count(1):
             # Small crops give quick steps at first; large ones teach the large windows.
@@ -72,13 +74,14 @@ def train(parameters: np.ndarray, options: argparse.Namespace) -> None:
             rate = options.rate * min(1, step / 100, 1.5 * (1 - done) + 0.01)
             for layer, optimiser, part in zip(layers, optimisers, matrices(slope), strict=True):
                 layer -= rate * (optimiser.direction(part.astype("f8")) + 0.01 * layer)
+            mean += 0.01 * (parameters - mean)
             if step % 250 == 0 or done == 1:
                 print(
                     f"step {step}: error {10 / np.log(10) * np.mean(losses):.2f} dB, {time.time() - start:.0f} s",
                     flush=True,
                 )
                 losses.clear()
-                np.savez(options.output, **gradients.stacked(parameters))
+                np.savez(options.output, **gradients.stacked(mean))
             if done == 1:
                 return
 

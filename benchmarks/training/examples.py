@@ -43,7 +43,7 @@ def _backdrop(rng: np.random.Generator) -> np.ndarray:
 
 def stocked(index: int) -> Stock:
     rng = np.random.default_rng(FIRST_SEED + index)
-    period = 4.3 * 2.8 ** rng.random() if rng.random() < 0.75 else 2.2 * 9 ** rng.random()
+    period = 3.6 * 3.3 ** rng.random() if rng.random() < 0.75 else 2.05 * 9.5 ** rng.random()
     backdrop = _backdrop(rng)
     stage = Stage(rng, backdrop if rng.random() < 0.08 else backdrop.mean(2, keepdims=True), period)
     pattern, rest, fit = KINDS[index % len(KINDS)](stage)

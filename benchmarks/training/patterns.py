@@ -72,12 +72,15 @@ def tiled(s: Stage) -> Parts:
 def rivals(s: Stage) -> Parts:
     """A tone among close look-alikes, which cross it or take its place."""
     angle, cover, fit = s.angle(), _cover(s), 1.0
-    contrast, rest = 0.03 * 5 ** s.rng.random(), s.backdrop * s.rng.uniform(0.3, 1)
+    contrast, rest = 0.03 * 5 ** s.rng.random(), s.backdrop * s.rng.uniform(0, 1)
     for _ in range(s.rng.integers(1, 4)):
         turn, periods = s.rng.uniform(0.3, np.pi - 0.3), 1.0
         if s.rng.random() < 0.5:
             turn, periods = s.rng.choice([0, s.angle()]), s.rng.uniform(1.3, 2.2) ** s.rng.choice([-1, 1])
-        theirs = s.disc(s.rng.uniform(0.12, 0.3)) if s.rng.random() < 0.7 else 1 - cover
+        half = s.edge(s.along(s.angle()) * s.rng.choice([-1, 1]) - s.rng.uniform(-0.1, 0.2) * s.side)
+        theirs = [s.disc(s.rng.uniform(0.12, 0.3)), 1 - cover, half][s.rng.integers(3)]
+        if (cover * fit * (1 - theirs)).mean() < 0.12:
+            continue
         if s.period * periods > 2:
             rest = rest + contrast * s.rng.uniform(0.5, 1.6) * theirs * np.sin(s.wave(angle + turn, 0.5, periods))
             fit = fit * (1 - theirs)
@@ -91,6 +94,21 @@ def garment(s: Stage) -> Parts:
     stripes = np.sin(phase) * (1 - fold) + np.sin(phase + s.rng.uniform(0, 3)) * fold
     pattern, rest, cover = _laid(s, stripes)
     return pattern * s.rng.uniform(1, 2), rest, cover
+
+
+def receding(s: Stage) -> Parts:
+    """Railings, a fence or blinds in perspective: bold bars that crowd together with distance."""
+    angle, nearness = (
+        s.angle() if s.rng.random() < 0.5 else 0.0,
+        s.rng.uniform(0.2, 1.1) / s.side * s.rng.choice([-1, 1]),
+    )
+    phase = 2 * np.pi * np.expm1(nearness * s.along(angle, s.rng.choice([0, 0.5]))) / nearness / max(s.period, 3.5)
+    bars = np.tanh(s.rng.uniform(0.5, 3) * (np.cos(phase) + s.rng.uniform(0, 0.6)))
+    bars = ndimage.gaussian_filter(bars, 0.4, axes=(0, 1))
+    cover = s.band(s.along(angle + np.pi / 2 + s.rng.normal(0, 0.15), 2), s.rng.uniform(0.15, 0.6))
+    contrast = s.rng.uniform(0.04, 0.2) * np.exp(s.rng.uniform(0, 0.4) * s.field(s.rng.uniform(6, 40)))
+    rest = s.backdrop + cover * s.rng.random() * (s.rng.random() - s.backdrop)
+    return contrast * cover * (bars - bars.mean()), rest, cover
 
 
 def scratches(s: Stage) -> Parts:
@@ -170,5 +188,5 @@ def grains(s: Stage) -> Parts:
     return contrast * lattice(angle) * cover, rest, cover
 
 
-_OWN = (spectral, tiled, tiled, rivals, garment, scratches, section, section, material, fabric, fabric, grains)
-KINDS = [*scenes.KINDS.values(), scenes.gratings, scenes.weave, *_OWN]
+_ONCE = (spectral, receding, garment, scratches, material, grains, scenes.gratings, scenes.weave, scenes.halftone)
+KINDS = [*scenes.KINDS.values(), *_ONCE, *(tiled, rivals, section, fabric) * 2]

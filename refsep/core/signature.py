@@ -144,17 +144,26 @@ def prominence(signature: Signature) -> float:
     Their spectrum is the same in every direction and never rises with frequency. Seen through a window,
     each bin is a mean of about as many exponential variables as the mark holds windows.
     """
-    odds = []
+    ring, odds = _rings()[0], []
     for n, logs in zip(SIZES, signature.calm, strict=True):
-        terms = 1 + 4 * float(signature.area) / n**2
-        excess = np.log(2) * (logs - ring_levels(logs)[2]) - 0.33 / terms - 0.25
-        excess = excess[frequencies(SIDE) > max(0.03, 0.6 / float(signature.area + 1) ** 0.5)]
-        odds.append(terms * (np.expm1(top := excess.max(initial=0)) - top))
+        terms, power = 1 + 4 * float(signature.area) / n**2, np.exp2(logs - logs.max())
+        # On a steep slope a ring is not quite level, so the ring within it sets the floor too.
+        own = np.zeros(ring.max() + 1)
+        own[ring] = ring_levels(power)[1]
+        own = np.maximum(own, own[(np.arange(len(own)) * 0.8).astype(int)])
+        within = np.cumsum(np.bincount(ring.ravel(), power.ravel())) / np.cumsum(np.bincount(ring.ravel()))
+        floor = np.maximum(np.minimum(own, within), np.quantile(power[::3, ::3], 0.4))[ring]
+        excess = np.log(power / floor) - 0.5 / terms - 0.15
+        top = excess[frequencies(SIDE) > max(0.03, 0.6 / float(signature.area + 1) ** 0.5)].max(initial=0)
+        odds.append(terms * (np.expm1(top) - top))
     return float(max(odds))
 
 
 def patterned(signature: Signature) -> bool:
-    return variance(signature) > 1e-11 and prominence(signature) > CHANCE
+    """A mark too small to show a peak is still believed if it holds bold detail that is not white noise."""
+    contrast, power, radius = variance(signature) ** 0.5, np.exp2(signature.calm[2]), frequencies(SIDE)
+    bold = contrast > 0.015 and power[(radius > 0.05) & (radius < 0.2)].mean() > 4 * power[radius > 0.3].mean()
+    return bool(bold or (contrast > 3e-6 and prominence(signature) > CHANCE))
 
 
 def tables(signature: Signature) -> dict[int, tuple[np.ndarray, np.ndarray]]:
