@@ -15,7 +15,7 @@ from refsep.core.mark import Mark, area, by_label
 from refsep.core.model import Model
 from refsep.core.tiles import Canvas, Mapper, Scale
 from refsep.errors import RefsepError
-from refsep.files import atomic, images, logs, marks, models, outputs
+from refsep.files import atomic, images, limits, logs, marks, models, outputs
 from refsep.files.picture import Picture
 from refsep.methods import pipeline
 from refsep.request import Request, replayed
@@ -63,6 +63,13 @@ def _mark(request: Request, picture: Picture) -> tuple[Mark, list[str]]:
     return marking.assembled(pieces, request, picture.shape, str(mask))
 
 
+def _require_room(canvas: Canvas, margin: tuple[int, int], patterns: int) -> None:
+    """Every method holds at least eight float32 copies of a tile, and two more for each further pattern."""
+    box = canvas.boxes(margin)[0]
+    values = (box.rows + 2 * margin[0]) * (box.cols + 2 * margin[1]) * canvas.channels
+    limits.require_memory(4 * values * (6 + 2 * patterns), "one tile of it", "give a smaller --tile")
+
+
 def _run(request: Request, path: Path, mapper: Mapper, progress: Progress) -> Outcome:
     watch, log = Stopwatch(), Path(request.output, f"{images.stem(path)}.run.json")
     model_file = request.save_model and for_image(request.save_model, path)
@@ -79,9 +86,11 @@ def _run(request: Request, path: Path, mapper: Mapper, progress: Progress) -> Ou
         saved = _model(Path(inputs[-1]["path"]), inputs[-1]["sha256"]) if request.model else None
     with watch("learn"):
         canvas = Canvas(picture, request.plane, Scale(0, 1), request.tile, mapper)
+        _require_room(canvas, (0, 0), 1)
         model, canvas, warnings = pipeline.prepared(
             request.command, canvas, mark, request.options, saved, picture.full_scale
         )
+    _require_room(canvas, pipeline.margin(model), len(model.patterns))
     results, tiles = Results(request, picture, mark, model, canvas.scale), pipeline.tile_count(model, canvas)
     try:
         with watch("apply"):

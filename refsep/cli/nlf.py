@@ -9,6 +9,6 @@ command = subcommand(
     \b
     Examples:
       refsep nlf weave.png --mask weave.mask.png
-      refsep nlf weave.png --box 40,60,20,20 --literal --patch 5 --epsilon 0.1 --delta 0.008
+      refsep nlf weave.png --box 40,60,20,20 --literal --patch 5 --epsilon 0.1 --delta 0.008 --float
     """,
 )

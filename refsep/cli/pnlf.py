@@ -9,6 +9,6 @@ command = subcommand(
     \b
     Examples:
       refsep pnlf layers.png --mask layers.mask.png --save textons,preview
-      refsep pnlf layers.png --mask layers.mask.png --literal --patch 31x61 --clusters 25 --components 8
+      refsep pnlf layers.png --mask layers.mask.png --literal --patch 31x61 --clusters 25 --components 8 --float
     """,
 )

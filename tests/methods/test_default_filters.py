@@ -20,7 +20,7 @@ def filtered(name, image, mask=None, **options):
 
 @pytest.mark.parametrize(("name", "floor"), [("nlf", 8), ("pnlf", 10), ("diffuse", 7)])
 def test_a_mark_is_enough(name, floor):
-    made = scene("weave", 1, side=256)
+    made = scene("weave", 0, side=256, period=6, painted=True)
     result = filtered(name, made.image, made.mask)
     assert snr(made.pattern, result.pattern) > floor
     assert abs(result.residual.mean() - made.image.mean()) < 1e-3

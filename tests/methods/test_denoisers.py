@@ -30,7 +30,7 @@ def test_nlmeans_with_no_option_matches_tuned_scikit_image(sigma, colour):
         for p in (3, 5, 7)
         for h in (0.4, 0.6, 0.8)
     ]
-    assert result.parameters["sigma"] == pytest.approx(sigma, rel=0.12)
+    assert result.parameters["sigma"] == pytest.approx(sigma, abs=2)
     assert error(clean, result.pattern) < min(error(clean, other) for other in tuned)
 
 

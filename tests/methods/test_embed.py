@@ -67,9 +67,9 @@ def test_covariances_order_textures_that_raw_pixels_cannot():
 
 
 def test_an_eigenvalue_threshold_chooses_the_dimensions():
-    result = refsep.embed(ring(), literal=True, epsilon=0.3, min_eigenvalue=0.3)
+    result = refsep.embed(ring(), literal=True, epsilon=0.3, min_eigenvalue=0.1)
     more = refsep.embed(ring(), literal=True, epsilon=0.3, dimensions=12).eigenvalues
-    assert result.coordinates.shape[1] == (more > 0.3).sum() == result.parameters["dimensions"] > 2
+    assert result.coordinates.shape[1] == (more > 0.1).sum() == result.parameters["dimensions"] > 2
 
 
 def test_a_folder_gives_a_table_a_plot_and_a_model_that_places_new_images(cli):

@@ -1,0 +1,139 @@
+"""Each path beside a peer, timed in turn: `python -m benchmarks.speed`. Keep the machine otherwise idle."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+import cv2
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from PIL import Image
+from threadpoolctl import threadpool_limits
+
+import refsep
+from benchmarks.timing import seconds, side_by_side, table
+from refsep.core import cascade
+from sample_data.scenes import scene
+
+MADE = scene("ripples", 2, period=5)
+IMAGE = (MADE.image * 255 + np.random.default_rng(0).normal(0, 10, MADE.image.shape)).clip(0, 255).astype("u1")
+TOP, LEFT = np.argwhere(MADE.mask)[0]
+LITERAL = {"literal": True, "patch": 5, "epsilon": 0.1}
+
+
+def box(rows: int, cols: int) -> tuple[int, ...]:
+    return LEFT, TOP, cols, rows
+
+
+def patches(rows: int, cols: int) -> np.ndarray:
+    return sliding_window_view(np.pad(IMAGE.astype("f4") / 255, [(rows // 2,), (cols // 2,)], "reflect"), (rows, cols))
+
+
+def numpy_pass(reduce: Callable[[np.ndarray], np.ndarray]) -> list[np.ndarray]:
+    """The kernel to 400 references in float32 NumPy, a thousand pixels at a time."""
+    view = patches(5, 5)
+    marked = view[TOP : TOP + 20, LEFT : LEFT + 20].reshape(400, 25)
+    bank = np.vstack([20 * marked.T, -10 * (marked**2).sum(1), np.full(400, -10, "f4")])
+    results = []
+    for rows in np.split(view, 256):
+        points = rows.reshape(-1, 25)
+        logs = np.column_stack([points, np.ones(len(points), "f4"), (points**2).sum(1)]) @ bank
+        results.append(reduce(np.exp(logs.clip(-30, out=logs), out=logs)))
+    return results
+
+
+def numpy_diffuse() -> None:
+    vectors = np.linalg.eigh(sum(numpy_pass(lambda kernel: kernel.T @ kernel)))[1][:, -8:].copy()
+    numpy_pass(lambda kernel: kernel @ vectors)
+
+
+def blas_projections() -> None:
+    bank = np.ones((31 * 61, 25 * 9), "f4")
+    for row in patches(31, 61):
+        row.reshape(len(row), -1) @ bank
+
+
+def opencv() -> None:
+    cv2.fastNlMeansDenoising(IMAGE, None, 10, 7, 21)
+
+
+JOBS = {
+    "nlmeans, literal, 7 and 21": partial(refsep.nlmeans, IMAGE, literal=True, patch=7, window=21, epsilon=0.2),
+    "nlmeans, default": partial(refsep.nlmeans, IMAGE),
+    "nlf, 400 references": partial(refsep.nlf, IMAGE, box=box(20, 20), delta=0.008, **LITERAL),
+    "nlf, the same with no threshold": partial(refsep.nlf, IMAGE, box=box(20, 20), delta=0, **LITERAL),
+    "diffuse, 400 references": partial(refsep.diffuse, IMAGE, box=box(20, 20), delta=1e-5, eigenfunctions=8, **LITERAL),
+    "pnlf, 31x61, K 25, 8 components": partial(
+        refsep.pnlf, IMAGE, box=box(25, 40), literal=True, patch=(31, 61), clusters=25, components=8, delta=0
+    ),
+    "separate": partial(refsep.separate, IMAGE, box=box(32, 56)),
+    "smooth, anisotropic": partial(refsep.smooth, IMAGE),
+}
+PEERS = {
+    "nlmeans": ("OpenCV's NL-means", opencv),
+    "nlf": ("blocked NumPy", partial(numpy_pass, lambda kernel: kernel @ np.ones((400, 2), "f4"))),
+    "diffuse": ("blocked NumPy, two passes", numpy_diffuse),
+    "pnlf": ("BLAS, projections alone", blas_projections),
+    "separate": ("OpenCV's NL-means", opencv),
+    "smooth": ("smooth, isotropic", partial(refsep.smooth, IMAGE, method="isotropic")),
+}
+
+
+def ratio(ours: float, theirs: float) -> str:
+    return f"{theirs / ours:.1f}x as fast" if ours < theirs else f"{ours / theirs:.1f} times as long"
+
+
+def in_process() -> Iterator[list[str]]:
+    for name, job in JOBS.items():
+        peer, work = PEERS[job.func.__name__]
+        ours, theirs = side_by_side(job, work)
+        two, one = side_by_side(partial(job, threads=2), partial(job, threads=1), 5)
+        yield [name, f"{1e3 * ours:.0f}", peer, ratio(ours, theirs), f"{one / two:.1f}x"]
+
+
+def from_the_shell(folder: Path) -> Iterator[list[str]]:
+    def process(*arguments: object, **environment: str) -> Callable[[], object]:
+        line = [str(argument) for argument in arguments]
+        return partial(subprocess.run, line, check=True, capture_output=True, cwd=folder, env=os.environ | environment)
+
+    Image.fromarray(IMAGE).save(folder / "a.png")
+    (folder / "one.py").write_text("import numba\nnumba.njit(cache=True)(lambda x: x + 1)(1)\n")
+    command, kernel = Path(sys.executable).with_name("refsep"), process(sys.executable, "one.py")
+    line = (command, "nlf", "a.png", "--box", ",".join(map(str, box(20, 20))))
+    ours, theirs = side_by_side(process(*line), kernel)
+    yield ["a whole `nlf` run", f"{1e3 * ours:.0f}", "loading one cached numba kernel", ratio(ours, theirs), ""]
+    first = seconds(process(*line, NUMBA_CACHE_DIR=str(folder / "cold")))
+    yield ["the first run ever", f"{1e3 * first:.0f}", "the same", ratio(first, theirs), ""]
+    ours, theirs = side_by_side(process(command, "nlf", "--help"), process(sys.executable, "-c", "import click"))
+    yield ["`--help`", f"{1e3 * ours:.0f}", "importing click", ratio(ours, theirs), ""]
+
+
+def shares_of_peak() -> Iterator[list[str]]:
+    """Operations are counted for the main loop alone, and timed over the whole call on one thread."""
+    operations = {
+        "nlmeans, literal, 7 and 21": 220 * 36,
+        "nlf, the same with no threshold": 400 * 68,
+        "pnlf, 31x61, K 25, 8 components": 225 * 2 * 2 * 122 * 65 / 98,
+        "separate": sum(2 * 984 * (2 + 4 / n) for n in cascade.SIZES),
+    }
+    square = np.ones((1536, 1536), "f4")
+    with threadpool_limits(1):
+        for name, count in operations.items():
+            ours, peak = side_by_side(partial(JOBS[name], threads=1), lambda: square @ square, 5)
+            rate, best = count * IMAGE.size / ours, 2 * 1536**3 / peak
+            yield [name, f"{rate / 1e9:.0f}", f"{rate / best:.0%} of {best / 1e9:.0f}"]
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        rows = (row for part in (in_process(), from_the_shell(Path(folder))) for row in part)
+        table(["Job, 512x512", "ms", "Beside", "Ratio", "Second thread"], rows)
+    table(["Kernel, one thread", "GFLOP/s", "Share of a large BLAS product"], shares_of_peak())
+
+
+if __name__ == "__main__":
+    main()
