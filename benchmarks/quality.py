@@ -53,9 +53,7 @@ def main(seeds: int) -> None:
     rows = [*zip(KINDS, scores.mean(1), strict=True), ("**mean**", scores.mean((0, 1))), ("worst", scores.min((0, 1)))]
     table(["Scene", *METHODS], ([name, *(f"{value:.1f}" for value in row)] for name, row in rows))
     ahead = scores[..., 0] - scores[..., 2]
-    print(
-        f"separate is ahead of the tuned notch on {(ahead > 0).sum()} of {ahead.size}; least lead {ahead.min():.1f} dB\n"
-    )
+    print(f"separate beats the notch on {(ahead > 0).sum()} of {ahead.size}; least lead {ahead.min():.1f} dB\n")
 
     def mean(options: dict) -> str:
         return f"{np.mean([snr(s := scene(kind, 0, **options), METHODS['separate'](s)) for kind in KINDS]):.1f}"

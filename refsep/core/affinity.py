@@ -11,10 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from refsep.core.filters import box_sums
-from refsep.core.native import CHUNK, buffer, buffered, lanes, round_up, run
+from refsep.core.native import CHUNK, buffer, lanes, round_up, run
 from refsep.core.patches import Patches
 from refsep.core.responses import TALL, each_block, packed, padded_bias
-from refsep.core.threads import count, even_spans, parallel, spans
+from refsep.core.threads import even_spans, parallel, spans
 
 LOG2 = math.log(2)
 
@@ -95,28 +95,6 @@ class Affinity:
             result = result.merged(latest) if result else latest
         assert result is not None
         return result
-
-    def gram(self, counted: np.ndarray | None, floor: float) -> np.ndarray:
-        """AᵀA over the counted pixels, or all. Those whose log Z is below `floor` may be left out."""
-        size, bank, bias = len(self.filters), packed(self.filters), padded_bias(self.bias)
-        wanted = self._ceiling(0.0) >= floor
-        y, x = np.nonzero(wanted if counted is None else wanted & counted)
-        starts, lowered = self.patches.starts(y, x), self.norms[y, x] * np.float32(self.sharpness)
-        blocks, taps = spans(len(starts), 1024), len(self.patches.offsets)
-
-        def share(mine: list[slice]) -> np.ndarray:
-            total, logs = np.zeros((size, size)), buffer(round_up(size, 6), 1024 + 16)
-            for block in mine:
-                columns, pixels = self.patches.cut(starts[block]), block.stop - block.start
-                at = np.arange(0, pixels, 2 * lanes(), dtype="i4")
-                offsets = np.arange(taps, dtype="i4") * columns.shape[1]
-                run("products.products", columns, at, len(at), offsets, taps, bank, bias, size, logs, 1040)
-                run("products.affinities", logs, 1040, size, pixels, buffered(lowered[block]))
-                kernel = logs[:size, :pixels]
-                total += kernel @ kernel.T
-            return total
-
-        return np.sum(parallel(share, [blocks[k :: count()] for k in range(count())]), 0)
 
     def _sums_fused(
         self,

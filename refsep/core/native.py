@@ -29,6 +29,10 @@ _C_TYPES = {"Floats": ctypes.c_void_p, "Ints": ctypes.c_void_p, "int": ctypes.c_
 _loaded: dict[tuple[str, tuple[str, ...]], Callable[..., None]] = {}
 _lock = threading.Lock()
 
+# glibc gives freed memory back to the system, and each page then faults again, until it has seen a larger
+# block freed. This one is never touched, and spares a short job a fifth of its time.
+np.empty(30 * 2**20, "u1")
+
 
 def run(name: str, *arguments: np.ndarray | float) -> None:
     """Call the kernel `module.function`. An array is passed as the address of its first element."""
@@ -116,7 +120,7 @@ def _fingerprint() -> str:
     import llvmlite.binding as llvm
 
     digest = hashlib.sha256(repr((target(), llvm.get_process_triple(), llvm.llvm_version_info)).encode())
-    for path in sorted(_SOURCES.glob("*.py")):
+    for path in [Path(__file__), *sorted(_SOURCES.glob("*.py"))]:
         digest.update(path.read_bytes())
     return digest.hexdigest()[:20]
 

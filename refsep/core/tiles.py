@@ -1,5 +1,6 @@
 """One plane of an image of any size, rescaled to [0, 1] and read as tiles with mirrored margins."""
 
+import itertools
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -97,9 +98,12 @@ class Canvas:
         x = _mirrored(box.left - margin[1], box.cols + 2 * margin[1], self.shape[1])
         top, left = int(y.min()), int(x.min())
         raw = self.source.read(self.plane, slice(top, int(y.max()) + 1), slice(left, int(x.max()) + 1))
-        unit = np.moveaxis((raw - self.scale.low) / self.scale.span, -1, 0).astype("f4", copy=False)
         values = buffer(self.channels, len(y), len(x))
-        unit.take(y - top, 1).take(x - left, 2, out=values, mode="clip")
+        rows, cols = _runs(y - top), _runs(x - left)
+        unit = np.moveaxis(raw - self.scale.low, -1, 0)
+        unit /= self.scale.span
+        for (down, source_rows), (across, source_cols) in itertools.product(rows, cols):
+            values[:, down, across] = unit[:, source_rows, source_cols]
         known = None
         if not np.isfinite(unit).all():
             known = np.isfinite(values).all(0)
@@ -139,6 +143,18 @@ def _mirrored(start: int, count: int, length: int) -> np.ndarray:
     period = max(2 * length - 2, 1)
     index = np.arange(start, start + count) % period
     return np.minimum(index, period - index)
+
+
+def _runs(indices: np.ndarray) -> list[tuple[slice, slice]]:
+    """Mirrored indices as pairs of slices, to and from, which copy far faster than a list of indices."""
+    steps = np.diff(indices)
+    edges = [0, *(np.flatnonzero(np.diff(steps)) + 1).tolist(), len(indices)]
+    runs = []
+    for start, stop in itertools.pairwise(edges):
+        first, last = int(indices[start]), int(indices[stop - 1])
+        source = slice(first, last + 1) if first <= last else slice(first, last - 1 if last else None, -1)
+        runs.append((slice(start, stop), source))
+    return runs
 
 
 def _fill(values: np.ndarray) -> None:

@@ -11,12 +11,12 @@ from functools import partial
 
 import numpy as np
 
-from refsep.core import blend, features, graph
+from refsep.core import blend, features, gram, graph
 from refsep.core.affinity import Affinity, Averages, column_weights, normalised
 from refsep.core.mark import Mark
 from refsep.core.model import Estimate, Learnt
-from refsep.core.patches import squared_distances
 from refsep.core.textons import Textons
+from refsep.core.threads import parallel, spans
 from refsep.core.tiles import Canvas, Tile
 from refsep.errors import UsageError
 from refsep.methods import modes, nlf, pnlf
@@ -29,10 +29,13 @@ margin = modes.margin
 
 def learn(canvas: Canvas, mark: Mark, settings: Settings) -> Learnt:
     kernel = _kernel(canvas, mark, settings)
-    gram, shift = _merged(canvas.visit(partial(_gram, kernel, _floor(kernel, canvas)), margin(kernel)))
+    allowances = np.zeros(0)
+    if settings.kernel == "patches" and not modes.blended(kernel.settings):
+        allowances = gram.allowed(kernel.arrays["reference"], kernel.settings.epsilon or 1, math.prod(canvas.shape))
+    total, shift = _merged(canvas.visit(partial(_gram, kernel, allowances), margin(kernel)))
     used = kernel.settings
     count = used.eigenfunctions or (None if used.min_eigenvalue else 16 if modes.blended(used) else 8)
-    found = graph.spectrum(gram, count, used.min_eigenvalue)
+    found = graph.spectrum(total, count, used.min_eigenvalue)
     arrays = kernel.arrays | {
         "extension": (found.phi / np.sqrt(found.eigenvalues)).astype("f4"),
         "log_degrees": np.log(found.degrees) + 2 * shift,
@@ -61,15 +64,6 @@ def _kernel(canvas: Canvas, mark: Mark, settings: Settings) -> Learnt:
     return nlf.from_study(modes.study(canvas, mark, settings, nlf.PERIODS, 384, MAX_LITERAL), 0.5)
 
 
-def _floor(kernel: Learnt, canvas: Canvas) -> float:
-    """The log Z below which all pixels together add a thousandth, at the very most, to any degree."""
-    if kernel.settings.kernel == "textons" or modes.blended(kernel.settings):
-        return -math.inf
-    points = kernel.arrays["reference"]
-    among = np.exp(-np.minimum(squared_distances(points, points) / kernel.settings.epsilon, 40))
-    return 0.5 * math.log(1e-3 * max((among @ among.sum(1)).min(), 1) / math.prod(canvas.shape))
-
-
 def _merged(parts: Iterable[tuple[np.ndarray, float]]) -> tuple[np.ndarray, float]:
     """The sum of quadratic forms in A, each made from A / exp(its own shift), under the largest shift."""
     total, shift = np.zeros(()), -math.inf
@@ -94,7 +88,7 @@ def _affinity(learnt: Learnt, tile: Tile) -> Affinity:
     return Affinity(features.of(learnt.settings, tile), learnt.arrays["reference"], learnt.settings.epsilon)
 
 
-def _gram(learnt: Learnt, floor: float, tile: Tile) -> tuple[np.ndarray, float]:
+def _gram(learnt: Learnt, allowances: np.ndarray, tile: Tile) -> tuple[np.ndarray, float]:
     if modes.blended(learnt.settings):
 
         def block(columns: np.ndarray) -> np.ndarray:
@@ -104,7 +98,7 @@ def _gram(learnt: Learnt, floor: float, tile: Tile) -> tuple[np.ndarray, float]:
 
         return modes.layout(learnt.settings, learnt.facts).summed(tile, block), 0.0
     if learnt.settings.kernel == "patches":
-        return _affinity(learnt, tile).gram(_counted(tile), floor), 0.0
+        return gram.gram(_affinity(learnt, tile), _counted(tile), allowances), 0.0
     logs, counted = _texton_logs(learnt, tile), _counted(tile)
     logs = logs.reshape(len(logs), -1) if counted is None else logs[:, counted]
     shift = float(logs.max(initial=-1e30))
@@ -157,13 +151,16 @@ def _moments(learnt: Learnt, floor: float, tile: Tile) -> tuple[np.ndarray, floa
 
         return modes.layout(learnt.settings, learnt.facts).summed(tile, block), 0.0
     found, counted = _on_pixels(learnt, tile, learnt.arrays["extension"], floor), _counted(tile)
-    useful = np.isfinite(found.log_density) & (True if counted is None else counted)
-    logs = found.log_density[useful].astype("f8")
-    shift = float(logs.max(initial=-1e30))
-    rows = np.vstack([found.means[:, useful], tile.trimmed(tile.values)[:, useful]]) * np.exp(
-        np.maximum(logs - shift, -150)
-    )
-    return rows[: len(found.means)] @ rows.T, shift
+    logs = found.log_density if counted is None else np.where(counted, found.log_density, -np.inf)
+    shift, count = float(logs.max(initial=-1e30)), len(found.means)
+    values = tile.trimmed(tile.values)
+
+    def band(rows: slice) -> np.ndarray:
+        density = np.exp(logs[rows] - shift, dtype="f8")
+        weighted = (np.concatenate([found.means[:, rows], values[:, rows]]) * density).reshape(-1, density.size)
+        return weighted[:count] @ weighted.T
+
+    return np.sum(parallel(band, spans(len(logs), 32)), 0), shift
 
 
 def adapt(learnt: Learnt, canvas: Canvas) -> Learnt:

@@ -65,7 +65,7 @@ def _search(learnt: Learnt) -> window.Search:
     settings = learnt.settings
     assert settings.patch and settings.epsilon and isinstance(settings.window, int)
     if settings.literal:
-        return window.Search(settings.patch, settings.window, settings.epsilon, least=1.0)
+        return window.Search(settings.patch, settings.window, settings.epsilon)
     return window.suited(settings.patch, settings.window, settings.epsilon, learnt.facts["noise_energy"])
 
 

@@ -170,9 +170,7 @@ def _block(model: Model, canvas: Canvas, maps: frozenset[str], place: tuple[int,
 
 
 def _in_units(learnt: Learnt, estimate: Estimate, scale: Scale, like: np.ndarray) -> np.ndarray:
-    pattern = np.empty(like.shape, like.dtype)
-    pattern[...] = np.moveaxis(estimate.pattern, 0, -1)
-    pattern *= scale.high - scale.low
+    pattern = np.multiply(np.moveaxis(estimate.pattern, 0, -1), scale.high - scale.low, dtype=like.dtype)
     if not learnt.oscillates:
         pattern += scale.low
     if estimate.kept is not None:

@@ -48,8 +48,14 @@ def _search(learnt: Learnt) -> window.Search:
     assert settings.patch and settings.epsilon and isinstance(settings.window, int)
     if settings.patch == (1, 1):
         # One pixel is weak evidence of a match, so the bilateral filter leans on nearness.
-        return window.Search((1, 1), settings.window, settings.epsilon, 4 * energy, 50 / settings.window**2, least=1.0)
-    return window.suited(settings.patch, settings.window, settings.epsilon, energy, least=0.03)
+        return window.Search((1, 1), settings.window, settings.epsilon, 4 * energy, 50 / settings.window**2)
+    return window.suited(
+        settings.patch,
+        settings.window,
+        settings.epsilon,
+        energy,
+        own=0.08 if settings.method == "anisotropic" else 0.15,
+    )
 
 
 def margin(learnt: Learnt) -> tuple[int, int]:

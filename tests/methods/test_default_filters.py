@@ -7,6 +7,7 @@ import pytest
 from support import box_mask, scene, snr, striped
 
 import refsep
+from benchmarks import textures
 
 FILTERS = ["separate", "nlf", "pnlf", "diffuse"]
 each_filter = pytest.mark.parametrize("name", FILTERS)
@@ -130,3 +131,7 @@ def test_a_cubes_score_maps_the_marked_material(name):
     score = result.maps["score"]
     assert score[material == 1].min() > score[material != 1].max()
     assert abs(result.pattern[material != 1]).max() < 0.01 < result.pattern[material == 1].mean()
+
+
+def test_covariances_find_a_texture_with_no_period_better_than_patches():
+    assert textures.area(0, "covariance") > 0.95 > textures.area(0, "patches")

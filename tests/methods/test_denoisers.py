@@ -68,15 +68,15 @@ def tile_and_steps(channels, search):
     return tile, unit.reshape(len(points), -1), points, places
 
 
-def shares(logs, own):
+def shares(logs, own, weight=0.2):
     weights = np.exp(logs)
-    weights[own] = max(np.delete(weights, own).max(), 1e-6)
+    weights[own] = weight
     return weights / weights.sum()
 
 
 @pytest.mark.parametrize(("channels", "patch"), [(None, (3, 5)), (3, (3, 3)), (3, (1, 1))])
 def test_smooth_follows_equations_6_to_8(channels, patch):
-    search = window.Search(patch, 7, 0.05 * patch[0] * patch[1], allowance=0.01, locality=0.08)
+    search = window.Search(patch, 7, 0.05 * patch[0] * patch[1], allowance=0.01, locality=0.08, own=0.2)
     tile, values, points, places = tile_and_steps(channels, search)
     isotropic, anisotropic = [], []
     for pixel, place in enumerate(places):
@@ -84,9 +84,10 @@ def test_smooth_follows_equations_6_to_8(channels, patch):
         own, moved = (list(near).index(pixel), (places[near] - place) * np.sqrt(search.locality * search.epsilon))
         changed = points[near] - points[pixel]
         lengths = ((changed**2).sum(1) - search.allowance).clip(0) + (moved**2).sum(1)
+        isotropic.append(shares(-lengths / search.epsilon, own) @ values[near])
+        lengths[((places[near] - place) ** 2).sum(1) > 9] = np.inf
         weights, steps = shares(-lengths / search.epsilon, own), np.hstack([changed, moved])
-        isotropic.append(weights @ values[near])
-        gradients = ((values[near] - isotropic[-1]).T * weights) @ steps
+        gradients = ((values[near] - weights @ values[near]).T * weights) @ steps
         tensor = gradients.T @ gradients
         normal, size = np.linalg.eigh(tensor)[1][:, -1], np.sqrt(np.trace(tensor))
         logs = -((size / 0.02 + 0.01) ** 0.25) * (lengths + 0.7 * (steps @ normal) ** 2) / search.epsilon
@@ -99,7 +100,7 @@ def test_smooth_follows_equations_6_to_8(channels, patch):
 
 
 def test_blended_weights_are_sums_over_the_patches_that_share_a_pixel():
-    search = window.Search((5, 3), 5, 0.6, allowance=0.02, blend=3)
+    search = window.Search((5, 3), 5, 0.6, allowance=0.02, blend=3, own=0.2)
     tile, values, points, _ = tile_and_steps(None, search)
     image, patches, got = values.reshape(14, 19), points.reshape(14, 19, -1), window.averaged(tile, search)[0]
     for y, x in [(3, 3), (7, 12), (10, 15)]:
@@ -107,5 +108,5 @@ def test_blended_weights_are_sums_over_the_patches_that_share_a_pixel():
         distances = ((np.array(around) - around[2][2]) ** 2).sum(-1)
         weights = np.exp(-(distances - 0.02).clip(0) / 0.6).sum((2, 3))
         assert got[y, x] == pytest.approx(
-            shares(np.log(weights).ravel(), 12) @ image[y - 2 : y + 3, x - 2 : x + 3].ravel(), abs=1e-5
+            shares(np.log(weights).ravel(), 12, 9 * 0.2) @ image[y - 2 : y + 3, x - 2 : x + 3].ravel(), abs=1e-5
         )

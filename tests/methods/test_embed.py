@@ -13,7 +13,7 @@ from sample_data import globe
 
 @cache
 def globes():
-    return globe.views(15, 48)
+    return globe.views(24, 48)
 
 
 def explained(coordinates, truth):
@@ -36,7 +36,7 @@ def test_the_globes_angles_are_recovered_beyond_the_reference(options):
     views, angles = globes()
     result = refsep.embed(views, reference_fraction=0.5, **options)
     others = np.setdiff1d(np.arange(len(views)), result.reference)
-    assert len(others) in (112, 113) and explained(result.coordinates[others], angles[others]).min() > 0.8
+    assert len(others) == 288 and explained(result.coordinates[others], angles[others]).min() > 0.8
 
 
 def test_a_repeated_direction_is_skipped():

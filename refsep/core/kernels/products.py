@@ -84,14 +84,6 @@ def exponentiate(logs: Floats, stride: int, count: int, pixels: int, peak: Float
         store_run(total, i, sum_a, sum_b)
 
 
-def affinities(logs: Floats, stride: int, count: int, pixels: int, lowered: Floats) -> None:
-    """Replace each base-2 log by 2**(log - its column's entry of `lowered`)."""
-    for r in range(count):
-        row = shifted(logs, r * stride)
-        for i in range(0, pixels, LANES):
-            store(row, i, exp2(load(row, i) - load(lowered, i)))
-
-
 def weighted_sums(
     source: Floats,
     starts: Ints,

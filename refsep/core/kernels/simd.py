@@ -6,7 +6,9 @@ kernels say what they mean with these. LLVM maps the vectors onto whatever the C
 """
 
 import operator
+import struct
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numba
@@ -54,10 +56,11 @@ def inlined(function: Callable[..., Any]) -> Any:
 
 
 def _spread(context: Any, builder: Any, value: Any, kind: Any) -> Any:
-    if kind == _vector:
-        return value
-    first = ir.Constant(ir.IntType(32), 0)
-    one = builder.insert_element(_FLOATS(None), context.cast(builder, value, kind, types.float32), first)
+    return value if kind == _vector else _splat(builder, context.cast(builder, value, kind, types.float32))
+
+
+def _splat(builder: Any, value: Any) -> Any:
+    one = builder.insert_element(_FLOATS(None), value, ir.IntType(32)(0))
     return builder.shuffle_vector(one, one, _INTS(None))
 
 
@@ -109,16 +112,27 @@ def _larger(builder: Any, a: Any, b: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", a, b), a, b)
 
 
-def _exp2(builder: Any, x: Any) -> Any:
-    def constant(value: float) -> Any:
-        return _FLOATS([value] * LANES)
+def _constant(builder: Any, value: float) -> Any:
+    """LLVM would load a plain constant again on every turn of a loop. Made once at the function's start,
+    behind an empty instruction, it stays in a register.
+    """
+    made, word = vars(builder.function).setdefault("constants", {}), ir.IntType(32)
+    if value not in made:
+        bits = word(int.from_bytes(struct.pack("<f", value), "little", signed=True))
+        with builder.goto_entry_block():
+            hidden = builder.asm(ir.FunctionType(word, [word]), "", "=r,0", [bits], False)
+            made[value] = _splat(builder, builder.bitcast(hidden, ir.FloatType()))
+    return made[value]
 
+
+def _exp2(builder: Any, x: Any) -> Any:
+    constant = partial(_constant, builder)
     # Adding 1.5 * 2**23 rounds to an integer, which lands in the low bits of the mantissa.
     x = _larger(builder, x, constant(-60.0))
-    rounded = builder.fadd(x, constant(12582912.0))
-    fraction = builder.fsub(x, builder.fsub(rounded, constant(12582912.0)))
-    power = constant(1.3264727e-3)
-    for coefficient in (9.6715127e-3, 5.5507337e-2, 0.24022242, 0.69314698, 1.0):
+    rounded = builder.fadd(x, shift := constant(12582912.0))
+    fraction = builder.fsub(x, builder.fsub(rounded, shift))
+    power = constant(9.5701019e-3)
+    for coefficient in (5.5917860e-2, 0.24024745, 0.69312181, 0.99999926):
         power = _call(builder, "fmuladd", power, fraction, constant(coefficient))
     exponent = builder.shl(builder.bitcast(rounded, _INTS), _INTS([23] * LANES))
     return builder.bitcast(builder.add(builder.bitcast(power, _INTS), exponent), _FLOATS)
@@ -134,6 +148,13 @@ def _rough_rsqrt(builder: Any, x: Any) -> Any:
     return builder.bitcast(builder.sub(_INTS([0x5F376000] * LANES), halved), _FLOATS)
 
 
+def _summed(builder: Any, x: Any) -> Any:
+    for shift in (8, 4, 2, 1)[LANES == 8 :]:
+        turned = builder.shuffle_vector(x, x, _INTS([(lane + shift) % LANES for lane in range(LANES)]))
+        x = builder.fadd(x, turned)
+    return builder.extract_element(x, ir.IntType(32)(0))
+
+
 load = _builtin(2, lambda pointer, index: _vector, _load)
 """load(pointer, index): the vector that starts there; no alignment is needed."""
 store = _builtin(3, lambda pointer, index, value: types.none, _store)
@@ -144,6 +165,8 @@ spread = _operation(1, lambda builder, x: x)
 """spread(x): a scalar in every lane."""
 fma = _operation(3, lambda builder, a, b, c: _call(builder, "fmuladd", a, b, c))
 """fma(a, b, c): a * b + c."""
+summed = _builtin(1, lambda x: types.float32, _lanewise(_summed))
+"""summed(x): the sum of its lanes."""
 larger = _operation(2, _larger)
 if_positive = _operation(
     2, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, _FLOATS(None)), b, _FLOATS(None))
@@ -155,7 +178,7 @@ rough_rsqrt = _operation(1, _rough_rsqrt)
 """rough_rsqrt(x): 1 / sqrt(x) to 4%, likewise."""
 sqrt = _operation(1, lambda builder, x: _call(builder, "sqrt", x))
 exp2 = _operation(1, _exp2)
-"""exp2(x): 2**x to 3e-7, for x < 128. It never falls below 2**-60, so that no square is a denormal."""
+"""exp2(x): 2**x to 3e-6, for x < 128. It never falls below 2**-60, so that no square is a denormal."""
 
 
 def _arithmetic(symbols: tuple[Any, Any], instruction: str) -> None:

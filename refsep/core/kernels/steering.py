@@ -1,7 +1,8 @@
 """Anisotropic diffusion in patch space: Tschumperlé and Brun's equation 6, with their tensor 8.
 
 A point of patch space is a patch and its place. Each lane is one pixel, and scratch arrays hold a vector
-for each entry. The layout of a block is that of `window`.
+for each entry, or rows `width` floats long. A block's planes are `plane` floats apart and its rows `stride`,
+and each pointer is to its first output pixel.
 """
 
 from __future__ import annotations
@@ -21,7 +22,47 @@ from refsep.core.kernels.simd import (
     sqrt,
     store,
 )
-from refsep.core.kernels.window import add_up, slide_columns, start_columns
+
+
+@inlined
+def _start_columns(
+    guide: Floats, channels: int, plane: int, stride: int, offset: int, tall: int, sums: Floats, count: int
+) -> None:
+    for x in range(0, count, LANES):
+        total = spread(0.0)
+        for c in range(channels):
+            for y in range(tall):
+                at = c * plane + y * stride + x
+                d = load(guide, at) - load(guide, at + offset)
+                total = fma(d, d, total)
+        store(sums, x, total)
+
+
+@inlined
+def _slide_columns(
+    guide: Floats, channels: int, plane: int, stride: int, offset: int, tall: int, sums: Floats, count: int
+) -> None:
+    """From the sums that start one row above `guide` to those that start at it."""
+    for c in range(channels):
+        old, new = shifted(guide, c * plane - stride), shifted(guide, c * plane + (tall - 1) * stride)
+        old_other, new_other = shifted(old, offset), shifted(new, offset)
+        for x in range(0, count, LANES):
+            a, b = load(new, x) - load(new_other, x), load(old, x) - load(old_other, x)
+            store(sums, x, fma(a - b, a + b, load(sums, x)))
+
+
+@inlined
+def _add_up(source: Floats, step: int, terms: int, out: Floats, count: int) -> None:
+    for x in range(0, count, 4 * LANES):
+        at = shifted(source, x)
+        a, b, c, d = load(at, 0), load(at, LANES), load(at, 2 * LANES), load(at, 3 * LANES)
+        for _ in range(terms - 1):
+            at = shifted(at, step)
+            a, b, c, d = (a + load(at, 0), b + load(at, LANES), c + load(at, 2 * LANES), d + load(at, 3 * LANES))
+        store(out, x, a)
+        store(out, x + LANES, b)
+        store(out, x + 2 * LANES, c)
+        store(out, x + 3 * LANES, d)
 
 
 @inlined
@@ -57,13 +98,13 @@ def _dot(a: Floats, b: Floats, count: int) -> Vector:
 
 
 @inlined
-def _normalise(weights: Floats, count: int, least: float) -> None:
-    """Give entry 0, the pixel itself, the largest other weight or `least`; then make the sum 1."""
-    top, total = spread(least), spread(0.0)
+def _normalise(weights: Floats, count: int, own: float) -> None:
+    """Give entry 0, the pixel itself, its `own` weight; then make the sum 1."""
+    total = spread(own)
+    store(weights, 0, total)
     for o in range(LANES, count * LANES, LANES):
-        top, total = larger(load(weights, o), top), total + load(weights, o)
-    store(weights, 0, top)
-    scale = 1.0 / (total + top)
+        total = total + load(weights, o)
+    scale = 1.0 / total
     for o in range(0, count * LANES, LANES):
         store(weights, o, load(weights, o) * scale)
 
@@ -116,7 +157,7 @@ def diffuse(
     allowance: float,
     across: float,
     calm: float,
-    least: float,
+    own: float,
     scratch: Floats,
     width: int,
     out: Floats,
@@ -137,10 +178,10 @@ def diffuse(
         for o in range(1, neighbours):
             sums, line = shifted(scratch, o * width), shifted(distances, o * width)
             if y == 0 or tall == 1:
-                start_columns(corner, channels, plane, stride, offsets[o] + 0, tall, sums, cols + wide)
+                _start_columns(corner, channels, plane, stride, offsets[o] + 0, tall, sums, cols + wide)
             else:
-                slide_columns(corner, channels, plane, stride, offsets[o] + 0, tall, sums, cols + wide)
-            add_up(sums, 1, wide, line, cols)
+                _slide_columns(corner, channels, plane, stride, offsets[o] + 0, tall, sums, cols + wide)
+            _add_up(sums, 1, wide, line, cols)
             far = spread(places[2 * o] * places[2 * o] + places[2 * o + 1] * places[2 * o + 1])
             for x in range(0, cols, LANES):
                 store(line, x, larger(load(line, x) - allowance, 0.0) + far)
@@ -149,7 +190,7 @@ def diffuse(
             for o in range(1, neighbours):
                 w = exp2(load(distances, o * width + x) * -sharpness)
                 store(weights, o * LANES, w * load(counted, offsets[o] + 0))
-            _normalise(weights, neighbours, least)
+            _normalise(weights, neighbours, own)
             for c in range(channels):
                 mean = down = right = spread(0.0)
                 for o in range(neighbours):
@@ -170,7 +211,7 @@ def diffuse(
                 along = fma(down, places[2 * o], fma(right, places[2 * o + 1], load(work, o * LANES) - load(work, 0)))
                 w = exp2(fma(along * along, across, load(distances, o * width + x)) * slope)
                 store(weights, o * LANES, w * load(counted, offsets[o] + 0))
-            _normalise(weights, neighbours, least)
+            _normalise(weights, neighbours, own)
             _combine(weights, neighbours, here, offsets, written, writes, work)
             target = shifted(out, y * stride + x)
             for j in range(writes):

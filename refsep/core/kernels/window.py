@@ -1,54 +1,38 @@
 """Averages over a search window, weighted by the likeness of patches.
 
-For one offset, the distance between patches is a box sum of squared differences: column sums slide down
-the rows and are added across. A block's planes are `plane` floats apart and its rows `stride`, and each
-pointer is to the block's first output pixel. Scratch rows are `width` floats long.
+Each lane is a block of its own, so an array is [plane][row][column][lane] and every shift is aligned.
+For one offset, the distance between patches is a box sum of squared differences, kept as running sums down
+the columns and along the row. Pointers are to a block's first output pixel, and steps are in floats.
 """
 
 from __future__ import annotations
 
-from refsep.core.kernels.simd import LANES, Floats, exp2, fma, inlined, larger, load, shifted, spread, store
+from refsep.core.kernels.products import store_run
+from refsep.core.kernels.simd import LANES, Floats, Vector, exp2, fma, inlined, larger, load, shifted, spread, store
 
 
 @inlined
-def start_columns(
-    guide: Floats, channels: int, plane: int, stride: int, offset: int, tall: int, sums: Floats, count: int
+def _start(
+    sums: Floats, count: int, top: Floats, offset: int, channels: int, plane: int, tall: int, stride: int
 ) -> None:
-    for x in range(0, count, LANES):
-        total = spread(0.0)
-        for c in range(channels):
-            for y in range(tall):
-                at = c * plane + y * stride + x
-                d = load(guide, at) - load(guide, at + offset)
-                total = fma(d, d, total)
-        store(sums, x, total)
-
-
-@inlined
-def slide_columns(
-    guide: Floats, channels: int, plane: int, stride: int, offset: int, tall: int, sums: Floats, count: int
-) -> None:
-    """From the sums that start one row above `guide` to those that start at it."""
     for c in range(channels):
-        old, new = shifted(guide, c * plane - stride), shifted(guide, c * plane + (tall - 1) * stride)
-        old_other, new_other = shifted(old, offset), shifted(new, offset)
-        for x in range(0, count, LANES):
-            a, b = load(new, x) - load(new_other, x), load(old, x) - load(old_other, x)
-            store(sums, x, fma(a - b, a + b, load(sums, x)))
+        for row in range(tall):
+            source = shifted(top, c * plane + row * stride)
+            for x in range(0, count, LANES):
+                d = load(source, x) - load(source, x + offset)
+                store(sums, x, fma(d, d, load(sums, x)))
 
 
 @inlined
-def add_up(source: Floats, step: int, terms: int, out: Floats, count: int) -> None:
-    for x in range(0, count, 4 * LANES):
-        at = shifted(source, x)
-        a, b, c, d = load(at, 0), load(at, LANES), load(at, 2 * LANES), load(at, 3 * LANES)
-        for _ in range(terms - 1):
-            at = shifted(at, step)
-            a, b, c, d = (a + load(at, 0), b + load(at, LANES), c + load(at, 2 * LANES), d + load(at, 3 * LANES))
-        store(out, x, a)
-        store(out, x + LANES, b)
-        store(out, x + 2 * LANES, c)
-        store(out, x + 3 * LANES, d)
+def _slid(sums: Floats, x: int, old: Floats, new: Floats, offset: int, channels: int, plane: int) -> Vector:
+    """Move one column's sum down a row."""
+    total = load(sums, x)
+    for c in range(channels):
+        at = c * plane + x
+        a, b = load(new, at) - load(new, at + offset), load(old, at) - load(old, at + offset)
+        total = fma(a - b, a + b, total)
+    store(sums, x, total)
+    return total
 
 
 @inlined
@@ -64,38 +48,44 @@ def _gather(
     count: int,
 ) -> None:
     """Add one row of neighbours: term k weighs `weights[k * step]` and lies k * `direction` further on."""
-    for x in range(0, count, 2 * LANES):
-        a, b, s, t = load(sums, x), load(sums, x + LANES), load(totals, x), load(totals, x + LANES)
-        w, at = shifted(weights, x), x
+    for x in range(0, count, 4 * LANES):
+        a, b, c, d = _four(sums, x)
+        e, f, g, h = _four(totals, x)
+        w, value, counted = shifted(weights, x), shifted(values, x), shifted(real, x)
         for _ in range(terms):
-            u, v = load(w, 0), load(w, LANES)
-            a, b = fma(u, load(values, at), a), fma(v, load(values, at + LANES), b)
-            s, t = fma(u, load(real, at), s), fma(v, load(real, at + LANES), t)
-            w, at = shifted(w, step), at + direction
-        store(sums, x, a)
-        store(sums, x + LANES, b)
-        store(totals, x, s)
-        store(totals, x + LANES, t)
+            p, q, r, s = _four(w, 0)
+            a, e = fma(p, load(value, 0), a), fma(p, load(counted, 0), e)
+            b, f = fma(q, load(value, LANES), b), fma(q, load(counted, LANES), f)
+            c, g = fma(r, load(value, 2 * LANES), c), fma(r, load(counted, 2 * LANES), g)
+            d, h = fma(s, load(value, 3 * LANES), d), fma(s, load(counted, 3 * LANES), h)
+            w, value, counted = shifted(w, step), shifted(value, direction), shifted(counted, direction)
+        store_run(sums, x, a, b)
+        store_run(sums, x + 2 * LANES, c, d)
+        store_run(totals, x, e, f)
+        store_run(totals, x + 2 * LANES, g, h)
 
 
 @inlined
-def _raise_peaks(
-    weights: Floats, step: int, terms: int, real: Floats, direction: int, peaks: Floats, count: int
-) -> None:
-    for x in range(0, count, 2 * LANES):
-        a, b = load(peaks, x), load(peaks, x + LANES)
-        w, at = shifted(weights, x), x
-        for _ in range(terms):
-            a, b = larger(load(w, 0) * load(real, at), a), larger(load(w, LANES) * load(real, at + LANES), b)
-            w, at = shifted(w, step), at + direction
-        store(peaks, x, a)
-        store(peaks, x + LANES, b)
+def _four(source: Floats, x: int) -> tuple[Vector, Vector, Vector, Vector]:
+    return load(source, x), load(source, x + LANES), load(source, x + 2 * LANES), load(source, x + 3 * LANES)
 
 
+@inlined
+def _blend(line: Floats, count: int, side: int, totals: Floats, oldest: Floats) -> None:
+    """Add the line's sums of `side` weights to the totals, in place of the oldest row's."""
+    across, span = spread(0.0), (side - 1) * LANES
+    for x in range(0, span, LANES):
+        across = across + load(line, x)
+    leaving = spread(0.0)
+    for x in range(0, count - span, LANES):
+        across, leaving = across + (load(line, x + span) - leaving), load(line, x)
+        store(totals, x, load(totals, x) + (across - load(oldest, x)))
+        store(oldest, x, across)
+
+
+@inlined
 def averages(
-    guide: Floats,
-    values: Floats,
-    real: Floats,
+    image: Floats,
     channels: int,
     plane: int,
     stride: int,
@@ -105,55 +95,87 @@ def averages(
     wide: int,
     radius: int,
     blend: int,
-    peaks: int,
     sharpness: float,
     allowance: float,
     locality: float,
     scratch: Floats,
-    width: int,
     out: Floats,
 ) -> None:
-    """Sum w * values and w * real over every neighbour but the pixel itself.
+    """Sum w and w * value over every real neighbour but the pixel itself.
 
     log2 w = -(sharpness * max(distance - allowance, 0) + locality * |offset|²), and w is summed over a
-    square of side `blend`. Each pair's weight is made once and serves both pixels. The planes of `out` are
-    each channel's sum and total, then the largest weight if `peaks`.
+    square of side `blend`. The planes of `image` are the channels, then 1 where a pixel is real, then the
+    channels times that. Those of `out` are each channel's sum and total.
     """
-    side, half = 2 * radius + 1, blend >> 1
-    columns, weights = scratch, shifted(scratch, side * width)
-    line, ring = shifted(scratch, 2 * side * width), shifted(scratch, (2 * side + 1) * width)
+    half, span, line = blend >> 1, (wide - 1) * LANES, scratch
+    kept = (blend + 2 if half else 2) * stride
+    real, slope, lowest = shifted(image, channels * plane), spread(-sharpness), spread(allowance)
     for dy in range(radius + 1):
-        first = 1 if dy == 0 else -radius
-        terms, slot = radius + 1 - first, 0
+        first, slot = 1 if dy == 0 else -radius, 0
+        terms = radius + 1 - first
+        for x in range(0, (terms * kept + stride), LANES):
+            store(scratch, x, 0.0)
         for y in range(-dy - half, rows + half):
-            for k in range(terms):
-                dx = first + k
-                left, count = min(0, -dx), cols + abs(dx) + 2 * half
-                corner = shifted(guide, (y - (tall >> 1)) * stride + left - half - (wide >> 1))
-                sums, w = shifted(columns, k * width), shifted(weights, k * width + radius + left)
-                if y == -dy - half or tall == 1:
-                    start_columns(corner, channels, plane, stride, dy * stride + dx, tall, sums, count + wide)
-                else:
-                    slide_columns(corner, channels, plane, stride, dy * stride + dx, tall, sums, count + wide)
-                add_up(sums, 1, wide, line, count)
-                near = spread(-locality * (dy * dy + dx * dx))
-                slope, target = spread(-sharpness), line if half else w
+            for dx in range(first, radius + 1):
+                offset, count, left = dy * stride + dx * LANES, (cols + abs(dx) + 2 * half) * LANES, min(0, -dx) * LANES
+                old = shifted(image, (y - (tall >> 1) - 1) * stride + left - (half + (wide >> 1)) * LANES)
+                new, sums = shifted(old, tall * stride), shifted(scratch, stride + (dx - first) * kept)
+                weights = shifted(sums, stride + radius * LANES + left)
+                if y == -dy - half:
+                    _start(sums, count + span, old, offset, channels, plane, tall, stride)
+                distance = leaving = spread(0.0)
+                for x in range(0, span, LANES):
+                    distance = distance + _slid(sums, x, old, new, offset, channels, plane)
+                near, target = fma(lowest, sharpness, -locality * (dy * dy + dx * dx)), line if half else weights
                 for x in range(0, count, LANES):
-                    store(target, x, exp2(fma(larger(load(line, x) - allowance, 0.0), slope, near)))
+                    distance = distance + (_slid(sums, x + span, old, new, offset, channels, plane) - leaving)
+                    leaving = load(sums, x)
+                    store(line, x, fma(larger(distance, lowest), slope, near))
+                for x in range(0, count, 2 * LANES):
+                    store_run(target, x, exp2(load(line, x)), exp2(load(line, x + LANES)))
                 if half:
-                    recent = shifted(ring, k * blend * width)
-                    add_up(line, 1, blend, shifted(recent, slot * width), count)
-                    add_up(recent, width, blend, w, count)
+                    _blend(line, count, blend, weights, shifted(sums, (2 + slot) * stride))
             slot = slot + 1 if slot + 1 < blend else 0
             for back in range(2):
-                # The pair's upper pixel takes from the lower one, and then the reverse.
+                # A pair's weight serves both its pixels: the upper takes from the lower, and then the reverse.
                 row, sign = y - half + back * dy, 1 - 2 * back
                 if 0 <= row < rows:
-                    w, step = shifted(weights, radius - back * first), width - back
-                    at, target = (row + sign * dy) * stride + sign * first, shifted(out, row * stride)
+                    weights = shifted(scratch, 2 * stride + (radius - back * first) * LANES)
+                    near_by = shifted(real, (row + sign * dy) * stride + sign * first * LANES)
                     for c in range(channels):
-                        source, sums = shifted(values, c * plane + at), shifted(target, 2 * c * plane)
-                        _gather(w, step, terms, source, shifted(real, at), sign, sums, shifted(sums, plane), cols)
-                    if peaks:
-                        top = shifted(target, 2 * channels * plane)
-                        _raise_peaks(w, step, terms, shifted(real, at), sign, top, cols)
+                        values, sums = shifted(near_by, (1 + c) * plane), shifted(out, 2 * c * plane + row * stride)
+                        totals = shifted(sums, plane)
+                        _gather(
+                            weights,
+                            kept - back * LANES,
+                            terms,
+                            values,
+                            near_by,
+                            sign * LANES,
+                            sums,
+                            totals,
+                            cols * LANES,
+                        )
+
+
+def grey_averages(
+    image: Floats,
+    channels: int,
+    plane: int,
+    stride: int,
+    rows: int,
+    cols: int,
+    tall: int,
+    wide: int,
+    radius: int,
+    blend: int,
+    sharpness: float,
+    allowance: float,
+    locality: float,
+    scratch: Floats,
+    out: Floats,
+) -> None:
+    """The same, compiled with no loop over channels."""
+    averages(
+        image, 1, plane, stride, rows, cols, tall, wide, radius, blend, sharpness, allowance, locality, scratch, out
+    )
