@@ -132,3 +132,28 @@ def test_the_functions_refuse_as_the_command_does():
         refsep.nlf(striped(), np.ones((9, 9)))
     with pytest.raises(refsep.RefsepError, match="complex"):
         refsep.nlmeans(striped() * 1j)
+
+
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))], ids=lambda path: path.stem
+)
+def test_the_manuals_examples_run_and_its_links_lead_somewhere(cli, page):
+    for folder in ("sample_data", "configs"):
+        Path(folder).symlink_to(ROOT / folder)
+    text = page.read_text(encoding="utf-8")
+    for language, block in re.findall(r"```(sh|python)\n(.*?)```", text, re.DOTALL):
+        if language == "python":
+            exec(block, {})
+        for line in re.findall(r"^refsep (.*)", block, re.MULTILINE):
+            cli(line)
+    for target, anchor in re.findall(r"\]\(([^):#]+)#?([^)]*)\)", text):
+        assert (page.parent / target).exists()
+        assert (
+            not anchor
+            or f"# {anchor.replace('-', ' ')}\n" in (page.parent / target).read_text(encoding="utf-8").lower()
+        )
+
+
+def test_shell_completion():
+    asked = {"_REFSEP_COMPLETE": "bash_complete", "COMP_WORDS": "refsep separate --str", "COMP_CWORD": "2"}
+    assert process(env=os.environ | asked).stdout.strip() == "plain,--strength"

@@ -33,7 +33,7 @@ class Search:
         return self.patch[0] // 2 + more, self.patch[1] // 2 + more
 
 
-def suited(patch: tuple[int, int], window: int, epsilon: float, expected: float, own: float = 0.15) -> Search:
+def suited(patch: tuple[int, int], window: int, epsilon: float, expected: float, own: float = 0.3) -> Search:
     """The search of default mode, where noise alone gives patches an `expected` energy.
 
     Weights fade toward the window's rim. Only the middle of a patch is blended, as it is estimated best.

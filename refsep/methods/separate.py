@@ -33,7 +33,7 @@ MOST_CHANNELS = 4
 
 def learn(canvas: Canvas, mark: Mark, settings: Settings) -> Learnt:
     length = settings.period or period.measure(canvas, mark).main
-    spacing = 1 if length < LONGEST_PERIOD else round(length / USUAL_PERIOD)
+    spacing = 1 if length < LONGEST_PERIOD else max(1, min(round(length / USUAL_PERIOD), max(canvas.shape) // 16))
     pieces = sorted(divided(mark, signature.SIDE * spacing), key=lambda piece: -np.count_nonzero(piece.inside))
     pieces = pieces[:MOST_PIECES]
     samples = [sample for piece in pieces for sample in _samples(canvas, piece, spacing)]

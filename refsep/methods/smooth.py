@@ -50,11 +50,7 @@ def _search(learnt: Learnt) -> window.Search:
         # One pixel is weak evidence of a match, so the bilateral filter leans on nearness.
         return window.Search((1, 1), settings.window, settings.epsilon, 4 * energy, 50 / settings.window**2)
     return window.suited(
-        settings.patch,
-        settings.window,
-        settings.epsilon,
-        energy,
-        own=0.08 if settings.method == "anisotropic" else 0.15,
+        settings.patch, settings.window, settings.epsilon, energy, own=0.12 if settings.method == "anisotropic" else 0.3
     )
 
 
