@@ -142,6 +142,8 @@ def request(command: str, given: Mapping[str, Any]) -> Request:
             raise UsageError(f"{flag(name)} goes with {flag(needed)}: give that too")
     if made.reference and "reference_fraction" in method:
         raise UsageError("--reference and --reference-fraction both choose the reference: give one")
+    if made.save_model and os.path.isdir(made.save_model):
+        raise UsageError(f"--save-model {made.save_model} is a folder: name a file, such as pattern.npz")
     if made.float and made.format in ("png", "jpg", "bmp", "webp"):
         raise UsageError(f"--format {made.format} cannot hold --float: use tif or npy")
     return made

@@ -46,6 +46,9 @@ from refsep.cli import main
         (f"nlf holes.npy {BOX}", 1, ["no-data"]),
         (f"separate holes.npy {BOX}", 1, ["no-data"]),
         ("smooth a.png --method bilateral --patch 5", 2, ["--patch"]),
+        (f"diffuse a.png {BOX} --literal --epsilon 1e-12", 1, ["--epsilon", "rounding"]),
+        ("nlmeans a.png --range 0,1e-9", 1, ["--range"]),
+        (f"nlf a.png {BOX} --save-model nothing", 2, ["folder"]),
         ("smooth nothing", 1, ["holds no images"]),
     ],
 )

@@ -1,4 +1,4 @@
-"""Descend on the cascade's loss with SOAP (Vyas and others, 2024): Adam along each layer's principal axes."""
+"""Descend on the cascade's loss by the method known as SOAP: Adam along each layer's principal axes."""
 
 import argparse
 import itertools

@@ -1,5 +1,6 @@
 """A set of images, from its files to embedding.csv, its plot and its run log."""
 
+import logging
 import math
 import os
 from collections import Counter
@@ -105,7 +106,7 @@ def _as_set(members: list[Member], request: Request) -> embed_set.ImageSet:
 def outcomes(request: Request, paths: list[Path]) -> Iterator[Outcome]:
     for name in ("format", "float", "save", "tile", "scheduler"):
         if getattr(request, name):
-            raise UsageError(f"--{name} is for one image and a mark: with a set of images, leave it out")
+            logging.getLogger("refsep").warning(f"warning: --{name} has no effect on a set of images")
     folder = Path(request.output)
     written = [folder / f"embedding.{end}" for end in ("csv", "png", "run.json")] + [
         *map(Path, filter(None, [request.save_model]))

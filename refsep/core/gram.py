@@ -11,6 +11,7 @@ from refsep.core.native import CHUNK, buffer, lanes, run
 from refsep.core.patches import squared_distances
 from refsep.core.responses import each_block, packed, padded_bias
 from refsep.core.threads import count, parallel, spans
+from refsep.errors import RefsepError
 
 BLOCK = 512
 BUDGET = 2e-3
@@ -19,6 +20,11 @@ BUDGET = 2e-3
 
 def allowed(reference: np.ndarray, epsilon: float, pixels: int) -> np.ndarray:
     """Each reference's budget for one pixel. References are pixels too, so their own graph bounds d1 below."""
+    least = 1e-6 * float(((reference - reference.mean()) ** 2).sum(1).mean())
+    if epsilon < least:
+        raise RefsepError(
+            f"--epsilon {epsilon:g} is lost in float32's rounding of these patches: give over {least:.1g}"
+        )
     among = np.exp(-np.minimum(squared_distances(reference, reference) / epsilon, 40))
     return BUDGET * np.maximum(among @ among.sum(1), 1) / pixels
 

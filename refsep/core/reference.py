@@ -79,7 +79,7 @@ def bandwidth(points: np.ndarray, share: float) -> float:
     """The usual squared distance within which a point finds this share of the others."""
     distances = neighbour_distances(points)
     within = float(np.median(distances[:, int(share * (distances.shape[1] - 1))]))
-    return max(within, 0.02 * float(distances.mean()), 1e-6 * float((points**2).sum(1).mean()), 1e-12)
+    return max(within, 0.02 * float(distances.mean()), 2e-6 * float((points**2).sum(1).mean()), 1e-12)
 
 
 def threshold(log_densities: np.ndarray) -> float:

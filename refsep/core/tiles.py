@@ -12,7 +12,10 @@ from refsep.core.filters import blur, cropped
 from refsep.core.mark import Piece
 from refsep.core.native import buffer
 from refsep.core.threads import even_spans, overlapped
+from refsep.errors import RefsepError
 
+FARTHEST = 1e6
+"""From the grey scale, in its spans. Squared sums of larger values lose all meaning in float32."""
 Result = TypeVar("Result")
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 """Like `map`, in order. It may run its function on other threads or machines."""
@@ -105,7 +108,11 @@ class Canvas:
         for (down, source_rows), (across, source_cols) in itertools.product(rows, cols):
             values[:, down, across] = unit[:, source_rows, source_cols]
         known = None
-        if not np.isfinite(unit).all():
+        if not -FARTHEST < unit.min() <= unit.max() < FARTHEST:
+            if (abs(unit[np.isfinite(unit)]) >= FARTHEST).any():
+                raise RefsepError(
+                    "its values lie a million times outside the grey scale: give a --range that fits them"
+                )
             known = np.isfinite(values).all(0)
             _fill(values)
         return Tile(values, known, box, margin, self.shape)

@@ -87,9 +87,10 @@ def steered(tile: Tile, search: Search, across: float, calm: float) -> np.ndarra
     radius, half, channels = search.window // 2, search.blend // 2, len(tile.values)
     steps = np.mgrid[-radius : radius + 1, -radius : radius + 1].reshape(2, -1).T
     steps = np.array(sorted((step for step in steps if step @ step <= radius**2), key=lambda step: step @ step))
-    places = (steps * math.sqrt(search.locality * search.epsilon)).astype("f4")
+    epsilon = min(search.epsilon, 1e12)
+    places = (steps * math.sqrt(search.locality * epsilon)).astype("f4")
     shares = np.full(channels * search.blend**2, search.blend**-2.0, "f4")
-    weights = (1 / (search.epsilon * LOG2), *map(float, (search.allowance, across, calm, search.own)))
+    weights = (1 / (epsilon * LOG2), *map(float, (search.allowance, across, calm, search.own)))
     values, real = tile.trimmed(tile.values, search.margin), tile.trimmed(tile.real(), search.margin)
     (top, left), out = search.margin, np.empty((channels, tile.box.rows, tile.box.cols), "f4")
 
