@@ -98,6 +98,9 @@ def kmeans(points: np.ndarray, clusters: int, seed: int, rounds: int = 20) -> np
     """Lloyd's algorithm from a greedy k-means++ start. scikit-learn's takes longer to import than to run."""
     rng = np.random.default_rng(seed)
     points = points - points.mean(0)
+    if min(points.shape) > 256:
+        # Long patches are clustered on about their 64 main directions, which a random sketch finds.
+        points = points @ np.linalg.qr(points.T @ rng.standard_normal((len(points), 64), "f4"))[0]
     norms = np.einsum("ij,ij->i", points, points)
 
     def distances(centres: np.ndarray) -> np.ndarray:

@@ -146,6 +146,8 @@ def _napari(table: list[list[str]]) -> Iterator[Region]:
     axes = [header.index(name) for name in sorted(header) if re.fullmatch(r"axis--?\d", name)]
     if len(axes) < 2 or "index" not in header or len(set(header) - {""}) < len([name for name in header if name]):
         raise RefsepError("it is not a napari shapes table, with one column each of index, shape-type, axis-0, axis-1")
+    if "vertex-index" in header and "shape-type" not in header:
+        raise RefsepError("its column shape-type is missing: save the Shapes layer again")
     groups: dict[str, list[dict[str, Any]]] = {}
     for row in table[1:]:
         cells: dict[str, Any] = dict(zip(header, row, strict=False))

@@ -195,6 +195,7 @@ def test_black_on_white_is_warned_of_and_can_be_inverted(cli):
         ("m.json", '{"shapes": [{"points": [[900, 1], [920, 2], [930, 9]]}]}', "outside"),
         ("m.csv", "x,y\n1,2\n", "napari"),
         ("m.csv", NAPARI.replace("9.5", "nine"), "nine"),
+        ("m.csv", NAPARI.replace("shape-type", "kind"), "shape-type"),
         ("m.roi", "text", "damaged"),
     ],
 )

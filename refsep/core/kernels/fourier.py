@@ -108,8 +108,8 @@ def correlate_strip(
     """
     bins = (n >> 1) + 1
     sums = shifted(scratch, 3 * n * RUN)
-    for x in range(0, 32, RUN):
-        for f in range(0, count, 3):
+    for f in range(0, count, 3):
+        for x in range(0, 32, RUN):
             for k in range(bins):
                 weights = shifted(filters, 6 + 2 * taps * (f * bins + 3 * k))
                 six_products(shifted(spectrum, k * spectrum_stride + x), offsets, taps, weights, filters, sums, RUN)

@@ -6,7 +6,20 @@ Filters come packed in sixes, as [group][tap][6]: six filters by two vectors fil
 
 from __future__ import annotations
 
-from refsep.core.kernels.simd import LANES, Floats, Ints, exp2, fma, inlined, larger, load, shifted, spread, store
+from refsep.core.kernels.simd import (
+    LANES,
+    Floats,
+    Ints,
+    Vector,
+    exp2,
+    fma,
+    inlined,
+    larger,
+    load,
+    shifted,
+    spread,
+    store,
+)
 
 RUN = 2 * LANES
 
@@ -67,13 +80,18 @@ def products(
 
 
 @inlined
+def _peaks(logs: Floats, stride: int, count: int) -> tuple[Vector, Vector]:
+    a, b = load(logs, 0), load(logs, LANES)
+    for r in range(count):
+        a, b = larger(load(logs, r * stride), a), larger(load(logs, r * stride + LANES), b)
+    return a, b
+
+
+@inlined
 def exponentiate(logs: Floats, stride: int, count: int, pixels: int, peak: Floats, total: Floats) -> None:
     """Replace each column of base-2 logs by 2**(log - the column's peak), and give its peak and sum."""
     for i in range(0, pixels, RUN):
-        top_a, top_b = load(logs, i), load(logs, i + LANES)
-        for r in range(count):
-            at = i + r * stride
-            top_a, top_b = larger(load(logs, at), top_a), larger(load(logs, at + LANES), top_b)
+        top_a, top_b = _peaks(shifted(logs, i), stride, count)
         sum_a = sum_b = spread(0.0)
         for r in range(count):
             at = i + r * stride
@@ -82,6 +100,20 @@ def exponentiate(logs: Floats, stride: int, count: int, pixels: int, peak: Float
             sum_a, sum_b = sum_a + a, sum_b + b
         store_run(peak, i, top_a, top_b)
         store_run(total, i, sum_a, sum_b)
+
+
+@inlined
+def _one_sum(logs: Floats, count: int, values: Floats, out: Floats, stride: int) -> None:
+    """With a single column of values, no weight needs to be stored."""
+    tops = _peaks(logs, RUN, count)
+    for half in range(2):
+        total = mixed = spread(0.0)
+        for r in range(count):
+            weight = exp2(load(logs, r * RUN + half * LANES) - tops[half])
+            total, mixed = total + weight, fma(weight, values[6 * r], mixed)
+        store(out, half * LANES, tops[half])
+        store(out, half * LANES + stride, total)
+        store(out, half * LANES + 2 * stride, mixed)
 
 
 def weighted_sums(
@@ -110,14 +142,10 @@ def weighted_sums(
     for k in range(runs):
         here = shifted(out, places[k] + 0)
         products(source, shifted(starts, k), 1, offsets, taps, filters, bias, count, scratch, RUN)
-        exponentiate(scratch, RUN, count, RUN, here, shifted(here, stride))
         if columns == 1:
-            a = b = spread(0.0)
-            for r in range(count):
-                a = fma(load(scratch, RUN * r), values[6 * r], a)
-                b = fma(load(scratch, RUN * r + LANES), values[6 * r], b)
-            store_run(here, 2 * stride, a, b)
+            _one_sum(scratch, count, values, here, stride)
         else:
+            exponentiate(scratch, RUN, count, RUN, here, shifted(here, stride))
             for c in range(0, columns, 6):
                 target = shifted(here, (2 + c) * stride)
                 six_products(scratch, rows, count, shifted(values, c * count), zeros, target, stride)
