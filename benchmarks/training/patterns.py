@@ -100,7 +100,7 @@ def receding(s: Stage) -> Parts:
     """Railings, a fence or blinds in perspective: bold bars that crowd together with distance."""
     angle, nearness = (
         s.angle() if s.rng.random() < 0.5 else 0.0,
-        s.rng.uniform(0.2, 1.1) / s.side * s.rng.choice([-1, 1]),
+        s.rng.uniform(0.15, 0.6) / s.side * s.rng.choice([-1, 1]),
     )
     phase = 2 * np.pi * np.expm1(nearness * s.along(angle, s.rng.choice([0, 0.5]))) / nearness / max(s.period, 3.5)
     bars = np.tanh(s.rng.uniform(0.5, 3) * (np.cos(phase) + s.rng.uniform(0, 0.6)))

@@ -33,13 +33,13 @@ class Search:
         return self.patch[0] // 2 + more, self.patch[1] // 2 + more
 
 
-def suited(patch: tuple[int, int], window: int, epsilon: float, expected: float, own: float = 0.3) -> Search:
+def suited(patch: tuple[int, int], window: int, epsilon: float, expected: float) -> Search:
     """The search of default mode, where noise alone gives patches an `expected` energy.
 
     Weights fade toward the window's rim. Only the middle of a patch is blended, as it is estimated best.
     """
     blend = min(*patch, max(min(patch) - 2, 3), 7)
-    return Search(patch, window, epsilon, 2 * expected, 0.5 / (0.3 * window) ** 2, blend, own)
+    return Search(patch, window, epsilon, 2 * expected, 0.5 / (0.3 * window) ** 2, blend, own=0.3)
 
 
 def averaged(tile: Tile, search: Search) -> np.ndarray:

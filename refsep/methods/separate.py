@@ -20,9 +20,8 @@ from refsep.errors import RefsepError
 from refsep.options import Settings
 
 ADJUSTABLE = ("strength",)
-LONGEST_PERIOD = 15
-"""From this period on, pixels are skipped to bring it down to about `USUAL_PERIOD`."""
 USUAL_PERIOD = 9
+"""Pixels are skipped to bring a longer period down to about this."""
 MARGIN = 88
 CONTEXT = 384
 """The side of the picture around the mark that the signature takes in. Both are in spaced pixels."""
@@ -32,8 +31,10 @@ MOST_CHANNELS = 4
 
 
 def learn(canvas: Canvas, mark: Mark, settings: Settings) -> Learnt:
-    length = settings.period or period.measure(canvas, mark).main
-    spacing = 1 if length < LONGEST_PERIOD else max(1, min(round(length / USUAL_PERIOD), max(canvas.shape) // 16))
+    periods = period.measure(canvas, mark)
+    # A broad-band pattern needs room for its long waves too.
+    length = settings.period or max(periods.main, 0.7 * periods.longest)
+    spacing = max(1, min(round(length / USUAL_PERIOD), max(canvas.shape) // 16))
     pieces = sorted(divided(mark, signature.SIDE * spacing), key=lambda piece: -np.count_nonzero(piece.inside))
     pieces = pieces[:MOST_PIECES]
     samples = [sample for piece in pieces for sample in _samples(canvas, piece, spacing)]
@@ -156,6 +157,5 @@ def textons(learnt: Learnt) -> np.ndarray:
     logs = learnt.arrays["calm"][0, -1]
     lags = np.fft.irfftn(np.exp2(logs - logs.max()) * signature.emphasis(), (signature.SIDE,) * 2, (1, 0))
     pictures = np.fft.fftshift([lags, signature.full_plane(logs)], (1, 2))
-    return ((pictures - pictures.min((1, 2), keepdims=True)) / (np.ptp(pictures, (1, 2), keepdims=True) + 1e-30))[
-        :, None
-    ]
+    pictures -= pictures.min((1, 2), keepdims=True)
+    return (pictures / (pictures.max((1, 2), keepdims=True) + 1e-30))[:, None]

@@ -11,7 +11,7 @@ from refsep.core.filters import correlate
 from refsep.core.mark import Mark
 from refsep.core.model import Estimate, Learnt
 from refsep.core.tiles import Canvas, Tile
-from refsep.errors import RefsepError, UsageError
+from refsep.errors import UsageError
 from refsep.options import Settings
 
 MAX_STEERED_CHANNELS = 16
@@ -30,7 +30,8 @@ def learn(canvas: Canvas, mark: Mark, settings: Settings) -> Learnt:
     if settings.epsilon and linear:
         raise UsageError(f"--method {method} has no --epsilon: set its size with --window")
     if method == "anisotropic" and canvas.channels > MAX_STEERED_CHANNELS:
-        raise RefsepError(f"anisotropic takes at most {MAX_STEERED_CHANNELS} channels: use --method isotropic")
+        warning = f"anisotropic takes at most {MAX_STEERED_CHANNELS} channels, so isotropic is used"
+        return replace(learn(canvas, mark, replace(settings, method="isotropic")), warnings=(warning,))
     found = noise.measured(canvas, settings.sigma)
     side, facts = settings.window or 15, {}
     if linear:
@@ -49,9 +50,9 @@ def _search(learnt: Learnt) -> window.Search:
     if settings.patch == (1, 1):
         # One pixel is weak evidence of a match, so the bilateral filter leans on nearness.
         return window.Search((1, 1), settings.window, settings.epsilon, 4 * energy, 50 / settings.window**2)
-    return window.suited(
-        settings.patch, settings.window, settings.epsilon, energy, own=0.12 if settings.method == "anisotropic" else 0.3
-    )
+    search = window.suited(settings.patch, settings.window, settings.epsilon, energy)
+    # The tensor already protects detail, so the pixel itself needs less weight.
+    return replace(search, own=0.12) if settings.method == "anisotropic" else search
 
 
 def margin(learnt: Learnt) -> tuple[int, int]:

@@ -110,3 +110,8 @@ def test_blended_weights_are_sums_over_the_patches_that_share_a_pixel():
         assert got[y, x] == pytest.approx(
             shares(np.log(weights).ravel(), 12, 9 * 0.2) @ image[y - 2 : y + 3, x - 2 : x + 3].ravel(), abs=1e-5
         )
+
+
+def test_a_cube_falls_back_to_isotropic():
+    with pytest.warns(refsep.RefsepWarning, match="isotropic is used"):
+        assert refsep.smooth(striped(channels=20), axes="YXC").parameters["method"] == "isotropic"
