@@ -1,6 +1,6 @@
 """Time and peak memory of whole runs on large files: `python -m benchmarks.scaling [--huge]`.
 
-`--huge` adds a 30,000 x 30,000 image, which needs 3 GB of disk.
+`--huge` adds nlmeans on a 30,000 x 30,000 image, which needs 5 GB of disk.
 """
 
 import os
@@ -46,7 +46,12 @@ def row(path: Path, side: int, commands: tuple[str, ...]) -> list[str]:
 
 
 if __name__ == "__main__":
-    sizes = [(1000, COMMANDS), (3162, COMMANDS), (10_000, COMMANDS), *[(30_000, COMMANDS[:1])] * ("--huge" in sys.argv)]
+    sizes = [
+        (1000, COMMANDS),
+        (3162, COMMANDS),
+        (10_000, COMMANDS),
+        *[(30_000, COMMANDS[-1:])] * ("--huge" in sys.argv),
+    ]
     with tempfile.TemporaryDirectory() as folder:
         image = Path(folder, "image.tif")
         row(image, 512, COMMANDS)

@@ -115,8 +115,8 @@ def from_the_shell(folder: Path) -> Iterator[list[str]]:
 def shares_of_peak() -> Iterator[list[str]]:
     """Operations are counted for the main loop alone, and timed over the whole call on one thread."""
     operations = {
-        "nlmeans, literal, 7 and 21": 220 * 36,
-        "nlf, the same with no threshold": 400 * 68,
+        "nlmeans, literal, 7 and 21": 220 * 31,
+        "nlf, the same with no threshold": 400 * 66,
         "pnlf, 31x61, K 25, 8 components": 225 * 2 * 2 * 122 * 65 / 98,
         "separate": sum(2 * 984 * (2 + 4 / n) for n in cascade.SIZES),
     }

@@ -6,6 +6,9 @@ import numpy as np
 import tifffile
 from PIL import Image
 
+import refsep
+from refsep.core.mark import Piece
+from refsep.files.preview import Preview
 from sample_data import globe, scenes
 from sample_data.backdrops import painting
 
@@ -34,11 +37,21 @@ def _layers() -> None:
     _write("layers.labels", sum(label * mark for label, mark in enumerate(marks, 1)) / 255)
 
 
+def _picture() -> None:
+    """The README's, from the product's own result and preview."""
+    image, mask = (np.asarray(Image.open(FOLDER / name)) for name in ("weave.png", "weave.mask.png"))
+    result, preview = refsep.separate(image, mask), Preview(mask.shape, (Piece(0, 0, mask > 0),))
+    for title, values in {"input": image.astype("f4"), "pattern": result.pattern, "residual": result.residual}.items():
+        preview.add(title, 0, preview.box, values)
+    Image.fromarray(preview.drawn({"pattern"})).save(FOLDER.parent / "docs/picture.png", optimize=True)
+
+
 def main() -> None:
     for name, seed, period, colour in [("weave", 5, 7, True), ("halftone", 2, 5.5, False)]:
         made = scenes.scene(name, seed, side=SIDE, period=period, mark=64, colour=colour, painted=True)
         _with_truth(name, made.image, made.mask, made.pattern)
     _layers()
+    _picture()
     rng = np.random.default_rng(0)
     _write("noisy", painting(rng, 200).mean(2) + rng.normal(0, 20 / 255, (200, 200)))
     tifffile.imwrite(FOLDER / "views.tif", globe.views(12, 32)[0], compression="zlib")
