@@ -16,7 +16,7 @@ _CODES = (1, 2, 3, 5, 6, 8, 9, 10, 11, 12, 16)
 
 
 def _open(path: Path, unix: bool, endian: str, mode: str = "r") -> Any:
-    segyio = extra("segyio", "seismic", "SEG-Y and SU")
+    segyio = extra("segyio", "seismic", "a seismic file")
     return (segyio.su if unix else segyio).open(str(path), mode, ignore_geometry=True, endian=endian)
 
 
