@@ -49,7 +49,7 @@ if __name__ == "__main__":
     sizes = [
         (1000, COMMANDS),
         (3162, COMMANDS),
-        (10_000, COMMANDS),
+        (10_000, ("separate", "pnlf", "nlmeans")),
         *[(30_000, COMMANDS[-1:])] * ("--huge" in sys.argv),
     ]
     with tempfile.TemporaryDirectory() as folder:

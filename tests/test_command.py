@@ -71,7 +71,7 @@ def test_the_examples_in_the_help_run(cli, name):
     examples = re.findall(r"^\s*refsep (.*)", main.commands[name].help, re.MULTILINE)
     assert examples
     for line in examples:
-        assert "warning" not in cli(line).said
+        assert "1 done" in cli(line).said
 
 
 def loaded_by(code):

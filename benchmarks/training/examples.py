@@ -72,11 +72,11 @@ def _distractions(
     peak = frequencies.flat[(abs(np.fft.rfft2(marked, (SIDE, SIDE))) * abs(frequencies) ** 0.5).argmax()]
     y, x = np.ogrid[:SIDE, :SIDE]
     out, places = np.zeros((SIDE, SIDE), "f4"), x + 1j * y
-    if rng.random() < 0.2:
+    if rng.random() < 0.4:
         through = places - rng.uniform(box[1].start, box[1].stop) - 1j * rng.uniform(box[0].start, box[0].stop)
         across = (through * np.exp(-1j * (np.angle(peak) + rng.normal(0, 0.2)))).real
         out += rng.normal(0, 0.2) * np.tanh((across + rng.normal(0, 0.003) * abs(through) ** 2) / rng.uniform(0.4, 1.5))
-    if rng.random() < 0.6:
+    if rng.random() < 0.85:
         turned = np.exp(1j * rng.uniform(0.35, 0.9) * rng.choice([-1, 1]))
         rival = peak * (rng.uniform(1.3, 1.9) ** rng.choice([-1, -1, 1]) if rng.random() < 0.75 else turned)
         power = abs(np.fft.rfft2(pattern[0])) ** 2

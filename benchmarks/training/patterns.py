@@ -189,4 +189,4 @@ def grains(s: Stage) -> Parts:
 
 
 _ONCE = (spectral, receding, garment, scratches, material, grains, scenes.gratings, scenes.weave, scenes.halftone)
-KINDS = [*scenes.KINDS.values(), *_ONCE, *(tiled, rivals, section, fabric) * 2]
+KINDS = [*scenes.KINDS.values(), *_ONCE, *(tiled, rivals, rivals, scenes.gratings, section, fabric) * 2]

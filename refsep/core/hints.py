@@ -1,8 +1,12 @@
-"""Images made pixel by pixel, which tell a stage of the cascade what no window's spectrum shows."""
+"""Images made from a pattern and its residual pixel by pixel, which show what no window's spectrum does."""
 
 import numpy as np
 
+from refsep.core.filters import blur
+
 SHADING_GAIN = 4.0
+EDGE = 6.0
+"""A step with this many times the usual energy is an edge."""
 
 
 def shading(pattern: np.ndarray, residual: np.ndarray) -> np.ndarray:
@@ -26,3 +30,20 @@ def ripples(residual: np.ndarray, edge: float) -> np.ndarray:
         ours += step
         theirs -= step
     return out
+
+
+def without_edges(residual: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """The residual rebuilt from its steps, less those that are far steeper than is usual in it."""
+    rows, cols = known.shape
+    down, across = (np.diff(residual, axis=axis, append=residual.take([-1], axis)) for axis in (1, 2))
+    inner = known & np.roll(known, -1, 0) & np.roll(known, -1, 1)
+    energy = blur((down**2 + across**2).sum(0) * inner, 1.0)
+    kept = inner / (1 + (energy / (EDGE * np.median(energy[known]) + 1e-20)).clip(0, 1e6) ** 2)
+    # What is dropped is integrated on a mirrored plane, where it has no seam.
+    dropped = sum(np.diff(step * (inner - kept), axis=axis, prepend=0) for axis, step in ((1, down), (2, across)))
+    spectrum = np.fft.rfft2(np.pad(dropped, [(0, 0), (0, rows), (0, cols)], "symmetric"))
+    laplacian = (
+        2 * np.cos(np.pi * np.arange(2 * rows) / rows)[:, None] + 2 * np.cos(np.pi * np.arange(cols + 1) / cols) - 4
+    )
+    laplacian[0, 0] = np.inf
+    return residual - np.fft.irfft2(spectrum / laplacian)[:, :rows, :cols].astype("f4")

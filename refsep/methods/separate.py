@@ -6,10 +6,11 @@ pixel, once for each way of choosing them, so that every length follows the peri
 
 from collections.abc import Collection, Sequence
 from dataclasses import fields, replace
+from typing import Any
 
 import numpy as np
 
-from refsep.core import cascade, period, signature, strength
+from refsep.core import cascade, hints, period, signature, strength
 from refsep.core.filters import blur
 from refsep.core.mark import Mark, Piece, area, divided
 from refsep.core.model import Estimate, Learnt
@@ -41,10 +42,8 @@ def learn(canvas: Canvas, mark: Mark, settings: Settings) -> Learnt:
     if not samples:
         raise RefsepError("the mark covers only no-data pixels: mark where the image has data")
     around, known = _surroundings(canvas, pieces[0], spacing)
-    found = [
-        signature.measure([(values[group], window) for values, window in samples], around[group], known)
-        for group in even_spans(canvas.channels, MOST_CHANNELS)
-    ]
+    groups = even_spans(canvas.channels, MOST_CHANNELS)
+    found = [_measured([(values[group], *rest) for values, *rest in samples], around[group], known) for group in groups]
     arrays = {item.name: np.array([getattr(each, item.name) for each in found]) for item in fields(Signature)}
     arrays["patterned"] = np.array([signature.patterned(each) for each in found])
     facts = {"marked_pixels": area(mark), "reference_size": area(tuple(pieces)), "spacing": spacing}
@@ -55,19 +54,40 @@ def learn(canvas: Canvas, mark: Mark, settings: Settings) -> Learnt:
     return Learnt(replace(settings, period=length), arrays, facts | {"contrast": contrast}, warnings=warnings)
 
 
-def _samples(canvas: Canvas, piece: Piece, spacing: int) -> list[tuple[np.ndarray, np.ndarray]]:
-    """The piece's detail and its soft window, on a few of the spaced grids."""
+def _measured(samples: list[Any], around: np.ndarray, known: np.ndarray) -> Signature:
+    """An edge along the pattern would make a tone pass for a broad band, and its look-alikes for part of it.
+
+    So the mark is separated once, the edges in its residual are taken out, and it is measured again.
+    """
+    first = signature.measure([(values, window) for values, window, _ in samples], around, known)
+    if not signature.patterned(first):
+        return first
+    plan = cascade.planned(first, cascade.fitted())
+
+    def cleaned(sample: Any) -> tuple[np.ndarray, np.ndarray]:
+        values, window, real = sample
+        (pattern,) = cascade.extracted(values, real, (0, 0), [plan])
+        residual = values - pattern
+        return values - cascade.detail(residual - hints.without_edges(residual, real), real), window
+
+    return signature.measure(parallel(cleaned, samples), around, known)
+
+
+def _samples(canvas: Canvas, piece: Piece, spacing: int) -> list[tuple[np.ndarray, ...]]:
+    """The piece's detail, its soft window and where it has data, on a few of the spaced grids."""
     spare, reach = signature.THICKNESS, 40
     tile = canvas.around(piece, ((spare + reach) * spacing,) * 2)
     inside = np.pad(piece.inside, [(0, -length % spacing) for length in piece.inside.shape])
     inside = inside.reshape(len(inside) // spacing, spacing, -1, spacing).max((1, 3))
     crop = np.s_[..., reach : reach + len(inside) + 2 * spare, reach : reach + inside.shape[1] + 2 * spare]
-    real, samples = tile.real(), []
+    real, samples = tile.real(), list[tuple[np.ndarray, ...]]()
     for start in range(0, spacing, -(-spacing // 3)):
         grid = np.s_[..., start::spacing, start::spacing]
         known = real[grid][crop]
         if (marked := np.pad(inside, spare) & known).any():
-            samples.append((cascade.detail(tile.values[grid], real[grid])[crop], signature.soft_window(marked) * known))
+            samples.append(
+                (cascade.detail(tile.values[grid], real[grid])[crop], signature.soft_window(marked) * known, known)
+            )
     return samples
 
 

@@ -67,8 +67,8 @@ def test_covariances_order_textures_that_raw_pixels_cannot():
 
 
 def test_an_eigenvalue_threshold_chooses_the_dimensions():
-    result = refsep.embed(ring(), literal=True, epsilon=0.3, min_eigenvalue=0.1)
-    more = refsep.embed(ring(), literal=True, epsilon=0.3, dimensions=12).eigenvalues
+    result = refsep.embed(ring(), literal=True, epsilon=0.03, min_eigenvalue=0.1)
+    more = refsep.embed(ring(), literal=True, epsilon=0.03, dimensions=20).eigenvalues
     assert result.coordinates.shape[1] == (more > 0.1).sum() == result.parameters["dimensions"] > 2
 
 
