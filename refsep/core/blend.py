@@ -131,9 +131,11 @@ def blend(
         if delta:
             present *= log_density >= np.log(delta)
         estimates *= present * (gain if layout.normalize else np.minimum(gain, MAX_GAIN))
+        energy = dots(columns, columns) / facts["energy"]
+        # The density would rate a blank patch highly, as it lies near every mean of a swinging pattern.
+        likeness = explained * (1 if layout.normalize else energy / (energy + 0.25))
         # A patch that holds an edge as well has little say where cleaner patches overlap it.
-        unexplained = dots(columns, columns) * (1 - explained) / facts["energy"]
-        return estimates, np.array([(unexplained + 0.02) ** -1.2, present, log_density])
+        return estimates, np.array([(energy * (1 - explained) + 0.02) ** -1.2, present, np.log(likeness + 1e-4)])
 
     pattern, fields = overlapped(tile, layout, faded, 3 if maps else 1)
     return Estimate(pattern, maps=dict(zip(("support", "score"), fields, strict=False)))
