@@ -24,12 +24,12 @@ def level(tiles: list[Tile]) -> float:
         planes = [Patches(tile.values[channel : channel + 1], shape) for channel in channels]
         samples.append([patches.cut(patches.starts(y, x))[:, : len(y)] for patches in planes])
     columns = np.concatenate(samples, 2)
-    alone = _floor(np.hstack(columns[..., :: len(columns)]))
+    alone = _floor(np.hstack([*columns[..., :: len(columns)]]))
     if len(columns) == 1:
         return alone
     # Fine grain in the picture is shared by its channels, and drops out of their differences. If little is
     # left, then the noise is shared too.
-    apart = _floor(np.hstack(np.diff(columns[..., :: len(columns) - 1], axis=0))) / 2**0.5
+    apart = _floor(np.hstack([*np.diff(columns[..., :: len(columns) - 1], axis=0)])) / 2**0.5
     return min(apart, alone) if apart > 0.55 * alone else alone
 
 
