@@ -52,10 +52,10 @@ def _flag(command: str, name: str, option: Option) -> click.Option:
 def subcommand(name: str, summary: str, help: str) -> click.Command:
     @click.pass_context
     def callback(context: click.Context, images: tuple[str, ...], config: str | None, **flags: Any) -> int:
-        from refsep.cli import session
+        from refsep.cli import call
 
         quiet, verbose = (flags.pop(word) or context.find_root().params.get(word) for word in ("quiet", "verbose"))
-        return session.run(name, images, config, flags, bool(quiet), bool(verbose))
+        return call.run(name, images, config, flags, bool(quiet), bool(verbose))
 
     declared = {key: RUN_OPTIONS[key] for key in run_options(name)} | {key: OPTIONS[key] for key in COMMANDS[name]}
     parameters = [

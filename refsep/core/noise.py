@@ -72,7 +72,7 @@ class Noise:
         if patch == (1, 1):
             return (3 / channels**0.6) ** 2 * self.energy(patch, channels)
         # Under faint noise, even good matches differ by more than the noise.
-        faint = min(max(0.45 / self.severity, 1) ** 0.35, 1.6)
+        faint = min(max(0.45 / self.severity, 1) ** 0.35, 1.36 if channels == 1 else 1.6)
         return (faint * (0.55 if channels == 1 else 0.45)) ** 2 * self.energy(patch, channels)
 
 
