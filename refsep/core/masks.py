@@ -51,7 +51,7 @@ def _solid(labels: np.ndarray, strength: np.ndarray, lossy: bool) -> np.ndarray:
     values, counts = np.unique(labels[marked], return_counts=True)
     small = labels.dtype.kind in "iu" and values.max(initial=0) <= 32
     if not lossy and (len(values) <= 1 or small):
-        return np.where(marked, labels, 0) if labels.dtype != bool else marked
+        return np.where(marked, labels, 0)
     corner = labels[:-1, :-1]
     flat = marked[:-1, :-1] & (corner == labels[1:, :-1]) & (corner == labels[:-1, 1:])
     solid = np.bincount(np.searchsorted(values, corner[flat]), minlength=len(values)) > 0.4 * counts

@@ -6,11 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from refsep.core.affinity import LOG2
 from refsep.core.native import buffer, lanes, round_up, run
 from refsep.core.threads import count, even_spans, parallel, spans
 from refsep.core.tiles import Tile
-
-LOG2 = math.log(2)
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from refsep.core import shapes
-from refsep.core.mark import Piece, trimmed
+from refsep.core.mark import Piece
 from refsep.errors import RefsepError
 from refsep.files import limits, text
 
@@ -33,8 +33,7 @@ class Region:
             return shapes.polygon(self.parts, shape)
         if self.kind == "bitmap":
             return shapes.points(np.argwhere(self.parts[1])[:, ::-1] + self.parts[0][0], shape)
-        piece = (shapes.line if self.kind == "line" else shapes.points)(self.parts[0], shape)
-        return piece and trimmed(piece)
+        return (shapes.line if self.kind == "line" else shapes.points)(self.parts[0], shape)
 
 
 def read(path: Path, shape: tuple[int, int]) -> list[Region]:
