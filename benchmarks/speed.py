@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 
 import refsep
 from benchmarks.timing import seconds, side_by_side, table
-from refsep.core import cascade
+from refsep.methods.separate import cascade
 from sample_data.scenes import scene
 
 MADE = scene("ripples", 2, period=5)

@@ -7,8 +7,8 @@ import tifffile
 from PIL import Image
 
 import refsep
-from refsep.core.mark import Piece
 from refsep.files.preview import Preview
+from refsep.marks.pieces import Piece
 from sample_data import globe, scenes
 from sample_data.backdrops import painting
 

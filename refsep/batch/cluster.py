@@ -9,9 +9,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from refsep import threads
 from refsep.batch import job
 from refsep.batch.outcome import Outcome, guarded
-from refsep.core import threads
 from refsep.errors import RefsepError
 from refsep.files.picture import extra
 from refsep.request import Request

@@ -12,14 +12,14 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from refsep import threads
 from refsep.batch import job
 from refsep.batch.outcome import Outcome, Stopwatch, guarded
-from refsep.core import threads
-from refsep.core.axes import Axes
+from refsep.engine.axes import Axes
 from refsep.errors import RefsepError, UsageError
 from refsep.files import atomic, images, limits, logs, models, sets
 from refsep.files.picture import Picture
-from refsep.methods import embed_set
+from refsep.methods.embed import coordinates as embed_set
 from refsep.request import Request
 
 Read = TypeVar("Read")

@@ -7,17 +7,19 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+from refsep import threads
 from refsep.batch.inputs import for_image
 from refsep.batch.outcome import Outcome, Stopwatch, guarded
 from refsep.batch.results import Results
-from refsep.core import marking, threads
-from refsep.core.mark import Mark, area, by_label
-from refsep.core.model import Model
-from refsep.core.tiles import Canvas, Mapper, Scale
+from refsep.engine.model import Model
+from refsep.engine.tiles import Canvas, Mapper, Scale
 from refsep.errors import RefsepError
-from refsep.files import atomic, images, limits, logs, marks, models, outputs
+from refsep.files import atomic, images, limits, logs, models, outputs
+from refsep.files import mask_file as marks
 from refsep.files.picture import Picture
-from refsep.methods import pipeline
+from refsep.marks import assembly as marking
+from refsep.marks.pieces import Mark, area, by_label
+from refsep.pipeline import learning as pipeline
 from refsep.request import Request, replayed
 
 Progress = Callable[[float], None]

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 
 from refsep.batch.inputs import safe_names
-from refsep.core.mark import Mark
-from refsep.core.model import Model
-from refsep.core.threads import parallel
-from refsep.core.tiles import Scale
+from refsep.engine.model import Model
+from refsep.engine.tiles import Scale
 from refsep.files import images, outputs
 from refsep.files.outputs import Output
 from refsep.files.picture import Picture
 from refsep.files.preview import Preview, contact_sheet
-from refsep.methods import pipeline
+from refsep.marks.pieces import Mark
+from refsep.pipeline import learning as pipeline
 from refsep.request import Request
+from refsep.threads import parallel
 
 
 class Results:

@@ -4,9 +4,9 @@ import threading
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from refsep import threads
 from refsep.batch import job
 from refsep.batch.outcome import Outcome
-from refsep.core import threads
 from refsep.files import atomic
 from refsep.request import Request
 

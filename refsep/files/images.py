@@ -10,7 +10,7 @@ from functools import lru_cache
 from pathlib import Path
 from types import ModuleType
 
-from refsep.core.axes import Axes, working_type
+from refsep.engine.axes import Axes, working_type
 from refsep.errors import RefsepError
 from refsep.files import limits
 from refsep.files.picture import Picture

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 import refsep
-from refsep.core.model import Learnt, Model
-from refsep.core.tiles import Scale
+from refsep.engine.model import Learnt, Model
+from refsep.engine.tiles import Scale
 from refsep.errors import RefsepError
 from refsep.files import atomic, images, limits
 from refsep.options import COMMANDS, Settings, checked, parameters

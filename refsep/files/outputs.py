@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from refsep.core.axes import working_type
-from refsep.core.tiles import Scale
+from refsep.engine.axes import working_type
+from refsep.engine.tiles import Scale
 from refsep.errors import RefsepError
 from refsep.files import atomic, images, limits
 from refsep.files.images import FORMATS

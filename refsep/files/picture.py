@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from refsep.core.axes import Axes, full_scale, working_type
+from refsep.engine.axes import Axes, full_scale, working_type
 from refsep.errors import RefsepError
 
 

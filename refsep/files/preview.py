@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from refsep.core.mark import Mark
-from refsep.core.tiles import Box
+from refsep.engine.tiles import Box
+from refsep.marks.pieces import Mark
 
 SIDE = 1024
 """A larger image is previewed at full size around its mark, as shrinking it would hide the pattern."""

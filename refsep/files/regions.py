@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from refsep.core import shapes
-from refsep.core.mark import Piece
 from refsep.errors import RefsepError
 from refsep.files import limits, text
+from refsep.marks import shapes
+from refsep.marks.pieces import Piece
 
 SUFFIXES = (".roi", ".zip", ".json", ".geojson", ".csv", ".tsv", ".txt")
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from refsep.core.axes import Axes
+from refsep.engine.axes import Axes
 from refsep.errors import RefsepError
 from refsep.files.picture import Picture, Target, extra
 from refsep.files.raw import RawArray

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from numpy.lib import format as header
 
-from refsep.core.axes import Axes, working_type
+from refsep.engine.axes import Axes, working_type
 from refsep.files import limits
 from refsep.files.picture import Picture, Target
 from refsep.files.raw import RawArray

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from refsep.core.axes import Axes
+from refsep.engine.axes import Axes
 from refsep.errors import RefsepError
 from refsep.files import limits
 from refsep.files.picture import Picture, Target, extra

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from refsep.core.axes import Axes
+from refsep.engine.axes import Axes
 from refsep.errors import RefsepError
 from refsep.files import limits
 from refsep.files.formats import tiff_tags

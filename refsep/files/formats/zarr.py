@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from refsep.core.axes import Axes
+from refsep.engine.axes import Axes
 from refsep.errors import RefsepError
 from refsep.files.images import reading
 from refsep.files.picture import Picture, Target, extra

@@ -1,1 +1,0 @@
-"""What the methods share: kernels, patches, tiles, threads and the reference graph."""

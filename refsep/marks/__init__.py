@@ -1,0 +1,1 @@
+"""A mark, and how drawn shapes and painted masks become one."""

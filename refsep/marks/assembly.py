@@ -1,0 +1,42 @@
+"""A mask's pieces, boxes and polygons, made into one mark as the options ask."""
+
+from dataclasses import replace
+
+from refsep.errors import RefsepError
+from refsep.marks import shapes
+from refsep.marks.painted import MAX_LABELS
+from refsep.marks.pieces import Mark, Piece, area
+from refsep.request import Request
+
+
+def assembled(from_mask: list[Piece], request: Request, shape: tuple[int, ...], name: str) -> tuple[Mark, list[str]]:
+    """The mark and any warnings, on an image of (planes, rows, cols, ...). `name` is the mask's."""
+    size, warnings = (shape[1], shape[2]), []
+    if request.plane >= shape[0]:
+        raise RefsepError(f"--plane {request.plane}: it has {shape[0]} plane(s), counted from 0")
+    labels = list(dict.fromkeys(piece.label for piece in from_mask))
+    if request.label and labels:
+        if request.label not in labels:
+            raise RefsepError(f"mask {name} has no label {request.label!r}; it has {', '.join(map(repr, labels[:20]))}")
+        from_mask = [piece for piece in from_mask if piece.label == request.label]
+    if request.invert_mask:
+        from_mask = list(shapes.inverted(tuple(from_mask), size, request.plane))
+    if request.mask and not from_mask:
+        way_out = "leave --invert-mask out" if request.invert_mask else "paint the pattern in white on black"
+        raise RefsepError(f"mask {name} is empty: {way_out}")
+    covered = area(tuple(from_mask)) / (size[0] * size[1] * max(1, len({piece.plane for piece in from_mask})))
+    if covered > 0.5 and not request.invert_mask:
+        warnings.append(
+            f"the mask covers {min(covered, 1):.0%} of the image; if you marked in black, add --invert-mask"
+        )
+    pieces, free = list(from_mask), (str(n) for n in range(1, 10**9) if str(n) not in labels)
+    for index, piece in enumerate(shapes.drawn(request.box, request.polygon, size)):
+        if piece is None:
+            drawn = f"--box {','.join(map(str, request.box[index]))}" if index < len(request.box) else "a --polygon"
+            raise RefsepError(f"{drawn} holds none of its {size[1]}x{size[0]} pixels: X is the column and Y the row")
+        pieces.append(replace(piece, label=next(free), plane=request.plane))
+    if not request.each_label:
+        pieces = [replace(piece, label=request.label or "1") for piece in pieces]
+    if len({piece.label for piece in pieces}) > MAX_LABELS:
+        raise RefsepError(f"the mark has over {MAX_LABELS} labels: give regions of one pattern the same name")
+    return shapes.united(pieces), warnings

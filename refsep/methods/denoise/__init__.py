@@ -1,0 +1,1 @@
+"""The denoisers, `nlmeans` and `smooth`."""

@@ -1,0 +1,1 @@
+"""`embed` on a set of images: diffusion coordinates, learnt on a reference and extended by equation 13."""

@@ -1,0 +1,100 @@
+"""W_R = AᵀA over a tile, at a fraction of the dense cost.
+
+Pixels are sorted so that each block holds similar patches. A block is then close to only some references,
+and the rest, whose share of their degree is negligible, stay out of its product.
+"""
+
+import numpy as np
+
+from refsep.errors import RefsepError
+from refsep.jit.loading import CHUNK, buffer, lanes, run
+from refsep.numerics.affinity import Affinity
+from refsep.numerics.patches import squared_distances
+from refsep.numerics.responses import each_block, packed, padded_bias
+from refsep.threads import count, parallel, spans
+
+BLOCK = 512
+BUDGET = 2e-3
+"""Of any degree, the most that can be left out. The bound is slack: what is lost is about a fiftieth of it."""
+
+
+def allowed(reference: np.ndarray, epsilon: float, pixels: int) -> np.ndarray:
+    """Each reference's budget for one pixel. References are pixels too, so their own graph bounds d1 below."""
+    least = 1e-6 * float(((reference - reference.mean()) ** 2).sum(1).mean())
+    if epsilon < least:
+        raise RefsepError(
+            f"--epsilon {epsilon:g} is lost in float32's rounding of these patches: give over {least:.1g}"
+        )
+    among = np.exp(-np.minimum(squared_distances(reference, reference) / epsilon, 40))
+    return BUDGET * np.maximum(among @ among.sum(1), 1) / pixels
+
+
+def _order(kernel: Affinity) -> np.ndarray:
+    """Each pixel's place on a Z curve through the reference's four main directions and the distance off them."""
+    sample = kernel.reference[:: -(-len(kernel.reference) // 128)]
+    directions = np.linalg.svd(sample - sample.mean(0), full_matrices=False)[2][:4]
+    along = buffer(len(directions), kernel.rows, kernel.width)
+
+    def keep(responses: np.ndarray, rows: slice, cols: slice) -> None:
+        along[:, rows, cols] = responses.reshape(len(directions), -1, CHUNK)
+
+    each_block(kernel.patches, directions, np.zeros(len(directions)), keep)
+    along = along[..., : kernel.patches.cols]
+    off = np.sqrt(np.maximum(kernel.norms - np.einsum("kyx,kyx->yx", along, along), 0))
+    spread_bits = np.array([(k & 1) | (k & 2) << 4 | (k & 4) << 8 for k in range(8)], "u2")
+    key, scale = np.zeros(off.shape, "u2"), np.float32(kernel.sharpness**0.5)
+    for axis, cells in enumerate([*(along * scale + 4), (off - np.median(off[::7, ::7])) * scale + 4]):
+        key |= spread_bits.take(cells.clip(0, 7).astype("u1")) << (4 - axis)
+    return key
+
+
+def gram(kernel: Affinity, counted: np.ndarray | None, allowances: np.ndarray) -> np.ndarray:
+    """Over the counted pixels, or all. Each pixel may leave out a reference's `allowances` of its degree."""
+    size, bank, bias = len(kernel.filters), packed(kernel.filters), padded_bias(kernel.bias)
+    pixels = np.argsort(_order(kernel), None, kind="stable").astype("i4")
+    pixels = pixels if counted is None else pixels[counted.ravel()[pixels]]
+    starts = kernel.patches.starts(*np.divmod(pixels, kernel.patches.cols))
+    lowered = (kernel.norms * np.float32(kernel.sharpness)).take(pixels)
+    taps, stride, allowances = len(kernel.patches.offsets), BLOCK + 16, allowances.astype("f4")
+
+    def share(blocks: list[slice]) -> np.ndarray:
+        total, recent = np.zeros((size + 1, size + 1)), buffer(size + 1, size + 1)
+        logs, (norms, sums), near = buffer(size + 6, stride), buffer(2, BLOCK), np.zeros(size + 12, "i4")
+        for number, block in enumerate(blocks, 1):
+            columns, length = kernel.patches.cut(starts[block]), block.stop - block.start
+            width = columns.shape[1]
+            at, offsets = np.arange(0, width, 2 * lanes(), dtype="i4"), np.arange(taps, dtype="i4") * width
+            run(
+                "refsep.numerics.products_kernel.products",
+                columns,
+                at,
+                len(at),
+                offsets,
+                taps,
+                bank,
+                bias,
+                size,
+                logs,
+                stride,
+            )
+            norms[:length], norms[length:] = lowered[block], 1e30
+            run(
+                "refsep.methods.reference.gram_kernel.add_block",
+                logs,
+                stride,
+                size,
+                width,
+                norms,
+                allowances,
+                sums,
+                near,
+                recent,
+            )
+            if number % 32 == 0 or number == len(blocks):
+                total += recent
+                recent[...] = 0
+        return total
+
+    blocks = spans(len(starts), BLOCK)
+    lower = np.tril(np.sum(parallel(share, [blocks[k :: count()] for k in range(count())]), 0)[:size, :size])
+    return lower + np.tril(lower, -1).T

@@ -1,0 +1,139 @@
+"""What nlf, pnlf and diffuse share: their two modes, their reference, and the settings that they estimate.
+
+`--literal`, `--patch 1` and covariance features give each pixel one value. Otherwise patches are blended.
+"""
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from refsep.engine.model import Estimate, Learnt
+from refsep.engine.tiles import Canvas, Tile
+from refsep.errors import RefsepError
+from refsep.marks.pieces import Mark, area
+from refsep.methods.reference import blend, features
+from refsep.methods.shared import period
+from refsep.methods.shared.reference_set import collect
+from refsep.numerics.filters import reach
+from refsep.options import MAX_PATCH, Settings
+
+SKETCH = 0.4
+"""The sigma of the sketch, in the pattern's longest periods. It takes 4% of a tone with that period."""
+
+
+@dataclass(frozen=True)
+class Study:
+    """The marked patches, as the kernel compares them."""
+
+    settings: Settings
+    points: np.ndarray
+    centres: np.ndarray
+    facts: dict[str, Any]
+
+
+def blended(settings: Settings) -> bool:
+    return not settings.literal and settings.patch != (1, 1) and settings.features == "patches"
+
+
+def gated(settings: Settings) -> bool:
+    """Covariances have no phase to average. They say where the texture is, and the detail there is taken."""
+    return not settings.literal and settings.features == "covariance"
+
+
+def oscillates(settings: Settings) -> bool:
+    return blended(settings) or gated(settings)
+
+
+def layout(settings: Settings, facts: dict[str, Any]) -> blend.Layout:
+    assert settings.patch is not None
+    return blend.Layout(settings.patch, facts["sketch"], settings.normalize)
+
+
+def margin(learnt: Learnt) -> tuple[int, int]:
+    if blended(learnt.settings):
+        return layout(learnt.settings, learnt.facts).margin()
+    rows, cols = features.margin(learnt.settings)
+    sketch = reach(learnt.facts["sketch"]) if gated(learnt.settings) else 0
+    return max(rows, sketch), max(cols, sketch)
+
+
+def study(canvas: Canvas, mark: Mark, settings: Settings, periods: float, most: int, limit: int) -> Study:
+    """A patch spans so many `periods` unless given. Default mode thins to `most`; literal stops at `limit`."""
+    if settings.literal and area(mark) > limit:
+        raise RefsepError(
+            f"the mark has {area(mark)} pixels, and --literal takes at most {limit} here: "
+            "mark less, or leave --literal out to have it thinned"
+        )
+    facts: dict[str, Any] = {}
+    if settings.patch is None or oscillates(settings):
+        main, longest = period.measure(canvas, mark)
+        facts |= {"period": main, "sketch": SKETCH * longest}
+    if settings.patch is None:
+        settings = replace(settings, patch=_patch(settings, canvas.channels, math.sqrt(main * longest), periods))
+    if settings.features == "covariance" and settings.patch == (1, 1):
+        raise RefsepError("a covariance needs more than one pixel: choose a --patch of 3 or more")
+    size = None if settings.literal else most
+    if blended(settings):
+        plan = layout(settings, facts)
+        found = collect(canvas, mark, plan.margin(1), plan.patches, size, settings.seed)
+        # Patches with far more contrast than the rest hold an edge of the picture, and not just the pattern.
+        energies = blend.dots(found.points.T, found.points.T)
+        calm = energies <= 1.5 * np.median(energies)
+        facts["energy"] = float(energies[calm].mean()) + 1e-12
+        found = replace(found, points=plan.compared(found.points[calm].T).T, centres=found.centres[calm])
+    else:
+        view = partial(features.of, settings)
+        found = collect(canvas, mark, features.margin(settings), view, size, settings.seed)
+    return Study(settings, found.points, found.centres, facts | found.facts)
+
+
+def _patch(settings: Settings, channels: int, length: float, periods: float) -> tuple[int, int]:
+    if settings.features == "covariance":
+        side = max(3 * length, 15)
+    elif channels > 8:
+        side = 1
+    else:
+        side = min(length, 31) if settings.literal else max(periods * length, 5 * periods)
+    return (min(int(side) // 2 * 2 + 1, MAX_PATCH),) * 2
+
+
+def floor(settings: Settings, maps: Collection[str]) -> float:
+    """The log density below which nothing about a pixel is needed."""
+    if not settings.delta or {"score", "eigenfunctions"} & set(maps):
+        return -math.inf
+    return math.log(settings.delta) - (0.1 if settings.literal else 12)
+
+
+def by_pixel(learnt: Learnt, tile: Tile, values: np.ndarray, log_density: np.ndarray) -> Estimate:
+    """Discard below δ: at a stroke as published, and gradually in default mode."""
+    settings = learnt.settings
+    above = log_density - math.log(settings.delta) if settings.delta else np.full_like(log_density, np.inf)
+    kept = above >= 0 if settings.literal else 0.5 + 0.5 * np.tanh(above / 2)
+    if gated(settings):
+        sketch = learnt.facts["sketch"]
+        values = blend.detail(tile.trimmed(tile.values, (reach(sketch),) * 2), sketch)
+    return Estimate(values, kept, {"score": log_density, "support": kept})
+
+
+def by_patch(learnt: Learnt, tile: Tile, estimator: blend.Estimator, maps: Collection[str]) -> Estimate:
+    settings = learnt.settings
+    plan = layout(settings, learnt.facts)
+    return blend.blend(tile, plan, estimator, learnt.facts, settings.delta or 0, bool(maps))
+
+
+def pictures(learnt: Learnt, points: np.ndarray) -> np.ndarray:
+    """Points of the kernel's space as (count, channels, rows, cols)."""
+    settings = learnt.settings
+    if settings.features == "covariance":
+        side = math.isqrt(2 * points.shape[1])
+        first, second = np.triu_indices(side)
+        matrices = np.zeros((len(points), 1, side, side))
+        matrices[:, 0, first, second] = matrices[:, 0, second, first] = points / np.where(first == second, 1, 2**0.5)
+        return matrices
+    shape = layout(settings, learnt.facts).shape if blended(settings) else settings.patch
+    assert shape is not None
+    return points.reshape(len(points), -1, *shape)

@@ -1,0 +1,1 @@
+"""Separation by the mark's spectrum."""

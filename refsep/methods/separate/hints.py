@@ -1,0 +1,49 @@
+"""Images made from a pattern and its residual pixel by pixel, which show what no window's spectrum does."""
+
+import numpy as np
+
+from refsep.numerics.filters import blur
+
+SHADING_GAIN = 4.0
+EDGE = 6.0
+"""A step with this many times the usual energy is an edge."""
+
+
+def shading(pattern: np.ndarray, residual: np.ndarray) -> np.ndarray:
+    """The pattern times the picture: what is missed of a pattern whose contrast follows the light."""
+    return pattern * residual * np.float32(SHADING_GAIN)
+
+
+def steps(values: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndarray]:
+    """Views of each pixel that has a next one along the axis, and of that next one."""
+    return (values[:, :-1], values[:, 1:]) if axis == 1 else (values[..., :-1], values[..., 1:])
+
+
+def ripples(residual: np.ndarray, edge: float) -> np.ndarray:
+    """The residual's Laplacian without its steps above `edge`: what is left beside an edge, less the edge."""
+    out = np.zeros_like(residual)
+    for axis in (1, 2):
+        here, there = steps(residual, axis)
+        step = here - there
+        step /= 1 + np.einsum("cyx,cyx->yx", step, step) * np.float32(edge**-2)
+        ours, theirs = steps(out, axis)
+        ours += step
+        theirs -= step
+    return out
+
+
+def without_edges(residual: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """The residual rebuilt from its steps, less those that are far steeper than is usual in it."""
+    rows, cols = known.shape
+    down, across = (np.diff(residual, axis=axis, append=residual.take([-1], axis)) for axis in (1, 2))
+    inner = known & np.roll(known, -1, 0) & np.roll(known, -1, 1)
+    energy = blur((down**2 + across**2).sum(0) * inner, 1.0)
+    kept = inner / (1 + (energy / (EDGE * np.median(energy[known]) + 1e-20)).clip(0, 1e6) ** 2)
+    # What is dropped is integrated on a mirrored plane, where it has no seam.
+    dropped = sum(np.diff(step * (inner - kept), axis=axis, prepend=0) for axis, step in ((1, down), (2, across)))
+    spectrum = np.fft.rfft2(np.pad(dropped, [(0, 0), (0, rows), (0, cols)], "symmetric"))
+    laplacian = (
+        2 * np.cos(np.pi * np.arange(2 * rows) / rows)[:, None] + 2 * np.cos(np.pi * np.arange(cols + 1) / cols) - 4
+    )
+    laplacian[0, 0] = np.inf
+    return residual - np.fft.irfft2(spectrum / laplacian)[:, :rows, :cols].astype("f4")

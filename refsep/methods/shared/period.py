@@ -1,0 +1,50 @@
+"""The marked pattern's periods, from which every other length follows."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from refsep.engine.tiles import Canvas
+from refsep.marks.pieces import Mark, divided
+from refsep.numerics.filters import blur
+
+LARGEST_PIECE = 512
+
+
+class Periods(NamedTuple):
+    main: float
+    """In pixels, at least 2: where the mark holds most of its contrast."""
+    longest: float
+    """A tenth of the pattern's energy is at longer periods. For a pure tone the two are about the same."""
+
+
+def measure(canvas: Canvas, mark: Mark) -> Periods:
+    pieces = sorted(divided(mark, LARGEST_PIECE), key=lambda piece: -np.count_nonzero(piece.inside))[:4]
+    side = max(32, 1 << int(max(max(piece.inside.shape) for piece in pieces) - 1).bit_length())
+    power = np.zeros((side, side))
+    for piece in pieces:
+        values, short = canvas.around(piece).values[:: -(-canvas.channels // 4)], min(piece.inside.shape)
+        window = piece.inside * blur(piece.inside, short / 10, "constant") ** 4
+        # An edge through the mark would pass for a long period, so the shading on its two sides is
+        # taken off, and the busiest places count less.
+        busy = blur(((values - blur(values, short / 12)) ** 2).sum(0), short / 16)
+        window /= 1 + (busy / (1.5 * np.median(busy[piece.inside]) + 1e-20)).clip(0, 1e6) ** 2
+        values = values - blur(values, short / 16)
+        for channel in values:
+            level = (channel * window).sum() / window.sum()
+            power += abs(np.fft.fft2((channel - level) * window, (side, side))) ** 2
+    radius = np.hypot(*np.meshgrid(*[np.fft.fftfreq(side)] * 2)).clip(1 / side)
+    # A picture's own power falls about as the square of frequency. Level it, and let the peaks vote.
+    slope = np.sin(np.pi * np.minimum(radius, 0.5)) ** 1.5
+    levelled = blur(power * slope / (power.max() or 1), 1.0, "wrap").astype("f8")
+    votes = levelled**2
+    if not votes.any():
+        return Periods(4.0, 4.0)
+    main = float(np.clip(np.exp(-(votes * np.log(radius)).sum() / votes.sum()), 2, side / 2))
+    # The pattern is what stands above the level of its ring of frequencies, and holds a fair part of a peak.
+    ring, levelled = np.rint(radius * side).astype(int).ravel(), levelled.ravel() + 1e-30
+    floor = np.exp(np.bincount(ring, np.log(levelled)) / np.bincount(ring).clip(1))[ring]
+    standing = 1 / (1 + (25 * floor / levelled) ** 2) / (1 + (0.1 * votes.sum() / levelled.sum() / levelled) ** 2)
+    energy = np.cumsum(np.bincount(ring, standing * levelled / slope.ravel() ** 0.7))
+    longest = side / max(int(np.searchsorted(energy, 0.1 * energy[-1])), 1)
+    return Periods(main, float(np.clip(longest, main, 3 * main)))

@@ -1,0 +1,160 @@
+"""The Gaussian affinity of every pixel to a set of reference patches, reduced as it is made.
+
+With x a patch and r a reference, -|x - r|² = 2 x·r - |r|² - |x|². The first two terms are a filter bank's
+responses and the last is the same for a whole row of the kernel, so the row is exponentiated less its
+peak, and nothing underflows. Rows that a bound shows to be negligible are never made.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from refsep.jit.loading import CHUNK, buffer, lanes, round_up, run
+from refsep.numerics.filters import box_sums
+from refsep.numerics.patches import Patches
+from refsep.numerics.responses import TALL, each_block, packed, padded_bias
+from refsep.threads import even_spans, parallel, spans
+
+LOG2 = math.log(2)
+
+
+@dataclass(frozen=True)
+class Averages:
+    log_density: np.ndarray
+    """(rows, cols): the log of each row's sum, Z. It is -inf where a row was skipped."""
+    means: np.ndarray
+    """(columns, rows, cols): the references' values, averaged with each row's weights."""
+
+    def merged(self, other: "Averages") -> "Averages":
+        """The result for two sets of references together."""
+        total = np.logaddexp(self.log_density, other.log_density)
+        share = np.exp(other.log_density - np.maximum(total, np.finfo("f4").min))
+        return Averages(total, self.means + share * (other.means - self.means))
+
+
+def softmax(logs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Turn each column of base-2 logs into weights whose largest is 1; return its peak and its sum."""
+    rows, pixels = logs.shape
+    peak, total = buffer(2, pixels)
+    run("refsep.numerics.products_kernel.exponentiate", logs, logs.strides[0] // 4, rows, pixels, peak, total)
+    return peak, total
+
+
+def normalised(logs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Columns of base-2 logs, overwritten by weights that sum to 1; and the natural log of each one's Z."""
+    peak, total = softmax(logs)
+    logs /= total
+    return logs, (peak + np.log2(total)) * np.float32(LOG2)
+
+
+def column_weights(
+    points: np.ndarray, epsilon: float, columns: np.ndarray, nearest: float = 0.0
+) -> tuple[np.ndarray, np.ndarray]:
+    """`normalised` affinities, (points, columns), for patches about zero. None counts as within `nearest`."""
+    sharpness = np.float32(1 / (epsilon * LOG2))
+    logs, norms = points @ (columns * (2 * sharpness)), np.einsum("tn,tn->n", columns, columns)
+    logs -= np.einsum("it,it->i", points, points)[:, None] * sharpness
+    if nearest:
+        np.minimum(logs, (norms - np.float32(nearest)) * sharpness, out=logs)
+    weights, log_density = normalised(logs)
+    return weights, log_density - norms / np.float32(epsilon)
+
+
+class Affinity:
+    """Equation 2's kernel, before its rows are normalised, between some patches and a reference."""
+
+    def __init__(self, patches: Patches, reference: np.ndarray, epsilon: float) -> None:
+        channels = len(patches.values)
+        centre = reference.reshape(len(reference), channels, -1).mean((0, 2))
+        self.patches = Patches(buffer(*patches.values.shape), patches.shape)
+        np.subtract(patches.values, centre[:, None, None], out=self.patches.values)
+        self.reference = reference - np.repeat(centre, reference.shape[1] // channels)
+        self.sharpness = 1 / (epsilon * LOG2)
+        self.filters = self.reference * np.float32(2 * self.sharpness)
+        self.bias = -self.sharpness * np.einsum("ij,ij->i", self.reference, self.reference, dtype="f8")
+        self.rows, self.width = patches.rows, round_up(patches.cols)
+        self.norms = self.patches.norms()
+
+    def averages(self, values: np.ndarray, log_weights: np.ndarray | float = 0.0, floor: float = -math.inf) -> Averages:
+        """Equation 3 for (references, columns) values. Pixels whose log Z is below `floor` may be skipped."""
+        bias, tall = self.bias + log_weights / LOG2, self.patches.shape[0] >= TALL
+        runs = self._runs(-math.inf if tall else floor, log_weights)
+        result = None
+        for part in even_spans(len(values), 384 if tall else 1536):
+            sums = buffer(2 + round_up(values.shape[1], 6), self.rows, self.width)
+            if tall:
+                self._sums_by_blocks(self.filters[part], bias[part], values[part], sums)
+            else:
+                self._sums_fused(self.filters[part], bias[part], values[part], runs, sums)
+            peak, total, means = sums[0], sums[1], sums[2 : 2 + values.shape[1]]
+            means /= np.maximum(total, 1)
+            with np.errstate(divide="ignore"):
+                logs = (peak + np.log2(total))[:, : self.patches.cols] - self.norms * self.sharpness
+            latest = Averages(logs * LOG2, means[..., : self.patches.cols])
+            result = result.merged(latest) if result else latest
+        assert result is not None
+        return result
+
+    def _sums_fused(
+        self,
+        filters: np.ndarray,
+        bias: np.ndarray,
+        values: np.ndarray,
+        runs: tuple[np.ndarray, np.ndarray],
+        out: np.ndarray,
+    ) -> None:
+        size, offsets = len(filters), self.patches.offsets
+        starts, places = self.patches.starts(*runs), (runs[0] * self.width + runs[1]).astype("i4")
+        bank = (offsets, len(offsets), packed(filters), padded_bias(bias), size)
+        table = (packed(values.T), values.shape[1], np.arange(size, dtype="i4") * 2 * lanes())
+
+        def work(part: slice) -> None:
+            where = (self.patches.values, starts[part], places[part], part.stop - part.start)
+            run(
+                "refsep.numerics.products_kernel.weighted_sums",
+                *where,
+                *bank,
+                *table,
+                buffer(size + 6, CHUNK),
+                out,
+                out[0].size,
+            )
+
+        parallel(work, spans(len(starts), 256))
+
+    def _sums_by_blocks(self, filters: np.ndarray, bias: np.ndarray, values: np.ndarray, out: np.ndarray) -> None:
+        table = np.ascontiguousarray(values.T, "f4")
+
+        def reduce(logs: np.ndarray, rows: slice, cols: slice) -> None:
+            sums = np.vstack([*softmax(logs), table @ logs])
+            out[: len(sums), rows, cols] = sums.reshape(len(sums), -1, CHUNK)
+
+        each_block(self.patches, filters, bias, reduce)
+
+    def _runs(self, floor: float, log_weights: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
+        """The row and first column of each run of pixels that may hold a log Z above `floor`."""
+        wanted = np.zeros((self.rows, self.width), bool)
+        wanted[:, : self.patches.cols] = floor == -math.inf or self._ceiling(log_weights) >= floor
+        y, x = np.nonzero(wanted.view("u8").reshape(self.rows, -1, lanes() // 4).any(2))
+        return y, x * 2 * lanes()
+
+    def _ceiling(self, log_weights: np.ndarray | float) -> np.ndarray:
+        """An upper bound on each log Z: two patches differ at least as much as their means and contrasts."""
+        root, cells = self.reference.shape[1] ** 0.5, 64
+
+        def summary(sums: np.ndarray, norms: np.ndarray) -> list[np.ndarray]:
+            return [sums / root, np.sqrt(np.maximum(norms - (sums / root) ** 2, 0))]
+
+        ours = summary(box_sums(self.patches.values.sum(0), self.patches.shape), self.norms)
+        theirs = summary(self.reference.sum(1), (self.reference**2).sum(1))
+        factors, indices = [], []
+        for pixels, references in zip(ours, theirs, strict=True):
+            low, step = float(pixels.min()), float(np.ptp(pixels)) / (cells - 1) + 1e-12
+            indices.append(((pixels - low) / step).astype("i4"))
+            centres = low + step * (np.arange(cells) + 0.5)
+            gaps = np.maximum(abs(centres[:, None] - references) - 0.55 * step, 0)
+            factors.append(np.exp2(np.maximum(-self.sharpness * gaps**2, -400)))
+        top = np.max(log_weights)
+        table = np.log((factors[0] * np.exp(log_weights - top)) @ factors[1].T) + top
+        return table.astype("f4").take(indices[0] * cells + indices[1])
