@@ -109,6 +109,10 @@ class Option:
     metavar: str
     help: str
 
+    @property
+    def is_path(self) -> bool:
+        return self.metavar in ("FILE", "DIR", "CSV")
+
     def value(self, name: str, given: Any) -> Any:
         try:
             return self.parse(given)

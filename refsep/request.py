@@ -7,11 +7,24 @@ import math
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from refsep.errors import UsageError
-from refsep.options import COMMANDS, EXTRAS, Choice, Option, checked, declared, flag, items, number, switch, whole
+from refsep.options import (
+    COMMANDS,
+    EXTRAS,
+    Choice,
+    Option,
+    Settings,
+    checked,
+    declared,
+    flag,
+    items,
+    number,
+    switch,
+    whole,
+)
 
 Points = tuple[tuple[float, float], ...]
 FORMATS = ("png", "tif", "npy", "jpg", "bmp", "webp", "zarr", "envi", "sgy", "su")
@@ -71,7 +84,10 @@ def _words(value: Any) -> tuple[str, ...]:
 class Request:
     command: str
     given: dict[str, Any] = field(default_factory=dict)
-    """Every option that was given, in its canonical form."""
+    """Every option that was given, in its canonical form, as the log and the fingerprint record it."""
+    settings: Settings = field(default_factory=Settings)
+    directory: str | None = None
+    """Where the paths in `given` start, if that is not the working folder."""
 
     mask: str | None = declared(_text, "FILE", "A mask image or a region file; {stem} is each image's stem.")
     box: tuple[tuple[float, ...], ...] = declared(_boxes, "X,Y,W,H", "A rectangle, from the top left; repeatable.", ())
@@ -98,13 +114,19 @@ class Request:
     scheduler: str | None = declared(_text, "ADDRESS", "Run on this Dask cluster.")
 
     @property
-    def options(self) -> dict[str, Any]:
-        """The method options that were given."""
-        return {name: value for name, value in self.given.items() if name in COMMANDS[self.command]}
+    def stated(self) -> tuple[str, ...]:
+        """The names of the settings that were given."""
+        return tuple(name for name in self.given if name in COMMANDS[self.command])
 
     @property
     def marked(self) -> bool:
         return bool(self.mask or self.box or self.polygon)
+
+    def anchored(self) -> "Request":
+        """The same request for a process in another working folder. What was `given` stays as it was typed."""
+        named = (name for name, option in RUN_OPTIONS.items() if option.is_path and getattr(self, name))
+        paths: dict[str, Any] = {name: os.path.abspath(getattr(self, name)) for name in named}
+        return replace(self, directory=os.getcwd(), **paths)
 
 
 RUN_OPTIONS: dict[str, Option] = {item.name: item.metadata["option"] for item in fields(Request) if item.metadata}
@@ -130,7 +152,7 @@ def request(command: str, given: Mapping[str, Any]) -> Request:
     """Check and combine options of both kinds. None means not given."""
     run = {n: RUN_OPTIONS[n].value(n, v) for n, v in given.items() if n in run_options(command) and v is not None}
     method = checked(command, {name: value for name, value in given.items() if name not in run_options(command)})
-    made = Request(command, run | method, **run)
+    made = Request(command, run | method, Settings(**method), **run)
     if unknown := [word for word in made.save if word not in EXTRAS[command]]:
         raise UsageError(f"--save {unknown[0]}: {command} can save {', '.join(EXTRAS[command])}")
     if made.model and (made.marked or made.reference):
@@ -138,9 +160,9 @@ def request(command: str, given: Mapping[str, Any]) -> Request:
     if not (made.marked or made.model) and command not in ("embed", "nlmeans", "smooth"):
         raise UsageError("mark the pattern with --mask FILE, --box X,Y,W,H or --polygon, or give a --model")
     for name, needed in (("invert_mask", "mask"), ("label", "mask"), ("column", "color_by")):
-        if run.get(name) and needed not in run:
+        if getattr(made, name) and not getattr(made, needed):
             raise UsageError(f"{flag(name)} goes with {flag(needed)}: give that too")
-    if made.reference and "reference_fraction" in method:
+    if made.reference and made.settings.reference_fraction:
         raise UsageError("--reference and --reference-fraction both choose the reference: give one")
     if made.save_model and os.path.isdir(made.save_model):
         raise UsageError(f"--save-model {made.save_model} is a folder: name a file, such as pattern.npz")

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from refsep.methods.separate import cascade, stage
+
 
 def rescaled(image):
     image = np.atleast_3d(image).astype(float)
@@ -63,3 +65,15 @@ def diffused(kernel, values, count):
     """Equation 14, and d."""
     psi, density, _ = extension(kernel, count)
     return psi @ (psi.T * density**2) @ values, density
+
+
+def cascaded(detail, known, plan, origin=(0, 0), using=stage.ROUGH):
+    """The iteration of `separate`, on (channels, rows, cols)."""
+    pattern, memory = np.zeros((2, *detail.shape))
+    for index, step in enumerate(cascade.STEPS):
+        residual = detail - pattern
+        second = step.hint(pattern, residual, plan.contrast) if step.hint else memory
+        images, overhang = np.array([pattern, second, residual]), cascade.overhang(index, origin)
+        changes = stage.corrections(images, known, overhang, plan.stages[index], using)
+        pattern, memory = pattern + changes[0], memory + changes[1]
+    return pattern

@@ -1,6 +1,7 @@
 """Small images and measures that many tests share."""
 
 import json
+import os
 import subprocess
 import sys
 from functools import cache
@@ -9,6 +10,7 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
+from refsep.methods.separate import cascade, signature
 from sample_data import scenes
 
 ROOT = Path(__file__).parents[1]
@@ -30,6 +32,13 @@ def box_mask(shape=(60, 72), x=10, y=12, width=30, height=26):
     mask = np.zeros(shape, bool)
     mask[y : y + height, x : x + width] = True
     return mask
+
+
+def painted(pieces, shape=(60, 72)):
+    counts = np.zeros(shape, int)
+    for piece in pieces:
+        counts[piece.top :, piece.left :][: len(piece.inside), : piece.inside.shape[1]] += piece.inside
+    return counts
 
 
 def saved(name, array, **options):
@@ -64,3 +73,22 @@ def command(*arguments):
 
 def process(*arguments, **options):
     return subprocess.run(command(*arguments), capture_output=True, text=True, timeout=300, **options)
+
+
+def afresh(function, **environment):
+    """Run a test's function in a new process, for what is settled when a process starts."""
+    code = f"import runpy; runpy.run_path({function.__code__.co_filename!r})[{function.__name__!r}]()"
+    paths = {"PYTHONPATH": os.pathsep.join(map(str, (ROOT, ROOT / "tests")))}
+    done = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, env=os.environ | paths | environment
+    )
+    assert done.returncode == 0, done.stderr
+
+
+def marked_stripes(channels, rows=50, cols=70):
+    """A signature, the detail that it was measured on, and where that is known, which is all but a hole."""
+    values, known = np.moveaxis(striped(rows, cols, channels), 2, 0) / np.float32(255), np.ones((rows, cols), bool)
+    known[20:29, 33:37] = False
+    detail = cascade.detail(values, known)
+    window = signature.soft_window(box_mask(known.shape, 4, 4, 28, 28))
+    return signature.measure([(detail, window)], detail, known), detail, known

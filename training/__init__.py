@@ -1,1 +1,1 @@
-"""Fit the networks of `separate`'s cascade: `python -m benchmarks.training`."""
+"""Fits the weights of `separate` on generated scenes. It is not in the wheel. See docs/training.md."""

@@ -1,57 +1,11 @@
-"""Training examples: a stock of scenes, each seen many times under another mark, contrast, noise and turn."""
-
-from dataclasses import dataclass
-from functools import cache
+"""Training examples: each scene of the stock is seen many times, under another mark, contrast, noise and turn."""
 
 import numpy as np
-from PIL import Image
 
 from refsep.methods.separate import cascade, signature
 from refsep.numerics.filters import blur
-from sample_data.backdrops import PHOTOGRAPHS, painting
-from sample_data.scenes import Stage
-from training.patterns import KINDS, picture
-
-SIDE = 384
-FIRST_SEED = 10**6
-"""Benchmarks and tests draw their scenes from small seeds, which training never sees."""
-_BACKDROPS = (*PHOTOGRAPHS, *PHOTOGRAPHS, "hubble_deep_field", "immunohistochemistry", "retina", "cell", "gravel")
-
-
-@dataclass(frozen=True)
-class Stock:
-    pattern: np.ndarray
-    rest: np.ndarray
-    fit: np.ndarray
-    period: float
-
-
-@cache
-def _painting(index: int) -> np.ndarray:
-    return painting(np.random.default_rng(FIRST_SEED + index), SIDE + 64).astype("f4")
-
-
-def _backdrop(rng: np.random.Generator) -> np.ndarray:
-    source = _painting(int(rng.integers(16))) if rng.random() < 0.15 else picture(rng.choice(_BACKDROPS))
-    side = min(int(SIDE * rng.choice([0.7, 1, 1, 1.3, 2])), *source.shape[:2])
-    top, left = (rng.integers(length - side + 1) for length in source.shape[:2])
-    crop = source[top : top + side, left : left + side]
-    sized = [np.asarray(Image.fromarray(crop[..., c].copy()).resize((SIDE, SIDE), Image.LANCZOS)) for c in range(3)]
-    shown = np.rot90(np.dstack(sized), rng.integers(4)).clip(0, 1)
-    return 1 - shown if rng.random() < 0.2 else shown
-
-
-def stocked(index: int) -> Stock:
-    rng = np.random.default_rng(FIRST_SEED + index)
-    period = 3.6 * 3.3 ** rng.random() if rng.random() < 0.75 else 2.05 * 9.5 ** rng.random()
-    backdrop = _backdrop(rng)
-    stage = Stage(rng, backdrop if rng.random() < 0.08 else backdrop.mean(2, keepdims=True), period)
-    pattern, rest, fit = KINDS[index % len(KINDS)](stage)
-    pattern, rest = (np.moveaxis(np.broadcast_to(part, rest.shape), 2, 0) for part in (pattern, rest))
-    if rng.random() < 0.1:
-        pattern, rest = (blur(part, period / 10) for part in (pattern, rest))
-    fit = (fit * np.ones((SIDE, SIDE, 1)))[::4, ::4, 0]
-    return Stock(pattern.astype("f2"), (rest - 0.5).astype("f2"), fit.astype("f2"), period)
+from training.gradients import Example
+from training.stock import SIDE, Scene
 
 
 def _mark(rng: np.random.Generator, rest: np.ndarray, fit: np.ndarray, period: float) -> tuple[slice, slice]:
@@ -92,18 +46,18 @@ def _distractions(
     return out
 
 
-def example(stock: Stock, rng: np.random.Generator, side: int) -> tuple:
-    """The arguments of `loss_and_gradient` after the parameters, for a crop of this side."""
+def example(scene: Scene, rng: np.random.Generator, side: int) -> Example:
+    """A crop of this side, with the signature of a mark anywhere in the scene."""
     turns, flip = rng.integers(4), rng.choice([1, -1])
     pattern, rest, fit = (
-        np.rot90(a[..., ::flip], turns, (-2, -1)).astype("f4") for a in (stock.pattern, stock.rest, stock.fit)
+        np.rot90(a[..., ::flip], turns, (-2, -1)).astype("f4") for a in (scene.pattern, scene.rest, scene.fit)
     )
     pattern = pattern * np.float32(np.exp(rng.normal(-0.1, 0.35)))
     noise = rng.standard_normal(rest.shape, "f4")
     if rng.random() < 0.2:
         noise = 2 * blur(noise, rng.uniform(0.5, 1))
     values = pattern + rest + noise * np.float32(0.001 * 25 ** rng.random())
-    box, known = _mark(rng, rest, fit, stock.period), np.ones((SIDE, SIDE), bool)
+    box, known = _mark(rng, rest, fit, scene.period), np.ones((SIDE, SIDE), bool)
     top, left = corner = rng.integers(SIDE - side + 1, size=2)
     detail = cascade.detail(values + _distractions(rng, pattern, box, corner + side / 2), known)
     window = signature.soft_window(np.pad(known[box], signature.THICKNESS))
@@ -115,4 +69,4 @@ def example(stock: Stock, rng: np.random.Generator, side: int) -> tuple:
         (y, x), (rows, cols) = rng.integers(side, size=2), rng.integers(1, 40, 2)
         known[y : y + rows, x : x + cols] = False
     floor = 2e-3 * float((pattern[:, *box] ** 2).mean()) + 1e-7
-    return found, detail[crop] * known, known, pattern[crop], floor
+    return Example(found, detail[crop] * known, known, pattern[crop], floor)

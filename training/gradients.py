@@ -1,46 +1,62 @@
-"""The cascade's loss on one example, and its gradient."""
+"""The cascade's loss on one example, and its slope at every weight."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from refsep.jit.loading import buffer
-from refsep.jit.lowering import LANES
-from refsep.methods.separate import cascade, hints, signature
-from refsep.methods.separate.cascade import SIZES, Network
-from refsep.methods.separate.stage_kernel import FEATURES, FIRST_AT, GAINS, HIDDEN, POOLED, SECOND_AT, THIRD_AT
-from training import adjoint_kernel as adjoint
-
-CUES, CUE_HIDDEN = 21, 32
-SHAPES = {"cues": (CUES, CUE_HIDDEN), "biases": (CUE_HIDDEN + CUES, HIDDEN), "weights": (adjoint.WEIGHTS,)}
-LAYERS = ((FIRST_AT, FEATURES, HIDDEN), (SECOND_AT, HIDDEN, HIDDEN), (THIRD_AT, HIDDEN, GAINS))
+from refsep.methods.separate import cascade, cues, hints, stage_kernel
+from refsep.methods.separate.cascade import STEPS
+from refsep.methods.separate.network import CUE_HIDDEN, Network
+from refsep.methods.separate.signature import Signature
+from training import adjoint_kernel
 
 
-def stacked(parameters: np.ndarray) -> dict[str, np.ndarray]:
-    """Views of (stages, parameters), as the weights' file holds them."""
-    parts = np.split(parameters, np.cumsum([np.prod(shape) for shape in SHAPES.values()])[:-1], 1)
-    return {name: part.reshape(-1, *shape) for (name, shape), part in zip(SHAPES.items(), parts, strict=True)}
+@dataclass(frozen=True)
+class Example:
+    signature: Signature
+    detail: np.ndarray
+    """(channels, rows, cols), zero where it is not `known`."""
+    known: np.ndarray
+    truth: np.ndarray
+    floor: float
+    """An error below this earns little more."""
+
+    def loss(self, pattern: np.ndarray) -> float:
+        """The log of the mean squared error plus the floor, so that each example counts in decibels."""
+        return float(np.log((((pattern - self.truth) * self.known) ** 2).mean(dtype="f8") + self.floor))
 
 
-def networks(parameters: np.ndarray) -> list[Network]:
-    return [Network(*parts) for parts in zip(*stacked(parameters).values(), strict=True)]
+def loss_and_gradient(networks: Network, example: Example) -> tuple[float, Network]:
+    plan, tables = cascade.planned(example.signature, networks), cues.tables(example.signature)
+    split, known, tape = cascade.Split(example.detail, example.known, 1), example.known, []
+    frame, pattern = split.frame, split.patterns[0][split.frame.inside]
+    for index, (step, stage) in enumerate(zip(STEPS, plan.stages, strict=True)):
+        (band,) = frame.bands(step.size, cascade.overhang(index, (0, 0)), 1)
+        windows = frame.windows(band, split.seen(step, 0, plan.contrast))
+        tape.append((band, windows, pattern.copy()))
+        split.correct(0, [band], [stage_kernel.corrections(windows, stage)])
 
-
-def initial(rng: np.random.Generator) -> np.ndarray:
-    parameters = np.zeros((len(SIZES), sum(np.prod(shape) for shape in SHAPES.values())), "f4")
-    for net in networks(parameters):
-        net.cues[...] = rng.normal(0, 0.3, net.cues.shape)
-        net.biases[...] = rng.normal(0, 0.07, net.biases.shape)
-        net.weights[: POOLED * HIDDEN] = rng.normal(0, 0.06, POOLED * HIDDEN)
-        for (at, inputs, outputs), spread in zip(LAYERS, (0.25, 0.25, 0.01), strict=True):
-            net.weights[at : at + inputs * outputs] = rng.normal(0, spread, inputs * outputs)
-        net.weights[-GAINS:] = 0, 0, 0.03, 0.1, -0.2, 0.1
-    return parameters
-
-
-def _turned(weights: np.ndarray) -> np.ndarray:
-    turned = weights.copy()
-    for at, inputs, outputs in LAYERS:
-        turned[at : at + inputs * outputs] = weights[at : at + inputs * outputs].reshape(inputs, outputs).T.ravel()
-    return turned
+    loss, gradient = example.loss(pattern), Network(*map(np.zeros_like, networks))
+    back, spare = frame.zeros(len(pattern), 2), frame.zeros()
+    at_pattern, at_memory = back[frame.inside].swapaxes(0, 1)
+    at_pattern[...] = 2 * (pattern - example.truth) * known / (pattern.size * np.exp(loss))
+    for index in reversed(range(len(STEPS))):
+        (band, windows, before), hint = tape[index], STEPS[index].hint
+        found = adjoint_kernel.slopes(windows, plan.stages[index], band.packed(list(back.reshape(-1, *spare.shape))))
+        images = np.array([frame.gathered([band], [image], spare).copy() for image in found.images])
+        at_p, at_q, at_r = images.reshape(-1, 3, *known.shape).swapaxes(0, 1)
+        if isinstance(hint, hints.Ripples):
+            at_r += _through_ripples(example.detail - before, hint.edge * plan.contrast, at_q)
+        elif isinstance(hint, hints.Shading):
+            at_p += hints.SHADING_GAIN * at_q * (example.detail - before)
+            at_r += hints.SHADING_GAIN * at_q * before
+        else:
+            at_memory += at_q * known
+        at_pattern += (at_p - at_r) * known
+        at_cues = _through_cues(networks.of_stage(index), tables[band.n][1], found.bias)
+        for layer, slope in zip(gradient, (*at_cues, found.first, found.second, found.third), strict=True):
+            layer[index] = slope
+    return loss, gradient
 
 
 def _through_ripples(residual: np.ndarray, edge: float, given: np.ndarray) -> np.ndarray:
@@ -55,54 +71,8 @@ def _through_ripples(residual: np.ndarray, edge: float, given: np.ndarray) -> np
     return out
 
 
-def loss_and_gradient(
-    parameters: np.ndarray,
-    found: signature.Signature,
-    detail: np.ndarray,
-    known: np.ndarray,
-    truth: np.ndarray,
-    floor: float,
-) -> tuple[float, np.ndarray]:
-    """The loss is the log of the mean squared error plus `floor`, so each example counts in decibels."""
-    nets, tables, channels = networks(parameters), signature.tables(found), len(detail)
-    plan, space = cascade.planned(found, nets), cascade.Workspace(known)
-    state, hint, spare, tape = space.zeros(channels, 3), space.zeros(channels), space.zeros(), []
-    inside = state[space.inside]
-    inside[:, 2] = detail
-    for stage, learnt in enumerate(plan.stages):
-        (band,) = cascade.bands(stage, (0, 0), known.shape, 1)
-        images = space.inputs(stage, state[:, 0], state[:, 1], state[:, 2], plan.contrast, hint)
-        arguments = band.arguments(images, space.sums) + learnt
-        tape.append((stage, band, arguments, inside[:, 0].copy()))
-        result = cascade.changes(band, arguments)
-        for channel, kind in np.ndindex(channels, 2):
-            inside[channel, kind] += space.gathered([band], [result], 2 * channel + kind, spare)
-        inside[:, 2] = detail - inside[:, 0]
-    error = (inside[:, 0] - truth) * known
-    loss = float((error**2).mean(dtype="f8")) + floor
-    back, gradient = space.zeros(channels, 2), np.zeros_like(parameters)
-    back[:, 0][space.inside] = 2 * error / (error.size * loss)
-    for (stage, band, arguments, pattern), net, slope in reversed(
-        list(zip(tape, nets, networks(gradient), strict=True))
-    ):
-        cues = tables[band.n][1]
-        given, out = band.packed(list(back.reshape(-1, *spare.shape))), buffer(*arguments[0].shape)
-        sums, bias_sums = buffer(adjoint.WEIGHTS, LANES), buffer(len(cues), HIDDEN, LANES)
-        scratch = buffer(LANES * (2048 + len(cues) * (36 + 12 * channels)))
-        adjoint.stage()(*arguments, _turned(net.weights), given, scratch, out, sums, bias_sums)
-        planes = [space.gathered([band], [out], index, spare).copy() for index in range(3 * channels)]
-        first, second, third = np.reshape(planes, (channels, 3, *known.shape)).swapaxes(0, 1)
-        if stage in cascade.RIPPLES:
-            third += _through_ripples(detail - pattern, cascade.RIPPLES[stage] * plan.contrast, second)
-        elif stage in cascade.SHADING:
-            first += hints.shading(second, detail - 2 * pattern)
-        else:
-            back[:, 1][space.inside] += second
-        back[:, 0][space.inside] += (first - third) * known
-        # The spectra are scaled by 2, and so the products of two by 4.
-        quarter = np.full(LANES, 0.25, "f4")
-        slope.weights[...], d_bias = (sums @ quarter, (bias_sums.reshape(-1, LANES) @ quarter).reshape(-1, HIDDEN))
-        hidden = np.maximum(cues @ net.cues, 0)
-        slope.biases[...] = np.vstack([hidden.T @ d_bias, cues.T @ d_bias])
-        slope.cues[...] = cues.T @ (d_bias @ net.biases[:CUE_HIDDEN].T * (hidden > 0))
-    return float(np.log(loss)), gradient
+def _through_cues(network: Network, rows: np.ndarray, at_bias: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The slopes of the two layers that make each bin's bias from its row of cues."""
+    hidden = np.maximum(rows @ network.cue_hidden, 0)
+    at_hidden = at_bias @ network.cue_output[:CUE_HIDDEN].T * (hidden > 0)
+    return rows.T @ at_hidden, np.vstack([hidden.T @ at_bias, rows.T @ at_bias])

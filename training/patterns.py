@@ -8,6 +8,9 @@ from scipy import ndimage
 from sample_data import scenes
 from sample_data.scenes import Parts, Stage
 
+MATERIALS = ["brick", "grass", "gravel"]
+"""Photographs that serve as patterns."""
+
 
 @cache
 def picture(name: str) -> np.ndarray:
@@ -144,7 +147,7 @@ def section(s: Stage) -> Parts:
 
 def material(s: Stage) -> Parts:
     """A photograph of brick, grass or gravel, squeezed and less its own shading."""
-    source = picture(s.rng.choice(["brick", "grass", "gravel"]))[..., 0]
+    source = picture(s.rng.choice(MATERIALS))[..., 0]
     zoom, angle = s.rng.uniform(1, 2.5) * 7 / s.period, s.angle()
     steps = np.array([zoom, zoom * s.rng.choice([1, 0.5, 0.2])]).clip(max=3)
     y, x = (s.along(angle + turn)[..., 0] * step + 256 for turn, step in zip((0, np.pi / 2), steps, strict=True))

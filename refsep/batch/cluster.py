@@ -12,6 +12,7 @@ from typing import Any
 from refsep import threads
 from refsep.batch import job
 from refsep.batch.outcome import Outcome, guarded
+from refsep.batch.side_files import SideFiles
 from refsep.errors import RefsepError
 from refsep.files.picture import extra
 from refsep.request import Request
@@ -72,7 +73,9 @@ def _call(work: Callable[[Any], Any], item: Any) -> Any:
     return work(item)
 
 
-def outcomes(request: Request, paths: list[Path], advance: Callable[[Path, float], None]) -> Iterator[Outcome]:
+def outcomes(
+    request: Request, beside: SideFiles, paths: list[Path], advance: Callable[[Path, float], None]
+) -> Iterator[Outcome]:
     # Dask gives each task one core.
     limit = request.threads or 1
     with _connected(request.scheduler or "") as client:
@@ -81,11 +84,9 @@ def outcomes(request: Request, paths: list[Path], advance: Callable[[Path, float
             def mapper(work: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
                 return map(_result, _futures(client, limit, work, items))
 
-            yield job.run(request, paths[0], mapper, partial(advance, paths[0]))
+            yield job.run(request, beside, paths[0], mapper, partial(advance, paths[0]))
             return
-        named = {name: getattr(request, name) for name in ("mask", "model", "output", "save_model")}
-        whole: dict[str, Any] = {name: os.path.abspath(value) for name, value in named.items() if value}
-        work = partial(job.run, replace(request, given=request.given | whole, **whole))
+        work = partial(job.run, request.anchored(), beside)
         futures = _futures(client, limit, work, [path.absolute() for path in paths])
         for path, future in zip(paths, futures, strict=True):
             yield replace(guarded(str(path), partial(_result, future)), name=str(path))

@@ -2,24 +2,25 @@
 
 import logging
 import math
-import os
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
 from refsep import threads
-from refsep.batch import job
 from refsep.batch.outcome import Outcome, Stopwatch, guarded
+from refsep.batch.run_log import RunLog
+from refsep.batch.side_files import InputFile, SideFiles
 from refsep.engine.axes import Axes
 from refsep.errors import RefsepError, UsageError
-from refsep.files import atomic, images, limits, logs, models, sets
+from refsep.files import atomic, images, limits, models, scatter, tables
 from refsep.files.picture import Picture
-from refsep.methods.embed import coordinates as embed_set
+from refsep.methods.embed.points import ImageSet, batch_size
+from refsep.pipeline import sets
 from refsep.request import Request
 
 Read = TypeVar("Read")
@@ -33,14 +34,15 @@ class Member:
     count: int
     shape: tuple[int, int, int]
     full_scale: float | None
-    record: dict[str, Any]
+    record: InputFile
     picture: Picture | None
 
 
-def is_set(request: Request) -> bool:
+def is_set(request: Request, beside: SideFiles) -> bool:
     if request.command != "embed" or request.marked:
         return False
-    return not request.model or "shape" in models.load(Path(request.model)).patterns[0].facts
+    saved = beside.model(request.model)
+    return saved is None or sets.is_of_a_set(saved)
 
 
 def _opened(path: Path, request: Request, alone: bool) -> Picture:
@@ -55,9 +57,9 @@ def _members(request: Request, paths: list[Path]) -> tuple[list[Member], list[Ou
 
     def add(path: Path) -> Outcome:
         nonlocal room
-        record, picture = job.record("image", path), _opened(path, request, len(paths) == 1)
+        record, picture = InputFile.of("image", path), _opened(path, request, len(paths) == 1)
         room -= math.prod(picture.shape) * picture.dtype.itemsize + 2048
-        record |= {"shape": picture.axes.array_shape, "dtype": picture.dtype.name}
+        record = record.holding(picture)
         kept = picture if room > 0 or len(paths) == 1 else None
         members.append(Member(path, picture.shape[0], picture.shape[1:], picture.full_scale, record, kept))
         return Outcome(str(path))
@@ -74,7 +76,7 @@ def _members(request: Request, paths: list[Path]) -> tuple[list[Member], list[Ou
     return [member for member in members if member.shape == usual], failures
 
 
-def _as_set(members: list[Member], request: Request) -> embed_set.ImageSet:
+def _as_set(members: list[Member], request: Request) -> ImageSet:
     short = len({member.path.name for member in members}) == len({member.path for member in members})
     names = []
     for member in members:
@@ -88,7 +90,7 @@ def _as_set(members: list[Member], request: Request) -> embed_set.ImageSet:
     white = max(member.full_scale or 0 for member in members)
 
     def batches() -> Iterator[np.ndarray]:
-        batch, size = [], embed_set.batch_size(members[0].shape)
+        batch, size = [], batch_size(members[0].shape)
         for member in members:
             picture = member.picture or _opened(member.path, request, False)
             gain = white / (member.full_scale or white) if white else 1
@@ -100,10 +102,10 @@ def _as_set(members: list[Member], request: Request) -> embed_set.ImageSet:
         if batch:
             yield np.concatenate(batch)
 
-    return embed_set.ImageSet(names, members[0].shape, batches)
+    return ImageSet(names, members[0].shape, batches)
 
 
-def outcomes(request: Request, paths: list[Path]) -> Iterator[Outcome]:
+def outcomes(request: Request, beside: SideFiles, paths: list[Path]) -> Iterator[Outcome]:
     for name in ("format", "float", "save", "tile", "scheduler"):
         if getattr(request, name):
             logging.getLogger("refsep").warning(f"warning: --{name} has no effect on a set of images")
@@ -122,7 +124,7 @@ def outcomes(request: Request, paths: list[Path]) -> Iterator[Outcome]:
         yield from failures
         if members:
             left_out = [f"{failure.name}: {failure.error}" for failure in failures]
-            yield guarded("embedding", partial(_embed, request, members, watch, left_out))
+            yield guarded("embedding", partial(_embed, request, beside, members, watch, left_out))
 
 
 def _from(path: str, read: Callable[[Path], Read]) -> Read:
@@ -132,35 +134,34 @@ def _from(path: str, read: Callable[[Path], Read]) -> Read:
         raise RefsepError(f"{path}: {error}") from error
 
 
-def _embed(request: Request, members: list[Member], watch: Stopwatch, left_out: list[str]) -> Outcome:
-    table, plot, log = (Path(request.output, f"embedding.{end}") for end in ("csv", "png", "run.json"))
-    named = {"reference": request.reference, "colours": request.color_by, "model": request.model}
-    inputs = [member.record for member in members] + [
-        job.record(role, Path(name)) for role, name in named.items() if name
-    ]
-    fingerprint, found = job.fingerprint(request, inputs), _as_set(members, request)
-    if request.skip_existing and logs.finished(log, fingerprint) and os.path.exists(request.save_model or log):
+def _embed(
+    request: Request, beside: SideFiles, members: list[Member], watch: Stopwatch, left_out: list[str]
+) -> Outcome:
+    table, plot = (Path(request.output, f"embedding.{end}") for end in ("csv", "png"))
+    others = beside.described({"reference": request.reference, "colours": request.color_by, "model": request.model})
+    log = RunLog(request, "embedding", [*(member.record for member in members), *others], watch)
+    found, model_file = _as_set(members, request), Path(request.save_model) if request.save_model else None
+    if log.spares_the_work(model_file):
         return Outcome("embedding", "skipped")
-    listed = _from(request.reference, partial(sets.read_reference, names=found.names)) if request.reference else None
+    listed = _from(request.reference, partial(tables.read_reference, names=found.names)) if request.reference else None
     colours = (
-        _from(request.color_by, partial(sets.read_column, column=request.column, names=found.names))
+        _from(request.color_by, partial(tables.read_column, column=request.column, names=found.names))
         if request.color_by
         else None
     )
-    saved = models.load(Path(request.model)) if request.model else None
     with watch("embed"):
         white = max(member.full_scale or 0 for member in members) or None
-        result = embed_set.embedded(found, request.options, listed, saved, white)
-    learnt = result.model.patterns[0]
+        result = sets.placed(request, found, listed, beside.model(request.model), white)
+    graph = result.learnt.state
     with watch("write"):
-        if request.save_model:
-            models.save(result.model, Path(request.save_model))
-        log.unlink(missing_ok=True)
-        sets.write_table(table, found.names, result.coordinates, result.reference, learnt.arrays["phi"])
-        sets.write_plot(plot, result.coordinates, result.reference, colours)
-    body = {"requested": request.given, "parameters": result.parameters, "eigenvalues": learnt.facts["eigenvalues"]}
-    body |= {"reference_size": learnt.facts["reference_size"], "patterns": [learnt.facts], "tiles": 1, "inputs": inputs}
-    body["outputs"] = [job.record("table", table), job.record("plot", plot)]
-    body |= {"seconds": watch.seconds(), "warnings": [*left_out, *result.warnings], "threads": threads.count()}
-    logs.write(log, "embed", body | {"directory": os.getcwd(), "fingerprint": fingerprint})
+        if model_file:
+            models.save(result.model, model_file)
+        log.withdraw()
+        tables.write_table(table, found.names, result.psi, result.reference, graph.phi)
+        scatter.write_plot(plot, result.psi, result.reference, colours)
+    outputs = [
+        {"role": role, "path": str(path), "sha256": atomic.sha256(path)}
+        for role, path in (("table", table), ("plot", plot))
+    ]
+    log.write(result.model, result.scale, outputs, [*left_out, *result.warnings], eigenvalues=graph.eigenvalues)
     return Outcome("embedding", warnings=result.warnings)

@@ -13,7 +13,7 @@ from refsep.files.outputs import Output
 from refsep.files.picture import Picture
 from refsep.files.preview import Preview, contact_sheet
 from refsep.marks.pieces import Mark
-from refsep.pipeline import learning as pipeline
+from refsep.pipeline import applying
 from refsep.request import Request
 from refsep.threads import parallel
 
@@ -48,7 +48,7 @@ class Results:
             return Output.map(self.path(part + tag, ".npy" if self.format == "npy" else ".tif"), picture, None)
         return Output.map(self.path(part + tag, ".tif"), picture, layers)
 
-    def add(self, block: pipeline.Block) -> None:
+    def add(self, block: applying.Block) -> None:
         parts: list[tuple[str, str, np.ndarray]] = []
         if self.request.command != "embed":
             parts += [("pattern", tag, values) for tag, values in zip(self.tags, block.patterns, strict=True)]
@@ -64,7 +64,7 @@ class Results:
                 self.files[part + tag].open()
         parallel(lambda p: self.files[p[0] + p[1]].write(block.plane, block.box.top, block.box.left, p[2]), parts)
 
-    def _show(self, preview: Preview, block: pipeline.Block, parts: list[tuple[str, str, np.ndarray]]) -> None:
+    def _show(self, preview: Preview, block: applying.Block, parts: list[tuple[str, str, np.ndarray]]) -> None:
         panels = {"input": block.residual + sum(block.patterns)}
         for part, tag, values in parts:
             if part in ("pattern", "residual") or (part == "score" and len(self.tags) == 1):
@@ -87,9 +87,9 @@ class Results:
         if self.preview:
             signed = {f"pattern{tag}" for tag in self.tags} if self.model.patterns[0].oscillates else {"residual"}
             pictures["preview"] = self.preview.drawn(signed)
-        for tag, learnt in zip(self.tags, self.model.patterns, strict=True):
-            if "textons" in self.saved:
-                pictures[f"textons{tag}"] = contact_sheet(pipeline.method(self.model.command).textons(learnt))
+        if "textons" in self.saved:
+            for tag, textons in zip(self.tags, applying.textons(self.model), strict=True):
+                pictures[f"textons{tag}"] = contact_sheet(textons)
         return [
             {"role": role} | outputs.write_png(self.path(role, ".png"), pixels) for role, pixels in pictures.items()
         ]

@@ -7,17 +7,20 @@ from pathlib import Path
 from refsep import threads
 from refsep.batch import job
 from refsep.batch.outcome import Outcome
+from refsep.batch.side_files import SideFiles
 from refsep.files import atomic
 from refsep.request import Request
 
 
-def outcomes(request: Request, paths: list[Path], advance: Callable[[Path, float], None]) -> Iterator[Outcome]:
+def outcomes(
+    request: Request, beside: SideFiles, paths: list[Path], advance: Callable[[Path, float], None]
+) -> Iterator[Outcome]:
     """Each input's outcome in turn. `advance` is told of each further share of an image that is done."""
     atomic.sweep(Path(request.output))
     if request.scheduler:
         from refsep.batch import cluster
 
-        yield from cluster.outcomes(request, paths, advance)
+        yield from cluster.outcomes(request, beside, paths, advance)
         return
     stopping = threading.Event()
 
@@ -27,7 +30,7 @@ def outcomes(request: Request, paths: list[Path], advance: Callable[[Path, float
                 raise KeyboardInterrupt
             advance(path, share)
 
-        return job.run(request, path, progress=progress)
+        return job.run(request, beside, path, progress=progress)
 
     with threads.limited(request.threads):
         if len(paths) == 1:

@@ -6,9 +6,9 @@ import sys
 
 import click
 
-import refsep
 from refsep.cli import diffuse, embed, nlf, nlmeans, pnlf, separate, smooth
 from refsep.errors import RefsepError, UsageError
+from refsep.version import VERSION
 
 
 class _InOrder(click.Group):
@@ -21,7 +21,7 @@ class _InOrder(click.Group):
     commands=[module.command for module in (separate, nlf, pnlf, diffuse, embed, nlmeans, smooth)],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-@click.version_option(refsep.__version__, message="refsep %(version)s")
+@click.version_option(VERSION, message="refsep %(version)s")
 @click.option("-q", "--quiet", is_flag=True, hidden=True)
 @click.option("-v", "--verbose", is_flag=True, hidden=True)
 def main(quiet: bool, verbose: bool) -> None:

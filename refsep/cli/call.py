@@ -7,6 +7,7 @@ from typing import Any
 
 from refsep.batch import inputs, runner
 from refsep.batch.outcome import Outcome
+from refsep.batch.side_files import SideFiles
 from refsep.cli.report import Report
 from refsep.errors import RefsepError, UsageError
 from refsep.files import logs
@@ -31,17 +32,18 @@ def _with_config(command: str, config: str, flags: dict[str, Any]) -> tuple[dict
 
 
 def _outcomes(asked: Request, paths: list[Path], report: Report) -> Iterator[Outcome]:
+    beside = SideFiles()
     if asked.command == "embed":
         from refsep.batch import embedding
 
-        if embedding.is_set(asked):
-            yield from embedding.outcomes(asked, paths)
+        if embedding.is_set(asked, beside):
+            yield from embedding.outcomes(asked, beside, paths)
             return
-        if wrong := [name for name in ("reference", "color_by") if name in asked.given]:
+        if wrong := [name for name in ("reference", "color_by") if getattr(asked, name)]:
             raise UsageError(f"{flag(wrong[0])} is for a set of images: with a mark, leave it out")
     paths = inputs.planned(paths, asked)
     with report.progress(len(paths)):
-        yield from runner.outcomes(asked, paths, report.advance)
+        yield from runner.outcomes(asked, beside, paths, report.advance)
 
 
 def run(

@@ -41,7 +41,7 @@ def _flag(command: str, name: str, option: Option) -> click.Option:
     kind: click.ParamType = click.STRING
     if isinstance(option.parse, Choice):
         kind = click.Choice(option.parse.words, case_sensitive=False)
-    elif option.metavar in ("FILE", "DIR", "CSV"):
+    elif option.is_path:
         kind = click.Path(readable=False)
     names = ["-o", "--output"] if name == "output" else [flag(name)]
     return click.Option(

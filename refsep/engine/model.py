@@ -1,27 +1,60 @@
 """What crosses the seam between learning from a mark and applying to a tile."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from refsep.engine.flattening import flattened
 from refsep.engine.tiles import Scale
 from refsep.options import Settings
 
+State = TypeVar("State")
+Other = TypeVar("Other")
+
 
 @dataclass(frozen=True)
-class Learnt:
+class Coverage:
+    """How much was learnt from."""
+
+    reference_size: int
+    """Patches, pixels or images."""
+    marked_pixels: int | None = None
+    thinned: bool | None = None
+    """Only a part of the mark was used."""
+
+    @classmethod
+    def of(cls, used: int, marked: int) -> "Coverage":
+        return cls(used, marked, used < marked)
+
+
+@dataclass(frozen=True)
+class Learnt(Generic[State]):
     """One pattern, as a method learnt it. It is plain data, so that any method's can be saved or sent."""
 
     settings: Settings
     """The options as used: every one that the method estimated is filled in."""
-    arrays: dict[str, np.ndarray] = field(default_factory=dict)
-    facts: dict[str, Any] = field(default_factory=dict)
-    """Numbers and words for the run log, such as the reference's size. They must suit JSON."""
+    state: State
+    """A dataclass of the method's own, as `flattening` describes."""
+    coverage: Coverage | None = None
     oscillates: bool = True
     """True if the pattern swings about zero. If not, it holds the brightness, and the residual swings."""
     warnings: tuple[str, ...] = ()
     label: str = "1"
+
+    @property
+    def facts(self) -> dict[str, Any]:
+        """Its numbers, as a log and a model's file name them. Methods read `state`."""
+        return flattened(self.state, self.coverage).facts
+
+    @property
+    def arrays(self) -> dict[str, np.ndarray]:
+        """Its arrays, likewise."""
+        return flattened(self.state).arrays
+
+    def holding(self, state: Other) -> "Learnt[Other]":
+        """The same, with another kind of state."""
+        return Learnt(self.settings, state, self.coverage, self.oscillates, self.warnings, self.label)
 
 
 @dataclass(frozen=True)
@@ -33,7 +66,7 @@ class Model:
     channels: int
     full_scale: float | None
     """The largest value of the image's integer type, or None for floats."""
-    patterns: tuple[Learnt, ...]
+    patterns: tuple[Learnt[Any], ...]
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,10 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 import numpy as np
 
 from refsep.errors import RefsepError
-from refsep.jit.loading import buffer
+from refsep.jit.buffers import buffer, buffered
 from refsep.marks.pieces import Piece
 from refsep.numerics.filters import blur, cropped
+from refsep.numerics.patches import Patches, radii
 from refsep.threads import even_spans, overlapped
 
 FARTHEST = 1e6
@@ -69,6 +70,10 @@ class Tile:
     def trimmed(self, values: np.ndarray, margin: tuple[int, int] = (0, 0)) -> np.ndarray:
         """An array of the tile's shape, cut down to the box and a smaller margin."""
         return cropped(values, self.margin[0] - margin[0], self.margin[1] - margin[1])
+
+    def patches(self, shape: tuple[int, int]) -> Patches:
+        """The patch of each pixel in the box."""
+        return Patches(buffered(self.trimmed(self.values, radii(shape))), shape)
 
     def real(self) -> np.ndarray:
         """Where the tile holds measured pixels: neither mirrored nor filled."""

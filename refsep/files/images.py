@@ -3,16 +3,15 @@
 import importlib
 import logging
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from types import ModuleType
 
 from refsep.engine.axes import Axes, working_type
 from refsep.errors import RefsepError
 from refsep.files import limits
+from refsep.files.failures import reading
 from refsep.files.picture import Picture
 
 # These libraries log remarks on files that they go on to read correctly.
@@ -99,33 +98,21 @@ def _format(path: Path) -> str:
     raise RefsepError(f"it is not an image that refsep reads ({', '.join(FORMATS)}): convert it to TIFF")
 
 
-@contextmanager
-def reading(what: str = "it") -> Iterator[None]:
-    """Turn whatever a library raises on a damaged file into one line."""
-    try:
-        yield
-    except (RefsepError, MemoryError):
-        raise
-    except (FileNotFoundError, PermissionError, IsADirectoryError, NotADirectoryError) as error:
-        raise RefsepError(f"{what} cannot be opened: {(error.strerror or 'no such file').lower()}") from error
-    except Exception as error:
-        cause = " ".join(str(error).split())[:160] or type(error).__name__
-        raise RefsepError(f"{what} is damaged or cut short ({cause}): copy or export it again") from error
-
-
 def open_image(path: Path, axes: str | None = None) -> Picture:
     """`axes` names the axes of the array that the file holds, where the file does not or is wrong."""
     with reading():
+        changed = path.stat().st_mtime_ns
         picture: Picture = FORMATS[_format(path)].code().read(path, axes)
     working_type(picture.dtype)
     limits.require_size(picture.axes.array_shape)
     if axes and axes.upper() != picture.axes.letters:
         picture.axes = Axes.of(picture.axes.array_shape, axes)
         picture.alpha, picture.colours = False, None
-    picture.asked_axes = axes
+    picture.reopen = partial(_reopened, path.absolute(), axes, changed)
     return picture
 
 
 @lru_cache(maxsize=1)
-def reopened(path: Path, axes: str | None, changed: int) -> Picture:
+def _reopened(path: Path, axes: str | None, changed: int) -> Picture:
+    """A worker keeps its last image open, until that is changed."""
     return open_image(path, axes)

@@ -8,9 +8,9 @@ import sys
 from pathlib import Path
 from typing import Any
 
-import refsep
 from refsep.errors import RefsepError
 from refsep.files import atomic, text
+from refsep.version import VERSION
 
 SCHEMA = 1
 _LIBRARIES = (
@@ -28,13 +28,11 @@ _LIBRARIES = (
 
 
 def write(path: Path, command: str, body: dict[str, Any]) -> None:
-    from refsep.files.models import plain
-
     used = {name: getattr(sys.modules[name], "__version__", None) for name in _LIBRARIES if name in sys.modules}
-    log = {"schema": SCHEMA, "command": command, "version": refsep.__version__} | body
+    log = {"schema": SCHEMA, "command": command, "version": VERSION} | body
     log["libraries"] = {"python": platform.python_version()} | used
     with atomic.replacing(path) as draft:
-        draft.write_text(json.dumps(plain(log), indent=2) + "\n", encoding="ascii")
+        draft.write_text(json.dumps(text.json_ready(log), indent=2) + "\n", encoding="ascii")
 
 
 def finished(path: Path, fingerprint: str) -> bool:

@@ -1,4 +1,4 @@
-"""A mark file, of regions or a mask image, as labelled pieces on an image."""
+"""The file that `--mask` names, of regions or a painted image, as labelled pieces on an image."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -7,15 +7,16 @@ import numpy as np
 
 from refsep.errors import RefsepError
 from refsep.files import images, limits, regions
+from refsep.files.failures import reading
 from refsep.files.picture import Picture
-from refsep.marks import painted as masks
+from refsep.marks import painted
 from refsep.marks.pieces import Piece
 from refsep.threads import spans
 
 
 def read(path: Path, image: Picture, plane: int, labels: bool) -> list[Piece]:
     """`plane` is where a mark lies that does not say. Unless `labels` is set, they need not be told apart."""
-    with images.reading():
+    with reading():
         if path.suffix.lower() in regions.SUFFIXES:
             return _from_regions(regions.read(path, image.shape[1:3]), image, plane)
         return _from_image(path, image, plane, labels)
@@ -71,12 +72,12 @@ def _from_image(path: Path, image: Picture, plane: int, labels: bool) -> list[Pi
         stored, there = mask.stored(index, rows, cols), index if mask.shape[0] > 1 else plane
         colours, alpha = stored[..., : mask.shape[3]], stored[..., -1] if mask.alpha else None
         copy = image.read(there, rows, cols) if size > 0.25 * image.shape[1] * image.shape[2] else None
-        found, colour = masks.interpreted(colours, alpha, copy, mask.lossy)
+        found, colour = painted.interpreted(colours, alpha, copy, mask.lossy)
         if labels and mask.metadata.get("palette") and mask.shape[0] == 1:
             indices = images.FORMATS["gif"].code().palette_indices(path)[rows, cols]
             if indices[found != 0].all():
                 found, colour = np.where(found != 0, indices, 0), False
-        for piece in masks.labelled(found, colour, labels):
+        for piece in painted.labelled(found, colour, labels):
             pieces.append(replace(piece, top=piece.top + rows.start, left=piece.left + cols.start, plane=there))
     return pieces
 
@@ -87,10 +88,10 @@ def _painted_box(mask: Picture, plane: int) -> tuple[slice, slice]:
     down, across = np.zeros(height, bool), np.zeros(width, bool)
     for band in spans(height, max(1, 2**24 // width)):
         stored = mask.stored(plane, band)
-        painted = (stored[..., :channels] != 0).any(2)
+        inked = (stored[..., :channels] != 0).any(2)
         if mask.alpha and (stored[..., -1] == 0).any():
-            painted = stored[..., -1] != 0
-        down[band], across = painted.any(1), across | painted.any(0)
+            inked = stored[..., -1] != 0
+        down[band], across = inked.any(1), across | inked.any(0)
     if not down.any():
         return slice(0, 0), slice(0, 0)
     y, x = np.flatnonzero(down), np.flatnonzero(across)

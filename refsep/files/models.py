@@ -1,7 +1,6 @@
 """Saved models: a .npz of plain arrays, with a JSON header among them. Nothing is pickled."""
 
 import json
-import math
 import zipfile
 from dataclasses import asdict
 from pathlib import Path
@@ -9,35 +8,22 @@ from typing import Any
 
 import numpy as np
 
-import refsep
-from refsep.engine.model import Learnt, Model
+from refsep import version
+from refsep.engine.flattening import Flat, rebuilt
+from refsep.engine.model import Coverage, Learnt, Model
 from refsep.engine.tiles import Scale
 from refsep.errors import RefsepError
-from refsep.files import atomic, images, limits
+from refsep.files import atomic, limits, text
+from refsep.files.failures import reading
+from refsep.methods import method
 from refsep.options import COMMANDS, Settings, checked, parameters
 
 FORMAT = "refsep-model"
 VERSION = 1
 
 
-def plain(value: Any) -> Any:
-    """A value as strict JSON takes it. Infinity becomes the word that the options accept."""
-    if isinstance(value, dict):
-        return {key: plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    if isinstance(value, np.generic):
-        value = value.item()
-    return str(value) if isinstance(value, Path) or (isinstance(value, float) and not math.isfinite(value)) else value
-
-
 def save(model: Model, path: Path) -> None:
-    header: dict[str, Any] = {
-        "format": FORMAT,
-        "schema": VERSION,
-        "version": refsep.__version__,
-        "command": model.command,
-    }
+    header: dict[str, Any] = {"format": FORMAT, "schema": VERSION, "version": version.VERSION, "command": model.command}
     header |= {"scale": asdict(model.scale), "channels": model.channels, "full_scale": model.full_scale, "patterns": []}
     arrays: dict[str, Any] = {}
     for index, learnt in enumerate(model.patterns):
@@ -46,12 +32,12 @@ def save(model: Model, path: Path) -> None:
         header["patterns"].append(described | {"arrays": {name: a.shape for name, a in learnt.arrays.items()}})
         arrays |= {f"{index}.{name}": array for name, array in learnt.arrays.items()}
     with atomic.replacing(path) as draft, open(draft, "wb") as file:
-        np.savez(file, header=np.frombuffer(json.dumps(plain(header)).encode(), "u1"), **arrays)
+        np.savez(file, header=np.frombuffer(json.dumps(text.json_ready(header)).encode(), "u1"), **arrays)
 
 
 def load(path: Path) -> Model:
     try:
-        with images.reading():
+        with reading():
             return _load(path)
     except RefsepError as error:
         raise RefsepError(f"model {path}: {error}") from error
@@ -72,11 +58,25 @@ def _load(path: Path) -> Model:
             raise RefsepError(f"it was saved by a newer refsep ({header['version']}): upgrade refsep")
         patterns = []
         for index, item in enumerate(header["patterns"]):
-            arrays = {name: stored[f"{index}.{name}"] for name in item["arrays"]}
-            if any(list(arrays[name].shape) != shape for name, shape in item["arrays"].items()):
+            flat = Flat({name: stored[f"{index}.{name}"] for name in item["arrays"]}, item["facts"])
+            if any(list(flat.arrays[name].shape) != shape for name, shape in item["arrays"].items()):
                 raise ValueError("an array is not the size that its header gives")
-            settings = Settings(**checked(header["command"], item["parameters"]))
-            patterns.append(
-                Learnt(settings, arrays, item["facts"], item["oscillates"], tuple(item["warnings"]), item["label"])
+            learnt = Learnt(
+                Settings(**checked(header["command"], item["parameters"])),
+                rebuilt(_state_type(header["command"], flat), flat),
+                rebuilt(Coverage, flat),
+                item["oscillates"],
+                tuple(item["warnings"]),
+                item["label"],
             )
+            patterns.append(learnt)
     return Model(header["command"], Scale(**header["scale"]), header["channels"], header["full_scale"], tuple(patterns))
+
+
+def _state_type(command: str, flat: Flat) -> type:
+    """`embed` has two: a model of a set of images knows their shape."""
+    if command == "embed" and "shape" in flat.facts:
+        from refsep.methods.embed.coordinates import SetGraph
+
+        return SetGraph
+    return method(command).state

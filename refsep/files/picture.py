@@ -2,6 +2,7 @@
 
 import importlib
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from types import ModuleType
@@ -33,7 +34,8 @@ class Picture:
     metadata: dict[str, Any] = field(default_factory=dict)
     """What only this format's writer understands."""
     warnings: list[str] = field(default_factory=list)
-    asked_axes: str | None = None
+    reopen: Callable[[], "Picture"] | None = None
+    """Opens the same picture again, in any process."""
 
     @property
     def dtype(self) -> np.dtype:
@@ -67,9 +69,8 @@ class Picture:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A worker is sent the name, and opens the file for itself."""
-        from refsep.files.images import reopened
-
-        return reopened, (self.path.absolute(), self.asked_axes, self.path.stat().st_mtime_ns)
+        assert self.reopen
+        return self.reopen, ()
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,12 @@ import codecs
 import csv
 import io
 import json
+import math
 import re
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from refsep.errors import RefsepError
 from refsep.files.limits import MAX_TEXT_BYTES
@@ -46,6 +49,17 @@ def parse_json(text: str) -> Any:
         return json.loads(text)
     except (ValueError, RecursionError) as error:
         raise RefsepError(f"it is not valid JSON ({error})") from None
+
+
+def json_ready(value: Any) -> Any:
+    """A value as strict JSON takes it. Infinity becomes the word that the options accept."""
+    if isinstance(value, dict):
+        return {key: json_ready(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [json_ready(item) for item in value]
+    if isinstance(value, np.generic):
+        value = value.item()
+    return str(value) if isinstance(value, Path) or (isinstance(value, float) and not math.isfinite(value)) else value
 
 
 def parse_table(text: str) -> list[list[str]]:

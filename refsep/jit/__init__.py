@@ -1,5 +1,9 @@
-"""numba kernels on raw float32 pointers. `refsep.core.native` compiles, caches and calls them.
+"""Vector kernels: how they are written, compiled, cached and called. It knows no method.
 
-Only a first run imports this package, because importing numba costs more than most jobs do.
-A kernel allocates nothing, raises nothing and checks no bounds: its caller sizes every array.
+A kernel is a function marked `@kernel`, written with the operations in `vectors`. It takes raw pointers, numbers,
+and `NamedTuple`s of those, and every function that it calls is inlined. It allocates nothing, raises nothing and
+checks no bounds: its caller sizes every array.
+
+Importing numba costs more than most jobs do. So each kernel is compiled once into a self-contained C function, and
+later runs load that with llvmlite alone. Only `compiler` and `lowering` import numba.
 """

@@ -1,35 +1,18 @@
-"""A float32 vector type for numba, lowered to LLVM vectors.
+"""The LLVM code of each operation in `vectors`, and their registration with numba."""
 
-LLVM's loop vectoriser neither keeps a block of accumulators in registers nor vectorises exp, so the
-kernels say what they mean with these. LLVM maps the vectors onto whatever the CPU has.
-`+ - * /` work on vectors, and a scalar operand is spread over the lanes.
-"""
-
+import inspect
 import operator
 import struct
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import numba
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from refsep.jit.loading import lanes
-
-LANES = lanes()
-
-# Kernel arguments are annotated with these, `int` or `float`; the compiler reads the annotations.
-type_of: dict[str, Any] = {
-    "Floats": types.CPointer(types.float32),
-    "Ints": types.CPointer(types.int32),
-    "int": types.int64,
-    "float": types.float32,
-}
-Floats = Any
-Ints = Any
-Vector = Any
+from refsep.jit import vectors
+from refsep.jit.cpu import LANES
 
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
 _INTS = ir.VectorType(ir.IntType(32), LANES)
@@ -43,16 +26,9 @@ class _VectorType(types.Type):
 _vector = _VectorType()
 
 
-@register_model(_VectorType)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
         super().__init__(manager, kind, _FLOATS)
-
-
-def inlined(function: Callable[..., Any]) -> Any:
-    """Mark a function that kernels call."""
-    bare: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return numba.njit(error_model="numpy", forceinline=True, **bare)(function)
 
 
 def _spread(context: Any, builder: Any, value: Any, kind: Any) -> Any:
@@ -70,16 +46,12 @@ def _call(builder: Any, name: str, *values: Any) -> Any:
     return builder.call(function, values)
 
 
-def _builtin(count: int, result: Callable[..., Any], lower: Callable[..., Any]) -> Any:
-    """Register a function of `count` arguments from its result type and its code generator."""
-
-    def name(*arguments: Any) -> Any:
-        raise TypeError("vector operations exist only inside kernels")
-
+def _declare(operation: Callable[..., Any], result: Callable[..., Any], lower: Callable[..., Any]) -> None:
+    """Give numba an operation's result type, as a function of its arguments' types, and its code generator."""
+    count = len(inspect.signature(operation).parameters)
     typers: list[Any] = [lambda a: result(a), lambda a, b: result(a, b), lambda a, b, c: result(a, b, c)]
-    type_callable(name)(lambda context: typers[count - 1])
-    lower_builtin(name, *[types.Any] * count)(lower)
-    return name
+    type_callable(operation)(lambda context: typers[count - 1])
+    lower_builtin(operation, *[types.Any] * count)(lower)
 
 
 def _lanewise(emit: Callable[..., Any]) -> Callable[..., Any]:
@@ -88,10 +60,6 @@ def _lanewise(emit: Callable[..., Any]) -> Callable[..., Any]:
         return emit(builder, *(_spread(context, builder, value, kind) for value, kind in pairs))
 
     return lower
-
-
-def _operation(count: int, emit: Callable[..., Any]) -> Any:
-    return _builtin(count, lambda *kinds: _vector, _lanewise(emit))
 
 
 def _address(builder: Any, pointer: Any, index: Any) -> Any:
@@ -140,12 +108,12 @@ def _exp2(builder: Any, x: Any) -> Any:
 
 def _rough_log2(builder: Any, x: Any) -> Any:
     bits = builder.sitofp(builder.bitcast(x, _INTS), _FLOATS)
-    return _call(builder, "fmuladd", bits, _FLOATS([2.0**-23] * LANES), _FLOATS([-126.94] * LANES))
+    return _call(builder, "fmuladd", bits, _FLOATS([2.0**-23] * LANES), _FLOATS([vectors.LOG2_OFFSET] * LANES))
 
 
 def _rough_rsqrt(builder: Any, x: Any) -> Any:
     halved = builder.lshr(builder.bitcast(x, _INTS), _INTS([1] * LANES))
-    return builder.bitcast(builder.sub(_INTS([0x5F376000] * LANES), halved), _FLOATS)
+    return builder.bitcast(builder.sub(_INTS([vectors.RSQRT_BITS] * LANES), halved), _FLOATS)
 
 
 def _summed(builder: Any, x: Any) -> Any:
@@ -155,30 +123,8 @@ def _summed(builder: Any, x: Any) -> Any:
     return builder.extract_element(x, ir.IntType(32)(0))
 
 
-load = _builtin(2, lambda pointer, index: _vector, _load)
-"""load(pointer, index): the vector that starts there; no alignment is needed."""
-store = _builtin(3, lambda pointer, index, value: types.none, _store)
-"""store(pointer, index, value)"""
-shifted = _builtin(2, lambda pointer, index: pointer, lambda c, builder, s, v: builder.gep(v[0], [v[1]]))
-"""shifted(pointer, index): the pointer to that element."""
-spread = _operation(1, lambda builder, x: x)
-"""spread(x): a scalar in every lane."""
-fma = _operation(3, lambda builder, a, b, c: _call(builder, "fmuladd", a, b, c))
-"""fma(a, b, c): a * b + c."""
-summed = _builtin(1, lambda x: types.float32, _lanewise(_summed))
-"""summed(x): the sum of its lanes."""
-larger = _operation(2, _larger)
-if_positive = _operation(
-    2, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, _FLOATS(None)), b, _FLOATS(None))
-)
-"""if_positive(a, b): b where a > 0, and 0 elsewhere."""
-rough_log2 = _operation(1, _rough_log2)
-"""rough_log2(x): to 0.06, from the float's bits. It is continuous, and the same on every CPU."""
-rough_rsqrt = _operation(1, _rough_rsqrt)
-"""rough_rsqrt(x): 1 / sqrt(x) to 4%, likewise."""
-sqrt = _operation(1, lambda builder, x: _call(builder, "sqrt", x))
-exp2 = _operation(1, _exp2)
-"""exp2(x): 2**x to 3e-6, for x < 128. It never falls below 2**-60, so that no square is a denormal."""
+def _if_positive(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, _FLOATS(None)), b, _FLOATS(None))
 
 
 def _arithmetic(symbols: tuple[Any, Any], instruction: str) -> None:
@@ -189,7 +135,27 @@ def _arithmetic(symbols: tuple[Any, Any], instruction: str) -> None:
             lower_builtin(symbol, *pair)(lower)
 
 
-_arithmetic((operator.add, operator.iadd), "fadd")
-_arithmetic((operator.sub, operator.isub), "fsub")
-_arithmetic((operator.mul, operator.imul), "fmul")
-_arithmetic((operator.truediv, operator.itruediv), "fdiv")
+_LANEWISE: dict[Callable[..., Any], Callable[..., Any]] = {
+    vectors.spread: lambda builder, x: x,
+    vectors.fma: lambda builder, a, b, c: _call(builder, "fmuladd", a, b, c),
+    vectors.larger: _larger,
+    vectors.if_positive: _if_positive,
+    vectors.sqrt: lambda builder, x: _call(builder, "sqrt", x),
+    vectors.exp2: _exp2,
+    vectors.rough_log2: _rough_log2,
+    vectors.rough_rsqrt: _rough_rsqrt,
+}
+
+
+def register() -> None:
+    register_model(_VectorType)(_VectorModel)
+    _declare(vectors.load, lambda pointer, index: _vector, _load)
+    _declare(vectors.store, lambda pointer, index, value: types.none, _store)
+    _declare(vectors.shifted, lambda pointer, index: pointer, lambda c, builder, s, v: builder.gep(v[0], [v[1]]))
+    _declare(vectors.summed, lambda x: types.float32, _lanewise(_summed))
+    for operation, emit in _LANEWISE.items():
+        _declare(operation, lambda *kinds: _vector, _lanewise(emit))
+    _arithmetic((operator.add, operator.iadd), "fadd")
+    _arithmetic((operator.sub, operator.isub), "fsub")
+    _arithmetic((operator.mul, operator.imul), "fmul")
+    _arithmetic((operator.truediv, operator.itruediv), "fdiv")

@@ -1,16 +1,21 @@
-"""One module for each command, on arrays. `pipeline` runs any of them on an image of any size.
+"""The methods, in families that know nothing of each other. `engine.method` gives their contract."""
 
-A method's module has:
+import importlib
+from typing import Any
 
-- `learn(canvas, mark, settings) -> Learnt`, for one label. A denoiser's mark may be empty.
-- `margin(learnt) -> (rows, cols)`: how far around its box `apply` looks. A tile may bring more.
-- `apply(learnt, tile, maps) -> Estimate`, with those of the named maps that the method has.
+from refsep.engine.method import Method
 
-and, where it needs them:
+HOMES = {
+    "separate": "separate",
+    "nlf": "reference.nlf",
+    "pnlf": "reference.pnlf",
+    "diffuse": "reference.diffuse",
+    "embed": "reference.pixel_embedding",
+    "nlmeans": "denoise.nlmeans",
+    "smooth": "denoise.smooth",
+}
+"""The module that holds each command's `METHOD`. A run imports only its own."""
 
-- `adapt(learnt, canvas) -> Learnt`, for what belongs to each plane, such as sums over all its pixels.
-- `apply_jointly(patterns, tile, maps) -> list[Estimate]` in place of `apply`, so that several patterns
-  do not take from each other.
-- `textons(learnt) -> (count, channels, rows, cols)`, pictures of what was learnt.
-- `ADJUSTABLE`: the names of the settings that only `apply` reads, and that may change under a saved model.
-"""
+
+def method(command: str) -> Method[Any]:
+    return importlib.import_module(f"{__name__}.{HOMES[command]}").METHOD

@@ -10,10 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from refsep.jit.loading import CHUNK, buffer, lanes, round_up, run
+from refsep.jit.buffers import CHUNK, Offsets, Rows, buffer, round_up
+from refsep.jit.vectors import PAIR
 from refsep.numerics.filters import box_sums
-from refsep.numerics.patches import Patches
-from refsep.numerics.responses import TALL, each_block, packed, padded_bias
+from refsep.numerics.patches import Patches, dots
+from refsep.numerics.products_kernel import Bank, Runs, Table, exponentiate, weighted_sums
+from refsep.numerics.responses import TALL, each_block
 from refsep.threads import even_spans, parallel, spans
 
 LOG2 = math.log(2)
@@ -37,7 +39,7 @@ def softmax(logs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Turn each column of base-2 logs into weights whose largest is 1; return its peak and its sum."""
     rows, pixels = logs.shape
     peak, total = buffer(2, pixels)
-    run("refsep.numerics.products_kernel.exponentiate", logs, logs.strides[0] // 4, rows, pixels, peak, total)
+    exponentiate(Rows.of(logs), count=rows, pixels=pixels, peak=peak, total=total)
     return peak, total
 
 
@@ -53,7 +55,7 @@ def column_weights(
 ) -> tuple[np.ndarray, np.ndarray]:
     """`normalised` affinities, (points, columns), for patches about zero. None counts as within `nearest`."""
     sharpness = np.float32(1 / (epsilon * LOG2))
-    logs, norms = points @ (columns * (2 * sharpness)), np.einsum("tn,tn->n", columns, columns)
+    logs, norms = points @ (columns * (2 * sharpness)), dots(columns, columns)
     logs -= np.einsum("it,it->i", points, points)[:, None] * sharpness
     if nearest:
         np.minimum(logs, (norms - np.float32(nearest)) * sharpness, out=logs)
@@ -65,11 +67,7 @@ class Affinity:
     """Equation 2's kernel, before its rows are normalised, between some patches and a reference."""
 
     def __init__(self, patches: Patches, reference: np.ndarray, epsilon: float) -> None:
-        channels = len(patches.values)
-        centre = reference.reshape(len(reference), channels, -1).mean((0, 2))
-        self.patches = Patches(buffer(*patches.values.shape), patches.shape)
-        np.subtract(patches.values, centre[:, None, None], out=self.patches.values)
-        self.reference = reference - np.repeat(centre, reference.shape[1] // channels)
+        self.patches, self.reference = patches.centred(reference)
         self.sharpness = 1 / (epsilon * LOG2)
         self.filters = self.reference * np.float32(2 * self.sharpness)
         self.bias = -self.sharpness * np.einsum("ij,ij->i", self.reference, self.reference, dtype="f8")
@@ -86,7 +84,7 @@ class Affinity:
             if tall:
                 self._sums_by_blocks(self.filters[part], bias[part], values[part], sums)
             else:
-                self._sums_fused(self.filters[part], bias[part], values[part], runs, sums)
+                self._sums_fused(Bank.of(self.filters[part], bias[part]), Table.of(values[part]), runs, sums)
             peak, total, means = sums[0], sums[1], sums[2 : 2 + values.shape[1]]
             means /= np.maximum(total, 1)
             with np.errstate(divide="ignore"):
@@ -96,30 +94,12 @@ class Affinity:
         assert result is not None
         return result
 
-    def _sums_fused(
-        self,
-        filters: np.ndarray,
-        bias: np.ndarray,
-        values: np.ndarray,
-        runs: tuple[np.ndarray, np.ndarray],
-        out: np.ndarray,
-    ) -> None:
-        size, offsets = len(filters), self.patches.offsets
-        starts, places = self.patches.starts(*runs), (runs[0] * self.width + runs[1]).astype("i4")
-        bank = (offsets, len(offsets), packed(filters), padded_bias(bias), size)
-        table = (packed(values.T), values.shape[1], np.arange(size, dtype="i4") * 2 * lanes())
+    def _sums_fused(self, bank: Bank, table: Table, runs: tuple[np.ndarray, np.ndarray], out: np.ndarray) -> None:
+        starts, places = self.patches.starts(*runs), runs[0] * self.width + runs[1]
 
         def work(part: slice) -> None:
-            where = (self.patches.values, starts[part], places[part], part.stop - part.start)
-            run(
-                "refsep.numerics.products_kernel.weighted_sums",
-                *where,
-                *bank,
-                *table,
-                buffer(size + 6, CHUNK),
-                out,
-                out[0].size,
-            )
+            some = Runs(self.patches.values, Offsets.of(starts[part]), Offsets.of(self.patches.offsets))
+            weighted_sums(some, Offsets.of(places[part]), bank, table, buffer(bank.size + 6, CHUNK), Rows.of(out))
 
         parallel(work, spans(len(starts), 256))
 
@@ -136,8 +116,8 @@ class Affinity:
         """The row and first column of each run of pixels that may hold a log Z above `floor`."""
         wanted = np.zeros((self.rows, self.width), bool)
         wanted[:, : self.patches.cols] = floor == -math.inf or self._ceiling(log_weights) >= floor
-        y, x = np.nonzero(wanted.view("u8").reshape(self.rows, -1, lanes() // 4).any(2))
-        return y, x * 2 * lanes()
+        y, x = np.nonzero(wanted.view("u8").reshape(self.rows, -1, PAIR // 8).any(2))
+        return y, x * PAIR
 
     def _ceiling(self, log_weights: np.ndarray | float) -> np.ndarray:
         """An upper bound on each log Z: two patches differ at least as much as their means and contrasts."""

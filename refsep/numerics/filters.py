@@ -4,7 +4,25 @@ import math
 
 import numpy as np
 
-from refsep.jit.loading import buffer, buffered, run
+from refsep.jit.buffers import Rows, buffer, buffered
+from refsep.jit.calling import kernel
+from refsep.jit.cpu import LANES
+from refsep.jit.vectors import Floats, fma, load, shifted, spread, store
+
+
+@kernel
+def _one_pass(source: Rows, weights: Floats, taps: int, out: Floats, count: int) -> None:
+    """out[i] = sum over t of weights[t] * source[t][i], for i up to `count`. The rows may overlap."""
+    for i in range(0, count, 4 * LANES):
+        a = b = c = d = spread(0.0)
+        for t in range(taps):
+            at, w = shifted(source.start, i + t * source.stride), weights[t]
+            a, b = fma(load(at, 0), w, a), fma(load(at, LANES), w, b)
+            c, d = fma(load(at, 2 * LANES), w, c), fma(load(at, 3 * LANES), w, d)
+        store(out, i, a)
+        store(out, i + LANES, b)
+        store(out, i + 2 * LANES, c)
+        store(out, i + 3 * LANES, d)
 
 
 def correlate(values: np.ndarray, down: np.ndarray, across: np.ndarray) -> np.ndarray:
@@ -12,16 +30,8 @@ def correlate(values: np.ndarray, down: np.ndarray, across: np.ndarray) -> np.nd
     *lead, rows, cols = values.shape
     source, middle = buffered(values), buffer(*lead, rows, cols)
     count = values.size - (len(down) - 1) * cols
-    run("refsep.numerics.filters_kernel.correlate", source, cols, down.astype("f4"), len(down), middle, count)
-    run(
-        "refsep.numerics.filters_kernel.correlate",
-        middle,
-        1,
-        across.astype("f4"),
-        len(across),
-        source,
-        count - len(across) + 1,
-    )
+    _one_pass(Rows(source, cols), down.astype("f4"), taps=len(down), out=middle, count=count)
+    _one_pass(Rows(middle, 1), across.astype("f4"), taps=len(across), out=source, count=count - len(across) + 1)
     return source[..., : rows - len(down) + 1, : cols - len(across) + 1]
 
 

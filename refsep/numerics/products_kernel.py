@@ -1,29 +1,55 @@
 """Dot products of patches with a bank of filters, and the softmax that reduces them while in cache.
 
 Pixels lie along the lanes. A patch is a list of offsets from its pixel, so no patch is ever copied.
-Filters come packed in sixes, as [group][tap][6]: six filters by two vectors fill the registers.
 """
 
-from __future__ import annotations
+from typing import NamedTuple
 
-from refsep.jit.lowering import LANES, Floats, Ints, Vector, exp2, fma, inlined, larger, load, shifted, spread, store
+import numpy as np
 
-RUN = 2 * LANES
+from refsep.jit.buffers import Offsets, Rows, round_up
+from refsep.jit.calling import kernel
+from refsep.jit.cpu import LANES
+from refsep.jit.vectors import PAIR, Floats, Vector, exp2, fma, larger, load, shifted, spread, store
 
 
-@inlined
-def six_products(
-    source: Floats, offsets: Ints, taps: int, filters: Floats, bias: Floats, out: Floats, stride: int
-) -> None:
-    """out[f * stride + i] = bias[f] + sum over t of filters[t][f] * source[offsets[t] + i], for one run."""
+class Bank(NamedTuple):
+    """Filters in sixes, because six filters by two vectors fill the registers."""
+
+    filters: Floats
+    """[group][tap][6]"""
+    bias: Floats
+    size: int
+
+    @classmethod
+    def of(cls, filters: np.ndarray, bias: np.ndarray | float = 0.0) -> "Bank":
+        """From one filter a row. The last six are made up with zeros."""
+        size, taps = filters.shape
+        rows, padded = np.zeros((round_up(size, 6), taps), "f4"), np.zeros(round_up(size, 6), "f4")
+        rows[:size], padded[:size] = filters, bias
+        return cls(rows.reshape(-1, 6, taps).transpose(0, 2, 1).ravel(), padded, size)
+
+
+class Runs(NamedTuple):
+    """The patches of some runs of `PAIR` neighbouring pixels."""
+
+    image: Floats
+    starts: Offsets
+    """Of each run's first patch in the image."""
+    taps: Offsets
+    """Of each sample from the start of its patch."""
+
+
+def six_products(source: Floats, taps: Offsets, filters: Floats, bias: Floats, out: Rows) -> None:
+    """out[f][i] = bias[f] + sum over t of filters[t][f] * source[taps[t] + i], for one run."""
     a0 = b0 = spread(bias[0])
     a1 = b1 = spread(bias[1])
     a2 = b2 = spread(bias[2])
     a3 = b3 = spread(bias[3])
     a4 = b4 = spread(bias[4])
     a5 = b5 = spread(bias[5])
-    for t in range(taps):
-        at = shifted(source, offsets[t] + 0)
+    for t in range(taps.size):
+        at = shifted(source, taps.at[t] + 0)
         x, y, w = load(at, 0), load(at, LANES), shifted(filters, 6 * t)
         a0, b0 = fma(x, w[0], a0), fma(y, w[0], b0)
         a1, b1 = fma(x, w[1], a1), fma(y, w[1], b1)
@@ -31,42 +57,33 @@ def six_products(
         a3, b3 = fma(x, w[3], a3), fma(y, w[3], b3)
         a4, b4 = fma(x, w[4], a4), fma(y, w[4], b4)
         a5, b5 = fma(x, w[5], a5), fma(y, w[5], b5)
-    store_run(out, 0, a0, b0)
-    store_run(out, stride, a1, b1)
-    store_run(out, 2 * stride, a2, b2)
-    store_run(out, 3 * stride, a3, b3)
-    store_run(out, 4 * stride, a4, b4)
-    store_run(out, 5 * stride, a5, b5)
+    store_pair(out.start, 0, a0, b0)
+    store_pair(out.start, out.stride, a1, b1)
+    store_pair(out.start, 2 * out.stride, a2, b2)
+    store_pair(out.start, 3 * out.stride, a3, b3)
+    store_pair(out.start, 4 * out.stride, a4, b4)
+    store_pair(out.start, 5 * out.stride, a5, b5)
 
 
-@inlined
-def store_run(out: Floats, at: int, first: Floats, second: Floats) -> None:
+def store_pair(out: Floats, at: int, first: Vector, second: Vector) -> None:
     store(out, at, first)
     store(out, at + LANES, second)
 
 
-@inlined
-def products(
-    source: Floats,
-    starts: Ints,
-    runs: int,
-    offsets: Ints,
-    taps: int,
-    filters: Floats,
-    bias: Floats,
-    count: int,
-    out: Floats,
-    stride: int,
-) -> None:
-    """The responses of `count` filters on the runs of pixels at `starts`, one filter a row of `out`."""
-    for k in range(runs):
-        for f in range(0, count, 6):
-            target = shifted(out, f * stride + k * RUN)
-            at = shifted(source, starts[k] + 0)
-            six_products(at, offsets, taps, shifted(filters, f * taps), shifted(bias, f), target, stride)
+def _run_products(source: Floats, taps: Offsets, bank: Bank, out: Rows) -> None:
+    for f in range(0, bank.size, 6):
+        target = Rows(shifted(out.start, f * out.stride), out.stride)
+        six_products(source, taps, shifted(bank.filters, f * taps.size), shifted(bank.bias, f), target)
 
 
-@inlined
+@kernel
+def products(runs: Runs, bank: Bank, out: Rows) -> None:
+    """Each filter's responses are a row of `out`, with the runs side by side."""
+    for k in range(runs.starts.size):
+        target = Rows(shifted(out.start, k * PAIR), out.stride)
+        _run_products(shifted(runs.image, runs.starts.at[k] + 0), runs.taps, bank, target)
+
+
 def _peaks(logs: Floats, stride: int, count: int) -> tuple[Vector, Vector]:
     a, b = load(logs, 0), load(logs, LANES)
     for r in range(count):
@@ -74,98 +91,59 @@ def _peaks(logs: Floats, stride: int, count: int) -> tuple[Vector, Vector]:
     return a, b
 
 
-@inlined
-def exponentiate(logs: Floats, stride: int, count: int, pixels: int, peak: Floats, total: Floats) -> None:
+@kernel
+def exponentiate(logs: Rows, count: int, pixels: int, peak: Floats, total: Floats) -> None:
     """Replace each column of base-2 logs by 2**(log - the column's peak), and give its peak and sum."""
-    for i in range(0, pixels, RUN):
-        top_a, top_b = _peaks(shifted(logs, i), stride, count)
+    for i in range(0, pixels, PAIR):
+        top_a, top_b = _peaks(shifted(logs.start, i), logs.stride, count)
         sum_a = sum_b = spread(0.0)
         for r in range(count):
-            at = i + r * stride
-            a, b = exp2(load(logs, at) - top_a), exp2(load(logs, at + LANES) - top_b)
-            store_run(logs, at, a, b)
+            at = i + r * logs.stride
+            a, b = exp2(load(logs.start, at) - top_a), exp2(load(logs.start, at + LANES) - top_b)
+            store_pair(logs.start, at, a, b)
             sum_a, sum_b = sum_a + a, sum_b + b
-        store_run(peak, i, top_a, top_b)
-        store_run(total, i, sum_a, sum_b)
+        store_pair(peak, i, top_a, top_b)
+        store_pair(total, i, sum_a, sum_b)
 
 
-@inlined
 def _one_sum(logs: Floats, count: int, values: Floats, out: Floats, stride: int) -> None:
     """With a single column of values, no weight needs to be stored."""
-    tops = _peaks(logs, RUN, count)
+    tops = _peaks(logs, PAIR, count)
     for half in range(2):
         total = mixed = spread(0.0)
         for r in range(count):
-            weight = exp2(load(logs, r * RUN + half * LANES) - tops[half])
+            weight = exp2(load(logs, r * PAIR + half * LANES) - tops[half])
             total, mixed = total + weight, fma(weight, values[6 * r], mixed)
         store(out, half * LANES, tops[half])
         store(out, half * LANES + stride, total)
         store(out, half * LANES + 2 * stride, mixed)
 
 
-def weighted_sums(
-    source: Floats,
-    starts: Ints,
-    places: Ints,
-    runs: int,
-    offsets: Ints,
-    taps: int,
-    filters: Floats,
-    bias: Floats,
-    count: int,
-    values: Floats,
-    columns: int,
-    rows: Ints,
-    scratch: Floats,
-    out: Floats,
-    stride: int,
-) -> None:
-    """`products`, `exponentiate` and the weights' products with `values`, one run at a time.
+class Table(NamedTuple):
+    """The values to be averaged: a row for each filter of a bank, and any number of columns."""
 
-    The rows of `out` are the peak, the total, then one for each column of `values`, which is packed like
-    `filters` and followed by six zeros. A run goes to its entry of `places`. `rows[r]` is r * RUN.
+    columns: Bank
+    weights: Offsets
+    """Where each filter's weights lie in the scratch."""
+
+    @classmethod
+    def of(cls, values: np.ndarray) -> "Table":
+        return cls(Bank.of(values.T), Offsets.of(np.arange(len(values)) * PAIR))
+
+
+@kernel
+def weighted_sums(runs: Runs, places: Offsets, bank: Bank, table: Table, scratch: Floats, out: Rows) -> None:
+    """`products`, `exponentiate` and the weights' products with the table, one run at a time.
+
+    The rows of `out` are the peak, the total, then one for each column of the table. A run goes to its own
+    entry of `places`. `scratch` holds a run for each filter.
     """
-    zeros = shifted(values, (columns + 5) // 6 * 6 * count)
-    for k in range(runs):
-        here = shifted(out, places[k] + 0)
-        products(source, shifted(starts, k), 1, offsets, taps, filters, bias, count, scratch, RUN)
-        if columns == 1:
-            _one_sum(scratch, count, values, here, stride)
+    logs = Rows(scratch, PAIR)
+    for k in range(runs.starts.size):
+        here = shifted(out.start, places.at[k] + 0)
+        _run_products(shifted(runs.image, runs.starts.at[k] + 0), runs.taps, bank, logs)
+        if table.columns.size == 1:
+            _one_sum(scratch, bank.size, table.columns.filters, here, out.stride)
         else:
-            exponentiate(scratch, RUN, count, RUN, here, shifted(here, stride))
-            for c in range(0, columns, 6):
-                target = shifted(here, (2 + c) * stride)
-                six_products(scratch, rows, count, shifted(values, c * count), zeros, target, stride)
-
-
-def texton_terms(
-    responses: Floats,
-    stride: int,
-    pixels: int,
-    clusters: int,
-    components: int,
-    sharpness: float,
-    centres: Floats,
-    channels: int,
-    logs: Floats,
-    values: Floats,
-) -> None:
-    """Equations 5 and 6 from responses ordered as each cluster's locality term, then its components.
-
-    `centres` is [channel][cluster][1 + components]: the centre pixels of the mean and the components.
-    """
-    size = components + 1
-    for k in range(clusters):
-        first = shifted(responses, k * size * stride)
-        for i in range(0, pixels, LANES):
-            energy = spread(0.0)
-            for j in range(1, size):
-                c = load(first, j * stride + i)
-                energy = fma(c, c, energy)
-            store(logs, k * stride + i, load(first, i) - energy * sharpness)
-            for channel in range(channels):
-                centre = shifted(centres, (channel * clusters + k) * size)
-                value = spread(centre[0])
-                for j in range(1, size):
-                    value = fma(load(first, j * stride + i), centre[j], value)
-                store(values, (channel * clusters + k) * stride + i, value)
+            exponentiate(logs, bank.size, PAIR, here, shifted(here, out.stride))
+            _run_products(scratch, table.weights, table.columns, Rows(shifted(here, 2 * out.stride), out.stride))

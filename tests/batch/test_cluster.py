@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster, get_task_stream
-from support import BOX, command, log, part, saved, striped
+from support import BOX, box_mask, command, log, part, saved, striped
 
 
 @pytest.fixture(scope="module")
@@ -27,6 +27,16 @@ def test_the_tiles_of_one_image_go_to_the_workers(cli, client):
         cli(line, "-o", "dask", "--scheduler", client.scheduler.address)
     assert len(tasks.data) >= 3 * log("a")["tiles"] == 27
     np.testing.assert_allclose(part("a", folder="dask"), part("a"), atol=1e-3)
+
+
+def test_a_job_is_the_same_on_a_cluster_and_here(cli, client):
+    names = [saved(f"in/{k}.npy", striped(seed=k)) for k in range(2)]
+    line = f"nlf in --mask {saved('m.png', box_mask())} --save-model models/{{stem}}.npz --skip-existing"
+    assert "2 done" in cli(line, "--scheduler", client.scheduler.address).said and Path("models/1.npz").exists()
+    assert (log(0)["requested"]["mask"], log(0)["directory"]) == ("m.png", os.getcwd())
+    assert "2 skipped" in cli(line).said
+    cli("nlf --config refsep-out/0.run.json -o again")
+    assert log(0, "again")["inputs"][0]["path"] == os.path.abspath(names[0])
 
 
 def test_a_folder_survives_a_bad_file_and_the_death_of_a_worker(cli, client):

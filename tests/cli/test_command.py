@@ -1,19 +1,16 @@
-"""The command as a newcomer meets it, and the package's shape."""
+"""The command as a newcomer meets it."""
 
-import ast
 import os
 import re
 import shutil
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import pytest
-from support import BOX, ROOT, box_mask, part, process, saved, striped
+from support import BOX, ROOT, box_mask, process, saved, striped
 
-import refsep
 from refsep.cli import main
 
 
@@ -86,75 +83,6 @@ def test_only_what_is_needed_is_imported(cli):
     cli(f"nlf {saved('a.png', striped())} {BOX}")
     loaded = loaded_by(f"import refsep.cli; refsep.cli.exit_code('nlf a.png {BOX}'.split())")
     assert "numpy" in loaded and not loaded & {"numba", "scipy", "dask", "distributed", "sklearn", "rich", "matplotlib"}
-
-
-def test_imports_point_down_the_layers():
-    below = {"core": set(), "methods": {"core"}, "files": {"core"}, "batch": {"core", "methods", "files"}}
-    for layer, allowed in below.items():
-        for path in (ROOT / "refsep" / layer).rglob("*.py"):
-            modules = [
-                node.module for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.ImportFrom)
-            ]
-            used = {name.split(".")[1] for name in modules if name.startswith("refsep.")}
-            assert used <= allowed | {layer, "errors", "options", "request"}, path
-
-
-def test_kernels_agree_on_a_cpu_with_no_vector_extensions(cli, tmp_path):
-    saved("a.png", striped())
-    plain = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-    for line in (f"separate {BOX}", f"pnlf {BOX} --literal --patch 11", f"diffuse {BOX} --literal", "nlmeans"):
-        cli(f"{line} a.png --format npy")
-        assert process(*line.split(), "a.png", "--format", "npy", "-o", "plain", env=plain).returncode == 0
-        np.testing.assert_allclose(part("a", folder="plain"), part("a"), atol=0.02)
-
-
-def test_it_runs_with_nowhere_to_keep_its_kernels_and_mends_a_damaged_cache(cli):
-    line = ("smooth", saved("a.png", striped()), "--method", "box", "--sigma", 9)
-    assert process(*line, env={"NUMBA_CACHE_DIR": "a.png/impossible"}).returncode == 0
-    process(*line, env={"NUMBA_CACHE_DIR": "cache"})
-    (kernel,) = Path("cache").rglob("*.kernel")
-    kernel.write_bytes(kernel.read_bytes()[:200])
-    again = process(*line, env={"NUMBA_CACHE_DIR": "cache"})
-    assert again.returncode == 0 and "compiling" in again.stderr
-
-
-def test_the_functions_can_be_called_from_several_threads():
-    def work(name):
-        return getattr(refsep, name)(striped(), box_mask()).pattern
-
-    names = ["separate", "nlf", "pnlf", "diffuse"] * 2
-    with ThreadPoolExecutor(4) as pool:
-        for name, pattern in zip(names, pool.map(work, names), strict=True):
-            np.testing.assert_allclose(pattern, work(name), atol=1e-4)
-
-
-def test_the_functions_refuse_as_the_command_does():
-    with pytest.raises(refsep.UsageError, match="no option 'epsilom'"):
-        refsep.nlf(striped(), box_mask(), epsilom=1)
-    with pytest.raises(refsep.RefsepError, match=r"\(9, 9\)"):
-        refsep.nlf(striped(), np.ones((9, 9)))
-    with pytest.raises(refsep.RefsepError, match="complex"):
-        refsep.nlmeans(striped() * 1j)
-
-
-@pytest.mark.parametrize(
-    "page", [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))], ids=lambda path: path.stem
-)
-def test_the_manuals_examples_run_and_its_links_lead_somewhere(cli, page):
-    for folder in ("sample_data", "configs"):
-        Path(folder).symlink_to(ROOT / folder)
-    text = page.read_text(encoding="utf-8")
-    for language, block in re.findall(r"```(sh|python)\n(.*?)```", text, re.DOTALL):
-        if language == "python":
-            exec(block, {})
-        for line in re.findall(r"^refsep (.*)", block, re.MULTILINE):
-            cli(line)
-    for target, anchor in re.findall(r"\]\(([^):#]+)#?([^)]*)\)", text):
-        assert (page.parent / target).exists()
-        assert (
-            not anchor
-            or f"# {anchor.replace('-', ' ')}\n" in (page.parent / target).read_text(encoding="utf-8").lower()
-        )
 
 
 def test_shell_completion():

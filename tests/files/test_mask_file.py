@@ -7,16 +7,11 @@ import numpy as np
 import pytest
 import roifile
 import tifffile
-from hypothesis import given
-from hypothesis import strategies as st
 from PIL import Image
 from scipy import ndimage
-from support import box_mask, log, saved, striped
+from support import box_mask, log, painted, saved, striped
 
-from refsep.files import images
-from refsep.files import mask_file as marks
-from refsep.marks import shapes
-from refsep.marks.pieces import Piece
+from refsep.files import images, mask_file
 
 M = box_mask()
 WHITE = M.astype("u1") * 255
@@ -24,18 +19,11 @@ CORNERS = [[10, 12], [40, 12], [40, 38], [10, 38]]
 HOLE = [[20, 20], [25, 20], [25, 30], [20, 30]]
 
 
-def painted(pieces, shape=M.shape):
-    counts = np.zeros(shape, int)
-    for piece in pieces:
-        counts[piece.top :, piece.left :][: len(piece.inside), : piece.inside.shape[1]] += piece.inside
-    return counts
-
-
 @pytest.fixture
 def read(cli):
     def pieces(name, image=None, labels=False):
         picture = images.open_image(Path(saved("image.npy", striped() if image is None else image)))
-        return marks.read(Path(name), picture, 0, labels)
+        return mask_file.read(Path(name), picture, 0, labels)
 
     return pieces
 
@@ -209,18 +197,3 @@ def test_too_many_points(refusal, monkeypatch):
     monkeypatch.setattr("refsep.files.limits.MAX_POINTS", 3)
     Path("m.csv").write_text(NAPARI)
     refusal(f"nlf {saved('a.png', striped())} --mask m.csv", "limit is 3", "mask image")
-
-
-@given(st.integers(0, 10**6), st.integers(3, 9))
-def test_a_pixel_is_in_a_polygon_when_a_ray_from_its_centre_crosses_it_an_odd_number_of_times(seed, corners):
-    ring, (y, x) = np.random.default_rng(seed).uniform(-8, 30, (corners, 2)), np.mgrid[:20, :24] + 0.5
-    want = np.zeros(y.shape, bool)
-    for (x0, y0), (x1, y1) in zip(ring, np.roll(ring, 1, 0), strict=True):
-        want ^= ((y0 > y) != (y1 > y)) & (x < x0 + (y - y0) * (x1 - x0) / (y1 - y0))
-    assert np.array_equal(painted(filter(None, [shapes.polygon([ring], y.shape)]), y.shape), want)
-
-
-@given(st.lists(st.tuples(*[st.integers(0, 25)] * 2, *[st.integers(1, 20)] * 2), min_size=1, max_size=6))
-def test_overlapping_pieces_mark_each_pixel_once(boxes):
-    pieces = [Piece(top, left, np.ones((rows, cols), bool)) for top, left, rows, cols in boxes]
-    assert np.array_equal(painted(shapes.united(pieces)), painted(pieces) > 0)

@@ -92,6 +92,23 @@ def test_every_released_model_still_works(path):
     assert np.linalg.norm(got - want) < (0.1 if name == "separate" else 1e-3) * np.linalg.norm(want)
 
 
+@pytest.mark.parametrize("path", sorted(STORED.glob("v*/*.npz")), ids=lambda path: f"{path.parent.name}-{path.stem}")
+def test_a_released_model_is_whole_after_loading_and_saving(path, tmp_path):
+    refsep.Model.load(path).save(tmp_path / "again.npz")
+    with np.load(path) as old, np.load(tmp_path / "again.npz") as new:
+        assert sorted(old) == sorted(new) and all(np.array_equal(old[key], new[key]) for key in old if key != "header")
+        was, now = (json.loads(stored["header"].tobytes()) | {"version": None} for stored in (old, new))
+    assert now == was
+
+
+def test_a_model_that_lacks_a_part_is_refused_when_it_is_loaded(cli, refusal):
+    with np.load(STORED / "v1/separate.npz") as stored:
+        header = json.loads(stored["header"].tobytes())
+        del header["patterns"][0]["facts"]["spacing"]
+        np.savez("m.npz", **(dict(stored) | {"header": np.frombuffer(json.dumps(header).encode(), "u1")}))
+    refusal(f"separate {saved('a.png', striped())} --model m.npz", "m.npz", "damaged", "spacing")
+
+
 @pytest.mark.parametrize("folder", sorted(STORED.glob("v*")), ids=lambda path: path.name)
 def test_every_released_log_and_config_still_replays(cli, folder):
     shutil.copy(folder / "image.npy", ".")

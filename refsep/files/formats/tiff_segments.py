@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from refsep.files.images import reading
+from refsep.files.failures import reading
 
 CACHE_BYTES = 2**28
 """A row of tiles reads the same strips again, so the latest are kept."""

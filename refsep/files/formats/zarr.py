@@ -5,7 +5,7 @@ from typing import Any
 
 from refsep.engine.axes import Axes
 from refsep.errors import RefsepError
-from refsep.files.images import reading
+from refsep.files.failures import reading
 from refsep.files.picture import Picture, Target, extra
 
 

@@ -1,57 +1,69 @@
 """Anisotropic diffusion in patch space: Tschumperlé and Brun's equation 6, with their tensor 8.
 
 A point of patch space is a patch and its place. Each lane is one pixel, and scratch arrays hold a vector
-for each entry, or rows `width` floats long. A block's planes are `plane` floats apart and its rows `stride`,
-and each pointer is to its first output pixel.
+for each entry. Each pointer into an image is to a block's first output pixel.
 """
 
-from __future__ import annotations
+from typing import NamedTuple
 
-from refsep.jit.lowering import (
-    LANES,
-    Floats,
-    Ints,
-    Vector,
-    exp2,
-    fma,
-    inlined,
-    larger,
-    load,
-    shifted,
-    spread,
-    sqrt,
-    store,
-)
+from refsep.jit.buffers import Offsets, Rows
+from refsep.jit.calling import kernel
+from refsep.jit.cpu import LANES
+from refsep.jit.vectors import Floats, Vector, exp2, fma, larger, load, shifted, spread, sqrt, store
+from refsep.methods.denoise.window_kernel import Block
 
 
-@inlined
-def _start_columns(
-    guide: Floats, channels: int, plane: int, stride: int, offset: int, tall: int, sums: Floats, count: int
-) -> None:
+class Stencils(NamedTuple):
+    """Three neighbourhoods of a pixel, as offsets into the image. Each list is followed by six zeros."""
+
+    window: Offsets
+    """The neighbours, from the pixel itself."""
+    places: Floats
+    """Each neighbour's two coordinates in patch space."""
+    patch: Offsets
+    tall: int
+    wide: int
+    written: Offsets
+    """The middle of the patch, which is added to the result."""
+    share: float
+    """The weight with which it is added."""
+
+
+class Tensor(NamedTuple):
+    """With d the step to a neighbour, u the normal and N the root of the tensor's trace,
+    log2 w = -sharpness * (N / calm)^(1/4) * (|d|² + across * <d, u>²), less `allowance` in the patches' part.
+    """
+
+    sharpness: float
+    allowance: float
+    across: float
+    calm: float
+    own: float
+    """The weight of the pixel itself."""
+
+
+def _start_columns(guide: Floats, block: Block, offset: int, tall: int, sums: Floats, count: int) -> None:
     for x in range(0, count, LANES):
         total = spread(0.0)
-        for c in range(channels):
+        for c in range(block.channels):
             for y in range(tall):
-                at = c * plane + y * stride + x
+                at = c * block.plane + y * block.stride + x
                 d = load(guide, at) - load(guide, at + offset)
                 total = fma(d, d, total)
         store(sums, x, total)
 
 
-@inlined
-def _slide_columns(
-    guide: Floats, channels: int, plane: int, stride: int, offset: int, tall: int, sums: Floats, count: int
-) -> None:
+def _slide_columns(guide: Floats, block: Block, offset: int, tall: int, sums: Floats, count: int) -> None:
     """From the sums that start one row above `guide` to those that start at it."""
-    for c in range(channels):
-        old, new = shifted(guide, c * plane - stride), shifted(guide, c * plane + (tall - 1) * stride)
+    for c in range(block.channels):
+        old = shifted(guide, c * block.plane - block.stride)
+        new = shifted(old, tall * block.stride)
         old_other, new_other = shifted(old, offset), shifted(new, offset)
         for x in range(0, count, LANES):
             a, b = load(new, x) - load(new_other, x), load(old, x) - load(old_other, x)
             store(sums, x, fma(a - b, a + b, load(sums, x)))
 
 
-@inlined
 def _add_up(source: Floats, step: int, terms: int, out: Floats, count: int) -> None:
     for x in range(0, count, 4 * LANES):
         at = shifted(source, x)
@@ -65,19 +77,15 @@ def _add_up(source: Floats, step: int, terms: int, out: Floats, count: int) -> N
         store(out, x + 3 * LANES, d)
 
 
-@inlined
-def _combine(weights: Floats, terms: int, source: Floats, inner: Ints, outer: Ints, count: int, out: Floats) -> None:
-    """out[j] = sum over i of weights[i] * source[inner[i] + outer[j]]; `outer` is padded to sixes."""
-    for j in range(0, count, 6):
-        p, q, r = (shifted(source, outer[j] + 0), shifted(source, outer[j + 1] + 0), shifted(source, outer[j + 2] + 0))
-        s, t, u = (
-            shifted(source, outer[j + 3] + 0),
-            shifted(source, outer[j + 4] + 0),
-            shifted(source, outer[j + 5] + 0),
-        )
+def _combine(weights: Floats, source: Floats, inner: Offsets, outer: Offsets, out: Floats) -> None:
+    """out[j] = sum over i of weights[i] * source[inner[i] + outer[j]]"""
+    for j in range(0, outer.size, 6):
+        six = shifted(outer.at, j)
+        p, q, r = shifted(source, six[0] + 0), shifted(source, six[1] + 0), shifted(source, six[2] + 0)
+        s, t, u = shifted(source, six[3] + 0), shifted(source, six[4] + 0), shifted(source, six[5] + 0)
         a = b = c = d = e = f = spread(0.0)
-        for i in range(terms):
-            w, at = load(weights, i * LANES), inner[i] + 0
+        for i in range(inner.size):
+            w, at = load(weights, i * LANES), inner.at[i] + 0
             a, b, c = fma(w, load(p, at), a), fma(w, load(q, at), b), fma(w, load(r, at), c)
             d, e, f = fma(w, load(s, at), d), fma(w, load(t, at), e), fma(w, load(u, at), f)
         target = shifted(out, j * LANES)
@@ -89,7 +97,6 @@ def _combine(weights: Floats, terms: int, source: Floats, inner: Ints, outer: In
         store(target, 5 * LANES, f)
 
 
-@inlined
 def _dot(a: Floats, b: Floats, count: int) -> Vector:
     total = spread(0.0)
     for i in range(0, count * LANES, LANES):
@@ -97,7 +104,6 @@ def _dot(a: Floats, b: Floats, count: int) -> Vector:
     return total
 
 
-@inlined
 def _normalise(weights: Floats, count: int, own: float) -> None:
     """Give entry 0, the pixel itself, its `own` weight; then make the sum 1."""
     total = spread(own)
@@ -109,7 +115,6 @@ def _normalise(weights: Floats, count: int, own: float) -> None:
         store(weights, o, load(weights, o) * scale)
 
 
-@inlined
 def _principal(gradients: Floats, channels: int, size: int, step: int, small: Floats, normal: Floats) -> Vector:
     """The structure tensor's first eigenvector, by power steps on the channels' Gram matrix; and its trace."""
     trace, mix, after = spread(1e-30), small, shifted(small, channels * LANES)
@@ -136,51 +141,28 @@ def _principal(gradients: Floats, channels: int, size: int, step: int, small: Fl
     return trace
 
 
-def diffuse(
-    guide: Floats,
-    real: Floats,
-    channels: int,
-    plane: int,
-    stride: int,
-    rows: int,
-    cols: int,
-    tall: int,
-    wide: int,
-    offsets: Ints,
-    places: Floats,
-    neighbours: int,
-    taps: Ints,
-    written: Ints,
-    shares: Floats,
-    writes: int,
-    sharpness: float,
-    allowance: float,
-    across: float,
-    calm: float,
-    own: float,
-    scratch: Floats,
-    width: int,
-    out: Floats,
-) -> None:
-    """Add `shares` of each pixel's diffused patch, at the offsets `written`, to `out`.
+@kernel
+def diffuse(guide: Floats, block: Block, stencils: Stencils, tensor: Tensor, scratch: Rows, out: Floats) -> None:
+    """Add the middle of each pixel's diffused patch to `out`. A last plane of `guide` is 1 where a pixel is real.
 
-    `offsets[0]` is the pixel itself, and `places` holds each offset's two coordinates in patch space.
-    With d the step to a neighbour, u the normal and N the root of the tensor's trace,
-    log2 w = -sharpness * (N / calm)^(1/4) * (|d|² + across * <d, u>²), less `allowance` in the patches' part.
+    `scratch` starts with two rows for each neighbour.
     """
-    size = channels * tall * wide
-    step = (max(size + 2, neighbours, writes) + 6) * LANES
-    distances, weights = shifted(scratch, neighbours * width), shifted(scratch, 2 * neighbours * width)
+    channels, plane, stride, rows, cols = block
+    window, places, patch, tall, wide, written, share = stencils
+    sharpness, allowance, across, calm, own = tensor
+    offsets, neighbours, size, width = window.at, window.size, patch.size, scratch.stride
+    real, step = shifted(guide, channels * plane), (max(size + 2, neighbours, written.size) + 6) * LANES
+    distances, weights = shifted(scratch.start, neighbours * width), shifted(scratch.start, 2 * neighbours * width)
     work, normal, gradients = shifted(weights, step), shifted(weights, 2 * step), shifted(weights, 3 * step)
     small = shifted(gradients, channels * step)
     for y in range(rows):
         corner = shifted(guide, (y - (tall >> 1)) * stride - (wide >> 1))
         for o in range(1, neighbours):
-            sums, line = shifted(scratch, o * width), shifted(distances, o * width)
+            sums, line = shifted(scratch.start, o * width), shifted(distances, o * width)
             if y == 0 or tall == 1:
-                _start_columns(corner, channels, plane, stride, offsets[o] + 0, tall, sums, cols + wide)
+                _start_columns(corner, block, offsets[o] + 0, tall, sums, cols + wide)
             else:
-                _slide_columns(corner, channels, plane, stride, offsets[o] + 0, tall, sums, cols + wide)
+                _slide_columns(corner, block, offsets[o] + 0, tall, sums, cols + wide)
             _add_up(sums, 1, wide, line, cols)
             far = spread(places[2 * o] * places[2 * o] + places[2 * o + 1] * places[2 * o + 1])
             for x in range(0, cols, LANES):
@@ -200,11 +182,11 @@ def diffuse(
                     store(work, o * LANES, w)
                     down, right = fma(w, places[2 * o], down), fma(w, places[2 * o + 1], right)
                 gradient = shifted(gradients, c * step)
-                _combine(work, neighbours, here, offsets, taps, size, gradient)
+                _combine(work, here, window, patch, gradient)
                 store(gradient, size * LANES, down)
                 store(gradient, (size + 1) * LANES, right)
             trace = _principal(gradients, channels, size + 2, step, small, normal)
-            _combine(normal, size, here, taps, offsets, neighbours, work)
+            _combine(normal, here, patch, window, work)
             slope = sqrt(sqrt(sqrt(trace) / calm + 0.01)) * -sharpness
             down, right = load(normal, size * LANES), load(normal, (size + 1) * LANES)
             for o in range(1, neighbours):
@@ -212,7 +194,8 @@ def diffuse(
                 w = exp2(fma(along * along, across, load(distances, o * width + x)) * slope)
                 store(weights, o * LANES, w * load(counted, offsets[o] + 0))
             _normalise(weights, neighbours, own)
-            _combine(weights, neighbours, here, offsets, written, writes, work)
+            _combine(weights, here, window, written, work)
             target = shifted(out, y * stride + x)
-            for j in range(writes):
-                store(target, written[j] + 0, fma(load(work, j * LANES), shares[j], load(target, written[j] + 0)))
+            for j in range(written.size):
+                at = written.at[j] + 0
+                store(target, at, fma(load(work, j * LANES), share, load(target, at)))

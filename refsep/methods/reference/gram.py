@@ -7,10 +7,13 @@ and the rest, whose share of their degree is negligible, stay out of its product
 import numpy as np
 
 from refsep.errors import RefsepError
-from refsep.jit.loading import CHUNK, buffer, lanes, run
+from refsep.jit.buffers import CHUNK, Offsets, Rows, buffer
+from refsep.jit.vectors import PAIR
+from refsep.methods.reference.gram_kernel import Pixels, References, add_block
 from refsep.numerics.affinity import Affinity
 from refsep.numerics.patches import squared_distances
-from refsep.numerics.responses import each_block, packed, padded_bias
+from refsep.numerics.products_kernel import Bank, Runs, products
+from refsep.numerics.responses import each_block
 from refsep.threads import count, parallel, spans
 
 BLOCK = 512
@@ -50,46 +53,23 @@ def _order(kernel: Affinity) -> np.ndarray:
 
 def gram(kernel: Affinity, counted: np.ndarray | None, allowances: np.ndarray) -> np.ndarray:
     """Over the counted pixels, or all. Each pixel may leave out a reference's `allowances` of its degree."""
-    size, bank, bias = len(kernel.filters), packed(kernel.filters), padded_bias(kernel.bias)
+    size, bank = len(kernel.filters), Bank.of(kernel.filters, kernel.bias)
     pixels = np.argsort(_order(kernel), None, kind="stable").astype("i4")
     pixels = pixels if counted is None else pixels[counted.ravel()[pixels]]
     starts = kernel.patches.starts(*np.divmod(pixels, kernel.patches.cols))
     lowered = (kernel.norms * np.float32(kernel.sharpness)).take(pixels)
-    taps, stride, allowances = len(kernel.patches.offsets), BLOCK + 16, allowances.astype("f4")
+    taps = np.arange(len(kernel.patches.offsets))
 
     def share(blocks: list[slice]) -> np.ndarray:
         total, recent = np.zeros((size + 1, size + 1)), buffer(size + 1, size + 1)
-        logs, (norms, sums), near = buffer(size + 6, stride), buffer(2, BLOCK), np.zeros(size + 12, "i4")
+        logs, (norms, sums) = Rows.of(buffer(size + 6, BLOCK + 16)), buffer(2, BLOCK)
+        references = References(size, allowances.astype("f4"), near=np.zeros(size + 12, "i4"))
         for number, block in enumerate(blocks, 1):
             columns, length = kernel.patches.cut(starts[block]), block.stop - block.start
             width = columns.shape[1]
-            at, offsets = np.arange(0, width, 2 * lanes(), dtype="i4"), np.arange(taps, dtype="i4") * width
-            run(
-                "refsep.numerics.products_kernel.products",
-                columns,
-                at,
-                len(at),
-                offsets,
-                taps,
-                bank,
-                bias,
-                size,
-                logs,
-                stride,
-            )
+            products(Runs(columns, Offsets.of(np.arange(0, width, PAIR)), Offsets.of(taps * width)), bank, logs)
             norms[:length], norms[length:] = lowered[block], 1e30
-            run(
-                "refsep.methods.reference.gram_kernel.add_block",
-                logs,
-                stride,
-                size,
-                width,
-                norms,
-                allowances,
-                sums,
-                near,
-                recent,
-            )
+            add_block(logs, Pixels(width, lowered=norms, totals=sums), references, Rows.of(recent))
             if number % 32 == 0 or number == len(blocks):
                 total += recent
                 recent[...] = 0

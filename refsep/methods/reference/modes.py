@@ -7,18 +7,18 @@ import math
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from refsep.engine.model import Estimate, Learnt
+from refsep.engine.model import Coverage, Estimate
 from refsep.engine.tiles import Canvas, Tile
 from refsep.errors import RefsepError
 from refsep.marks.pieces import Mark, area
 from refsep.methods.reference import blend, features
-from refsep.methods.shared import period
-from refsep.methods.shared.reference_set import collect
+from refsep.methods.shared import overlap, period
+from refsep.methods.shared.reference_set import Reference, collect
 from refsep.numerics.filters import reach
+from refsep.numerics.patches import dots
 from refsep.options import MAX_PATCH, Settings
 
 SKETCH = 0.4
@@ -26,13 +26,25 @@ SKETCH = 0.4
 
 
 @dataclass(frozen=True)
+class Look:
+    """What is measured of the marked pattern. Each is None in a mode that has no use for it."""
+
+    period: float | None = None
+    sketch: float | None = None
+    """The sigma of the blur that is taken off."""
+    energy: float | None = None
+    """The mean of the marked patches."""
+    half: float | None = None
+    """The explained share of a patch at which the pattern is half present."""
+
+
+@dataclass(frozen=True)
 class Study:
     """The marked patches, as the kernel compares them."""
 
     settings: Settings
-    points: np.ndarray
-    centres: np.ndarray
-    facts: dict[str, Any]
+    reference: Reference
+    look: Look
 
 
 def blended(settings: Settings) -> bool:
@@ -48,16 +60,16 @@ def oscillates(settings: Settings) -> bool:
     return blended(settings) or gated(settings)
 
 
-def layout(settings: Settings, facts: dict[str, Any]) -> blend.Layout:
-    assert settings.patch is not None
-    return blend.Layout(settings.patch, facts["sketch"], settings.normalize)
+def layout(settings: Settings, look: Look) -> overlap.Layout:
+    assert settings.patch is not None and look.sketch is not None
+    return overlap.Layout(settings.patch, look.sketch, settings.normalize)
 
 
-def margin(learnt: Learnt) -> tuple[int, int]:
-    if blended(learnt.settings):
-        return layout(learnt.settings, learnt.facts).margin()
-    rows, cols = features.margin(learnt.settings)
-    sketch = reach(learnt.facts["sketch"]) if gated(learnt.settings) else 0
+def margin(settings: Settings, look: Look) -> tuple[int, int]:
+    if blended(settings):
+        return layout(settings, look).margin()
+    rows, cols = features.margin(settings)
+    sketch = reach(layout(settings, look).sketch) if gated(settings) else 0
     return max(rows, sketch), max(cols, sketch)
 
 
@@ -68,27 +80,28 @@ def study(canvas: Canvas, mark: Mark, settings: Settings, periods: float, most: 
             f"the mark has {area(mark)} pixels, and --literal takes at most {limit} here: "
             "mark less, or leave --literal out to have it thinned"
         )
-    facts: dict[str, Any] = {}
+    look = Look()
     if settings.patch is None or oscillates(settings):
         main, longest = period.measure(canvas, mark)
-        facts |= {"period": main, "sketch": SKETCH * longest}
+        look = Look(period=main, sketch=SKETCH * longest)
     if settings.patch is None:
         settings = replace(settings, patch=_patch(settings, canvas.channels, math.sqrt(main * longest), periods))
     if settings.features == "covariance" and settings.patch == (1, 1):
         raise RefsepError("a covariance needs more than one pixel: choose a --patch of 3 or more")
     size = None if settings.literal else most
     if blended(settings):
-        plan = layout(settings, facts)
+        plan = layout(settings, look)
         found = collect(canvas, mark, plan.margin(1), plan.patches, size, settings.seed)
         # Patches with far more contrast than the rest hold an edge of the picture, and not just the pattern.
-        energies = blend.dots(found.points.T, found.points.T)
+        energies = dots(found.points.T, found.points.T)
         calm = energies <= 1.5 * np.median(energies)
-        facts["energy"] = float(energies[calm].mean()) + 1e-12
-        found = replace(found, points=plan.compared(found.points[calm].T).T, centres=found.centres[calm])
+        look = replace(look, energy=float(energies[calm].mean()) + 1e-12)
+        points = plan.compared(found.points[calm].T).T
+        found = Reference(points, found.centres[calm], Coverage.of(len(points), area(mark)))
     else:
         view = partial(features.of, settings)
         found = collect(canvas, mark, features.margin(settings), view, size, settings.seed)
-    return Study(settings, found.points, found.centres, facts | found.facts)
+    return Study(settings, found, look)
 
 
 def _patch(settings: Settings, channels: int, length: float, periods: float) -> tuple[int, int]:
@@ -108,32 +121,32 @@ def floor(settings: Settings, maps: Collection[str]) -> float:
     return math.log(settings.delta) - (0.1 if settings.literal else 12)
 
 
-def by_pixel(learnt: Learnt, tile: Tile, values: np.ndarray, log_density: np.ndarray) -> Estimate:
+def by_pixel(settings: Settings, look: Look, tile: Tile, values: np.ndarray, log_density: np.ndarray) -> Estimate:
     """Discard below δ: at a stroke as published, and gradually in default mode."""
-    settings = learnt.settings
     above = log_density - math.log(settings.delta) if settings.delta else np.full_like(log_density, np.inf)
     kept = above >= 0 if settings.literal else 0.5 + 0.5 * np.tanh(above / 2)
     if gated(settings):
-        sketch = learnt.facts["sketch"]
-        values = blend.detail(tile.trimmed(tile.values, (reach(sketch),) * 2), sketch)
+        sketch = layout(settings, look).sketch
+        values = overlap.detail(tile.trimmed(tile.values, (reach(sketch),) * 2), sketch)
     return Estimate(values, kept, {"score": log_density, "support": kept})
 
 
-def by_patch(learnt: Learnt, tile: Tile, estimator: blend.Estimator, maps: Collection[str]) -> Estimate:
-    settings = learnt.settings
-    plan = layout(settings, learnt.facts)
-    return blend.blend(tile, plan, estimator, learnt.facts, settings.delta or 0, bool(maps))
+def by_patch(
+    settings: Settings, look: Look, tile: Tile, estimator: overlap.Estimator, maps: Collection[str]
+) -> Estimate:
+    assert look.energy is not None and look.half is not None
+    fading = blend.Fading(look.energy, look.half, settings.delta or 0)
+    return blend.blend(tile, layout(settings, look), estimator, fading, bool(maps))
 
 
-def pictures(learnt: Learnt, points: np.ndarray) -> np.ndarray:
+def pictures(settings: Settings, look: Look, points: np.ndarray) -> np.ndarray:
     """Points of the kernel's space as (count, channels, rows, cols)."""
-    settings = learnt.settings
     if settings.features == "covariance":
         side = math.isqrt(2 * points.shape[1])
         first, second = np.triu_indices(side)
         matrices = np.zeros((len(points), 1, side, side))
         matrices[:, 0, first, second] = matrices[:, 0, second, first] = points / np.where(first == second, 1, 2**0.5)
         return matrices
-    shape = layout(settings, learnt.facts).shape if blended(settings) else settings.patch
+    shape = layout(settings, look).shape if blended(settings) else settings.patch
     assert shape is not None
     return points.reshape(len(points), -1, *shape)

@@ -1,43 +1,50 @@
 """The non-local filter, equation 3: each pixel becomes an average over the marked pixels that it is like."""
 
 from collections.abc import Collection
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
+from refsep.engine.method import Method, one_by_one
 from refsep.engine.model import Estimate, Learnt
 from refsep.engine.tiles import Canvas, Tile
 from refsep.marks.pieces import Mark
-from refsep.methods.reference import blend, features, modes
-from refsep.methods.shared import reference_set as reference
+from refsep.methods.reference import blend, features, modes, widths
 from refsep.numerics.affinity import Affinity, column_weights
 from refsep.options import Settings
 
-ADJUSTABLE = ("delta", "epsilon")
 MAX_LITERAL = 200_000
 PERIODS = 1.7
 """A patch's side. A larger one seldom finds its like in the mark."""
-margin = modes.margin
 
 
-def learn(canvas: Canvas, mark: Mark, settings: Settings) -> Learnt:
+@dataclass(frozen=True)
+class MarkedPatches:
+    reference: np.ndarray
+    """(references, samples)"""
+    values: np.ndarray
+    """(references, channels): the marked pixels themselves."""
+    look: modes.Look
+
+
+def learn(canvas: Canvas, mark: Mark, settings: Settings) -> Learnt[MarkedPatches]:
     return from_study(modes.study(canvas, mark, settings, PERIODS, 640, MAX_LITERAL), 0.2)
 
 
-def from_study(study: modes.Study, width: float) -> Learnt:
+def from_study(study: modes.Study, width: float) -> Learnt[MarkedPatches]:
     """Fill in ε and δ. For blending, ε is `width` times the distance to a patch's nearest twentieth."""
-    settings, points, facts = study.settings, study.points, study.facts
+    settings, points, look = study.settings, study.reference.points, study.look
     if modes.blended(settings):
-        epsilon, delta = settings.epsilon or width * reference.bandwidth(points, 0.05), settings.delta or 0.0
+        epsilon, delta = settings.epsilon or width * widths.bandwidth(points, 0.05), settings.delta or 0.0
         others = partial(averaged, points[1::2] if len(points) > 1 else points, epsilon)
-        facts = facts | {"half": 0.25 * blend.usually_explained(points[::2], others)}
+        look = replace(look, half=0.25 * blend.usually_explained(points[::2], others))
     else:
-        epsilon = settings.epsilon or reference.bandwidth(points, 0.5)
-        logs = np.logaddexp.reduce(-reference.neighbour_distances(points) / epsilon, 1)
-        delta = reference.threshold(logs) if settings.delta is None else settings.delta
-    arrays = {"reference": points, "values": study.centres}
-    return Learnt(replace(settings, epsilon=epsilon, delta=delta), arrays, facts, modes.oscillates(settings))
+        epsilon = settings.epsilon or widths.bandwidth(points, 0.5)
+        logs = np.logaddexp.reduce(-widths.neighbour_distances(points) / epsilon, 1)
+        delta = widths.threshold(logs) if settings.delta is None else settings.delta
+    used, state = replace(settings, epsilon=epsilon, delta=delta), MarkedPatches(points, study.reference.centres, look)
+    return Learnt(used, state, study.reference.coverage, modes.oscillates(settings))
 
 
 def averaged(points: np.ndarray, epsilon: float, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -45,16 +52,25 @@ def averaged(points: np.ndarray, epsilon: float, columns: np.ndarray) -> tuple[n
     return points.T @ weights, log_density
 
 
-def apply(learnt: Learnt, tile: Tile, maps: Collection[str]) -> Estimate:
-    settings, points = learnt.settings, learnt.arrays["reference"]
+def apply(learnt: Learnt[MarkedPatches], tile: Tile, maps: Collection[str]) -> Estimate:
+    settings, marked = learnt.settings, learnt.state
     assert settings.epsilon is not None
     if modes.blended(settings):
-        return modes.by_patch(learnt, tile, partial(averaged, points, settings.epsilon), maps)
-    kernel = Affinity(features.of(settings, tile), points, settings.epsilon)
-    found = kernel.averages(learnt.arrays["values"], floor=modes.floor(settings, maps))
-    return modes.by_pixel(learnt, tile, found.means, found.log_density)
+        return modes.by_patch(settings, marked.look, tile, partial(averaged, marked.reference, settings.epsilon), maps)
+    kernel = Affinity(features.of(settings, tile), marked.reference, settings.epsilon)
+    found = kernel.averages(marked.values, floor=modes.floor(settings, maps))
+    return modes.by_pixel(settings, marked.look, tile, found.means, found.log_density)
 
 
-def textons(learnt: Learnt) -> np.ndarray:
-    points = learnt.arrays["reference"]
-    return modes.pictures(learnt, points[:: -(-len(points) // 64)])
+def pictures(settings: Settings, marked: MarkedPatches) -> np.ndarray:
+    return modes.pictures(settings, marked.look, marked.reference[:: -(-len(marked.reference) // 64)])
+
+
+METHOD = Method(
+    MarkedPatches,
+    learn,
+    lambda learnt: modes.margin(learnt.settings, learnt.state.look),
+    one_by_one(apply),
+    textons=lambda learnt: pictures(learnt.settings, learnt.state),
+    adjustable=("delta", "epsilon"),
+)

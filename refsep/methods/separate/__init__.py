@@ -1,1 +1,41 @@
-"""Separation by the mark's spectrum."""
+"""`separate`: take out of an image what has the marked spectrum, by a cascade of windowed spectra.
+
+The image v less a broad blur G is its detail. That is split into a pattern P and a residual R, and a third image,
+the memory M, carries what one stage has to tell the next:
+
+    D = v - G v,    P₀ = 0,    M₀ = 0,    R₀ = D
+
+Stage k = 1, ..., 12 cuts three images into half-overlapping windows of side n(k), and W takes their spectra. In every
+bin of every window, a small network gives six gains, a 2x3 matrix, which mix the three into two corrections:
+
+    Q        = M, or at five stages a hint made from P and R
+    g        = network(k)(features(W P, W Q, W R), cues(signature))
+    (ΔP, ΔM) = W⁻¹ g (W P, W Q, W R)
+    P += ΔP,    M += ΔM,    R -= ΔP
+
+The pattern is P after the last stage. Large windows tell frequencies apart, and small ones tell places apart.
+
+    mark ──► signature ──► cues ─────────────┐                 `learning`, `signature`, `cues`
+                                             ▼
+                 ┌─► W ─► features ─► network ─► g             `stage`, `network`
+                 │   │                           │
+    image ─► D ─► P, Q, R ◄── ΔP, ΔM ◄── W⁻¹ ◄── mix           `cascade`, `hints`, `windows`
+                 │                       twelve times
+                 ▼
+              pattern                                          `applying`, `strength`
+
+Read `stage` first: it defines one stage in plain NumPy, and `stage_kernel` is only a fast form of it.
+"""
+
+from refsep.engine.method import Method
+from refsep.methods.separate import applying, learning, network
+
+METHOD = Method(
+    learning.Marked,
+    learning.learn,
+    applying.margin,
+    applying.apply,
+    textons=applying.textons,
+    adjustable=("strength",),
+    weights=lambda: network.fitted().sha256,
+)

@@ -1,5 +1,7 @@
 """Images made from a pattern and its residual pixel by pixel, which show what no window's spectrum does."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from refsep.numerics.filters import blur
@@ -9,27 +11,36 @@ EDGE = 6.0
 """A step with this many times the usual energy is an edge."""
 
 
-def shading(pattern: np.ndarray, residual: np.ndarray) -> np.ndarray:
+@dataclass(frozen=True)
+class Shading:
     """The pattern times the picture: what is missed of a pattern whose contrast follows the light."""
-    return pattern * residual * np.float32(SHADING_GAIN)
+
+    def __call__(self, pattern: np.ndarray, residual: np.ndarray, contrast: float) -> np.ndarray:
+        return pattern * residual * np.float32(SHADING_GAIN)
+
+
+@dataclass(frozen=True)
+class Ripples:
+    """The residual's Laplacian without its steep steps: what is left beside an edge, less the edge."""
+
+    edge: float
+    """A step of this many times the mark's contrast counts half."""
+
+    def __call__(self, pattern: np.ndarray, residual: np.ndarray, contrast: float) -> np.ndarray:
+        out = np.zeros_like(residual)
+        for axis in (1, 2):
+            here, there = steps(residual, axis)
+            step = here - there
+            step /= 1 + np.einsum("cyx,cyx->yx", step, step) * np.float32((self.edge * contrast) ** -2)
+            ours, theirs = steps(out, axis)
+            ours += step
+            theirs -= step
+        return out
 
 
 def steps(values: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndarray]:
     """Views of each pixel that has a next one along the axis, and of that next one."""
     return (values[:, :-1], values[:, 1:]) if axis == 1 else (values[..., :-1], values[..., 1:])
-
-
-def ripples(residual: np.ndarray, edge: float) -> np.ndarray:
-    """The residual's Laplacian without its steps above `edge`: what is left beside an edge, less the edge."""
-    out = np.zeros_like(residual)
-    for axis in (1, 2):
-        here, there = steps(residual, axis)
-        step = here - there
-        step /= 1 + np.einsum("cyx,cyx->yx", step, step) * np.float32(edge**-2)
-        ours, theirs = steps(out, axis)
-        ours += step
-        theirs -= step
-    return out
 
 
 def without_edges(residual: np.ndarray, known: np.ndarray) -> np.ndarray:

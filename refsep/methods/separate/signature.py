@@ -3,12 +3,13 @@
 Every map is log2 of a spectral density on the half plane of a `SIDE` x `SIDE` transform, summed over channels.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from refsep.methods.separate.stage import full_plane, taper
 from refsep.numerics.filters import blur
 
 SIDE = 128
@@ -16,8 +17,6 @@ SIZES = (8, 16, 32, 64, 128)
 """The windows that the mark's spectrum is seen through."""
 THICKNESS = 14
 """A thinner mark is widened to about this, as it lists the centres of patches."""
-CHANCE = 16
-"""Noise alone seldom has a higher `prominence`."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +30,18 @@ class Signature:
     area: np.ndarray
     """The mark's effective number of pixels."""
 
+    def variance(self) -> float:
+        """Of the mark's detail at periods under about 30 pixels."""
+        return float((np.exp2(self.calm[-1]) * (frequencies(SIDE) > 0.03)).mean())
+
+    @classmethod
+    def stacked(cls, several: list["Signature"]) -> "Signature":
+        return cls(*(np.array([getattr(each, item.name) for each in several]) for item in fields(cls)))
+
+    def __getitem__(self, index: int) -> "Signature":
+        """One of several that were `stacked`."""
+        return Signature(self.calm[index], self.plain[index], self.context[index], self.area[index])
+
 
 @cache
 def frequencies(n: int) -> np.ndarray:
@@ -42,11 +53,6 @@ def frequencies(n: int) -> np.ndarray:
 def emphasis() -> np.ndarray:
     """Weights on the bins that level a picture's own spectrum, which falls steeply."""
     return np.sin(np.pi * np.minimum(frequencies(SIDE), 0.5)) ** 1.5
-
-
-@cache
-def taper(n: int) -> np.ndarray:
-    return np.sin(np.pi * (np.arange(n) + 0.5) / n).astype("f4")
 
 
 def soft_window(inside: np.ndarray) -> np.ndarray:
@@ -109,7 +115,7 @@ def measure(pieces: list[tuple[np.ndarray, np.ndarray]], detail: np.ndarray, kno
 
 
 @cache
-def _rings() -> tuple[np.ndarray, np.ndarray]:
+def rings() -> tuple[np.ndarray, np.ndarray]:
     """Each bin's ring, and for each ring 32 of its bins, spread round it."""
     ring = np.minimum(np.rint(frequencies(SIDE) * SIDE), 0.65 * SIDE).astype(int)
     angle = np.arctan2(np.fft.rfftfreq(SIDE)[:, None], np.fft.fftfreq(SIDE)).ravel()
@@ -119,90 +125,11 @@ def _rings() -> tuple[np.ndarray, np.ndarray]:
 
 def ring_levels(logs: np.ndarray) -> np.ndarray:
     """For each bin: its ring's lower quartile, its median, and the least median of rings up to its own."""
-    ring, members = _rings()
+    ring, members = rings()
     low, middle = np.sort(logs.ravel()[members], 1)[:, [8, 16]].T
     falling = np.concatenate([middle[:3], np.minimum.accumulate(middle[3:])])
     return np.array([low, middle, falling])[:, ring]
 
 
-def full_plane(half: np.ndarray) -> np.ndarray:
-    return np.concatenate([half, np.roll(half[-2:0:-1, ::-1], 1, 1)])
-
-
 def smoothed(half: np.ndarray, sigma: float) -> np.ndarray:
     return blur(full_plane(half), sigma, "wrap")[: len(half)]
-
-
-def variance(signature: Signature) -> float:
-    """Of the mark's detail at periods under about 30 pixels."""
-    return float((np.exp2(signature.calm[-1]) * (frequencies(SIDE) > 0.03)).mean())
-
-
-def prominence(signature: Signature) -> float:
-    """The log odds against shading and noise alone of the frequency that stands highest above the floor.
-
-    Their spectrum is the same in every direction and never rises with frequency. Seen through a window,
-    each bin is a mean of about as many exponential variables as the mark holds windows.
-    """
-    ring, odds = _rings()[0], []
-    for n, logs in zip(SIZES, signature.calm, strict=True):
-        terms, power = 1 + 4 * float(signature.area) / n**2, np.exp2(logs - logs.max())
-        # On a steep slope a ring is not quite level, so the ring within it sets the floor too.
-        own = np.zeros(ring.max() + 1)
-        own[ring] = ring_levels(power)[1]
-        own = np.maximum(own, own[(np.arange(len(own)) * 0.8).astype(int)])
-        within = np.cumsum(np.bincount(ring.ravel(), power.ravel())) / np.cumsum(np.bincount(ring.ravel()))
-        floor = np.maximum(np.minimum(own, within), np.quantile(power[::3, ::3], 0.4))[ring]
-        excess = np.log(power / floor) - 0.5 / terms - 0.15
-        top = excess[frequencies(SIDE) > max(0.03, 0.6 / float(signature.area + 1) ** 0.5)].max(initial=0)
-        odds.append(terms * (np.expm1(top) - top))
-    return float(max(odds))
-
-
-def patterned(signature: Signature) -> bool:
-    """A mark too small to show a peak is still believed if it holds bold detail that is not white noise."""
-    contrast, power, radius = variance(signature) ** 0.5, np.exp2(signature.calm[2]), frequencies(SIDE)
-    bold = contrast > 0.015 and power[(radius > 0.05) & (radius < 0.2)].mean() > 4 * power[radius > 0.3].mean()
-    return bool(bold or (contrast > 3e-6 and prominence(signature) > CHANCE))
-
-
-def tables(signature: Signature) -> dict[int, tuple[np.ndarray, np.ndarray]]:
-    """For each size of window: the rows that its kernel reads, and the cues that give each bin's bias.
-
-    The cues are ratios and counts, so nothing depends on the image's contrast.
-    """
-    radius, fine = frequencies(SIDE), signature.calm[3]
-    rings, around = ring_levels(fine), smoothed(signature.context, 0.8)
-    # The pattern is what stands above the mark's floor, with the picture's own slope levelled.
-    votes = np.exp2(fine - fine.max()) * emphasis() / (1 + np.exp2(2 + rings[2] - fine)) ** 2 + 1e-30
-    level = float(np.log2((np.exp2(fine - fine.max()) * emphasis()).mean() + 1e-30) + fine.max())
-    main = float((votes * np.log2(radius + 0.004)).sum() / votes.sum())
-    maps = [
-        *signature.calm,
-        *rings,
-        signature.plain[1],
-        signature.plain[4],
-        around,
-        smoothed(around, 3),
-        ring_levels(around)[1],
-    ]
-    fixed = [
-        np.log2(radius + 0.004) / 2 + 1,
-        (np.log2(radius + 0.004) - main) / 2,
-        np.log2(votes / votes.max() + 1e-6) / 8 + 1,
-    ]
-    fixed += [np.full_like(radius, value) for value in (np.log2(signature.area + 1) / 3 - 3.5, main / 2 + 1.4)]
-    fixed.append(np.full_like(radius, np.log2((votes**2).sum() / votes.sum() ** 2) / 3 + 2))
-    found = {}
-    for index, n in enumerate(SIZES):
-        pick = np.s_[..., :: SIDE // n, :: SIDE // n]
-        own = signature.calm[index][pick]
-        weight = (
-            np.exp2(own - fine.max()) * emphasis()[pick] / (1 + np.exp2(2 + rings[2][pick] - own)) ** 2
-        ) ** 0.8 + 1e-30
-        floor = np.exp2(own - 14) + np.exp2(level - 18)
-        ratios = [(m[pick] - own) / 4 for m in maps] + [(own - level) / 6]
-        cues = np.stack([*ratios, *(m[pick] for m in fixed), np.ones_like(own)], -1).clip(-5, 5)
-        rows = np.stack([own, floor, weight / weight.sum()], -1)
-        found[n] = (rows.reshape(-1, 3).astype("f4"), cues.reshape(own.size, -1).astype("f4"))
-    return found

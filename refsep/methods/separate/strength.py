@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from refsep.methods.separate.signature import taper
+from refsep.methods.separate.stage import taper
 
 SIDE = 32
 

@@ -1,15 +1,15 @@
-"""The reference set: the patches centred on marked pixels, and the kernel width that suits them."""
+"""The reference set: the patches centred on marked pixels."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from refsep.engine.model import Coverage
 from refsep.engine.tiles import Canvas, Tile
 from refsep.errors import RefsepError
 from refsep.marks.pieces import Mark, area, divided
-from refsep.numerics.patches import Patches, squared_distances
+from refsep.numerics.patches import Patches
 
 MAX_VALUES = 2**27
 """Of the reference's patches together: 512 MB."""
@@ -21,12 +21,7 @@ class Reference:
     """(references, samples)"""
     centres: np.ndarray
     """(references, channels): the marked pixels' own values."""
-    marked: int
-
-    @property
-    def facts(self) -> dict[str, Any]:
-        size = len(self.points)
-        return {"marked_pixels": self.marked, "reference_size": size, "thinned": size < self.marked}
+    coverage: Coverage
 
 
 def collect(
@@ -59,29 +54,10 @@ def collect(
             )
         points.append(patches.cut(patches.starts(y, x))[:, : len(y)].T)
         centres.append(tile.trimmed(tile.values)[:, y, x].T)
-    if not sum(map(len, points)):
+    if not (used := sum(map(len, points))):
         raise RefsepError("the mark covers only no-data pixels: mark where the image has data")
-    return Reference(np.ascontiguousarray(np.concatenate(points)), np.concatenate(centres), marked)
+    return Reference(np.ascontiguousarray(np.concatenate(points)), np.concatenate(centres), Coverage.of(used, marked))
 
 
 def sample(total: int, count: int, seed: int) -> np.ndarray:
     return np.sort(np.random.default_rng(seed).choice(total, count, replace=False))
-
-
-def neighbour_distances(points: np.ndarray) -> np.ndarray:
-    """Squared distances from a spread of the points to all the others, each row ascending."""
-    others = points[:: -(-len(points) // 4096)]
-    distances = np.sort(squared_distances(others[:: -(-len(others) // 96)], others), 1)
-    return distances[:, 1:] if len(others) > 1 else distances
-
-
-def bandwidth(points: np.ndarray, share: float) -> float:
-    """The usual squared distance within which a point finds this share of the others."""
-    distances = neighbour_distances(points)
-    within = float(np.median(distances[:, int(share * (distances.shape[1] - 1))]))
-    return max(within, 0.02 * float(distances.mean()), 2e-6 * float((points**2).sum(1).mean()), 1e-12)
-
-
-def threshold(log_densities: np.ndarray) -> float:
-    """δ, well under the density of nearly every marked pixel."""
-    return float(np.exp(min(np.quantile(log_densities, 0.05) - 3, 700)))

@@ -8,7 +8,7 @@ from support import striped
 import refsep
 from refsep.engine.axes import ArraySource, Axes
 from refsep.engine.tiles import Box, Canvas, Scale
-from refsep.methods.denoise import window
+from refsep.methods.denoise import steering, window
 
 
 def noisy(sigma, colour=False):
@@ -99,7 +99,7 @@ def test_smooth_follows_equations_6_to_8(channels, patch):
         anisotropic.append(shares(logs, own) @ values[near])
     for got, want in [
         (window.averaged(tile, search), isotropic),
-        (window.steered(tile, search, 0.7, 0.02), anisotropic),
+        (steering.steered(tile, search, 0.7, 0.02), anisotropic),
     ]:
         np.testing.assert_allclose(got.reshape(len(got), -1).T, want, atol=1e-3)
 

@@ -1,4 +1,4 @@
-"""What `embed` reads and writes beside its images: the reference list, the user's table, and the results."""
+"""The tables of `embed` on a set: the reference list, the user's column of colours, and the coordinates."""
 
 import csv
 from collections.abc import Sequence
@@ -78,34 +78,3 @@ def write_table(path: Path, names: Sequence[str], psi: np.ndarray, indices: np.n
         table.writerow(["name", "reference", *(f"{symbol}{k + 1}" for symbol in ("psi", "phi") for k in range(count))])
         for index, (name, row) in enumerate(zip(names, psi.tolist(), strict=True)):
             table.writerow([text.as_cell(name), int(index in own), *row, *own.get(index, [""] * count)])
-
-
-def write_plot(path: Path, psi: np.ndarray, indices: np.ndarray, colours: tuple[str, list[str]] | None) -> None:
-    from matplotlib.figure import Figure
-
-    def plainly(label: str) -> str:
-        return label.replace("$", r"\$")
-
-    x, y = psi.T[:2] if psi.shape[1] > 1 else (np.arange(len(psi)), psi[:, 0])
-    figure, size = Figure((7, 6), 120, layout="constrained"), float(np.clip(12000 / len(psi), 1, 30))
-    axes = figure.subplots()
-    axes.set(xlabel="psi1", ylabel="psi2") if psi.shape[1] > 1 else axes.set(xlabel="index", ylabel="psi1")
-    title, cells = colours or ("", [""] * len(psi))
-    try:
-        values = [text.number(cell) if cell else np.nan for cell in cells]
-    except ValueError:
-        kinds, groups = np.unique(cells, return_inverse=True)
-        for group, kind in enumerate(kinds[:20]):
-            axes.scatter(x[groups == group], y[groups == group], size, linewidths=0, label=plainly(f" {title}: {kind}"))
-        axes.scatter(x[groups >= 20], y[groups >= 20], size, "0.6", linewidths=0)
-    else:
-        axes.scatter(x, y, size, "0.6" if colours else "C0", linewidths=0, label="images")
-        if colours:
-            figure.colorbar(axes.scatter(x, y, size, values, linewidths=0), label=plainly(title))
-    if indices.size:
-        axes.scatter(
-            x[indices], y[indices], 1.6 * size, facecolors="none", edgecolors="k", linewidths=0.5, label="reference"
-        )
-    figure.legend(loc="outside upper center", ncols=4, frameon=False)
-    with atomic.replacing(path) as draft:
-        figure.savefig(draft, format="png")

@@ -1,0 +1,57 @@
+"""Memory as kernels take it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from refsep.jit.vectors import Floats, Ints
+
+CHUNK = 32
+"""Kernels work on runs of this many floats, and may read and write to the end of the last run."""
+
+# glibc gives freed memory back to the system, and each page then faults again, until it has seen a larger
+# block freed. This one is never touched, and spares a short job a fifth of its time.
+np.empty(30 * 2**20, "u1")
+
+
+class Rows(NamedTuple):
+    """A matrix, whose rows start `stride` floats apart."""
+
+    start: Floats
+    stride: int
+
+    @classmethod
+    def of(cls, array: np.ndarray) -> "Rows":
+        """Each index of the array's first axis is a row."""
+        return cls(array, array.strides[0] // 4)
+
+
+class Offsets(NamedTuple):
+    """A list of places, each in floats from some start."""
+
+    at: Ints
+    size: int
+
+    @classmethod
+    def of(cls, places: np.ndarray) -> "Offsets":
+        return cls(np.ascontiguousarray(places, "i4"), places.size)
+
+
+def round_up(count: int, step: int = CHUNK) -> int:
+    return -(-count // step) * step
+
+
+def buffer(*shape: int) -> np.ndarray:
+    """Zeroed float32 that starts on a cache line, with room past its end for a kernel's last runs."""
+    size = math.prod(shape)
+    raw = np.zeros(size + 16 + 4 * CHUNK, np.float32)
+    start = -raw.ctypes.data % 64 // 4
+    return raw[start : start + size].reshape(shape)
+
+
+def buffered(values: np.ndarray) -> np.ndarray:
+    """A copy of `values` in a `buffer`."""
+    copy = buffer(*values.shape)
+    copy[...] = values
+    return copy

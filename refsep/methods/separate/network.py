@@ -1,0 +1,92 @@
+"""The fitted weights: one small network for each stage. `training/` fits them, on generated scenes."""
+
+import hashlib
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from refsep.methods.separate.cues import Cues
+from refsep.methods.separate.stage import FEATURES, GAINS, HIDDEN, POOLED, Spectrum, Stage
+
+SHIPPED = Path(__file__).with_name("weights.npz")
+CUES, CUE_HIDDEN = len(Cues._fields), 32
+
+
+class Network(NamedTuple):
+    """Layers as (inputs, outputs), or those of every stage as (stages, inputs, outputs)."""
+
+    cue_hidden: np.ndarray
+    """From a frequency's cues to a rectified layer."""
+    cue_output: np.ndarray
+    """From that layer, and the cues again, to the frequency's bias. These two run once for a mark."""
+    first: np.ndarray
+    second: np.ndarray
+    third: np.ndarray
+
+    def of_stage(self, index: int) -> "Network":
+        return Network(*(layer[index] for layer in self))
+
+    def prepared(self, mark: Spectrum, cues: np.ndarray) -> Stage:
+        bias = np.hstack([np.maximum(cues @ self.cue_hidden, 0), cues]) @ self.cue_output
+        return Stage(mark, bias, self.first, self.second, self.third)
+
+
+SHAPES = (
+    (CUES, CUE_HIDDEN),
+    (CUE_HIDDEN + CUES, HIDDEN),
+    (POOLED + FEATURES, HIDDEN),
+    (HIDDEN + 1, HIDDEN),
+    (HIDDEN + 1, GAINS),
+)
+"""Of a `Network`'s layers."""
+
+
+@dataclass(frozen=True)
+class Weights:
+    networks: Network
+    sha256: str
+    """Of their file."""
+
+    @classmethod
+    def decoded(cls, data: bytes) -> "Weights":
+        with np.load(io.BytesIO(data)) as stored:
+            networks = Network(*(np.ascontiguousarray(stored[name], "f4") for name in Network._fields))
+        if tuple(layer.shape[1:] for layer in networks) != SHAPES:
+            raise ValueError("the weights are of another network than this cascade's")
+        return cls(networks, hashlib.sha256(data).hexdigest())
+
+
+def encoded(networks: Network) -> bytes:
+    """The file of these weights. The same weights always give the same bytes."""
+    file = io.BytesIO()
+    np.savez(file, **networks._asdict())
+    return file.getvalue()
+
+
+_on_trial: ContextVar[Weights | None] = ContextVar("weights", default=None)
+
+
+@cache
+def _shipped() -> Weights:
+    return Weights.decoded(SHIPPED.read_bytes())
+
+
+def fitted() -> Weights:
+    return _on_trial.get() or _shipped()
+
+
+@contextmanager
+def on_trial(weights: Weights) -> Iterator[None]:
+    """Separate with other weights than the shipped ones, so that they can be scored as users would meet them."""
+    token = _on_trial.set(weights)
+    try:
+        yield
+    finally:
+        _on_trial.reset(token)

@@ -1,0 +1,101 @@
+"""How kernels are called, cached, and built for other processors."""
+
+import os
+import sys
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+from support import BOX, afresh, part, process, saved, striped
+
+from refsep.jit import cpu, loading
+from refsep.jit.buffers import Rows, buffer
+from refsep.jit.calling import kernel
+from refsep.jit.vectors import Floats, load, store
+
+OFFSET = 3
+
+
+class Line(NamedTuple):
+    rows: Rows
+    gain: float
+
+
+def offset(x):
+    return x + OFFSET
+
+
+@kernel
+def scaled(line: Line, row: int, out: Floats):
+    store(out, 0, offset(load(line.rows.start, row * line.rows.stride) * line.gain))
+
+
+def test_a_kernel_takes_nested_records_and_keywords():
+    values, out = np.arange(96, dtype="f4").reshape(3, 32), buffer(32)
+    scaled(Line(Rows.of(values), gain=0.5), out=out, row=np.int64(2))
+    assert np.array_equal(out[: cpu.LANES], values[2, : cpu.LANES] / 2 + 3) and not out[cpu.LANES :].any()
+
+
+def test_an_argument_that_a_kernel_would_misread_is_refused():
+    rows, out = Rows.of(buffer(3, 32)), buffer(32)
+    for arguments in [
+        (Line(rows, 1.0), 0, out.astype("f8")),
+        (Line(rows, 1.0), 0, 0),
+        (Line(rows, 1.0), 0.5, out),
+        (Line(rows, 1.0), 0),
+        (Line(rows, 1.0), 0, out, out),
+        (Line((out, 32), 1.0), 0, out),
+        ((rows, 1.0), 0, out),
+    ]:
+        with pytest.raises(TypeError):
+            scaled(*arguments)
+
+
+@pytest.mark.parametrize(("name", "value"), [("OFFSET", 4), ("offset", lambda x: x - OFFSET)])
+def test_the_cache_key_follows_all_that_a_kernel_reaches(monkeypatch, name, value):
+    before = loading.key(scaled)
+    assert loading.key(scaled) == before
+    monkeypatch.setattr(sys.modules[__name__], name, value)
+    assert loading.key(scaled) != before
+
+
+def test_the_cache_key_follows_a_records_fields(monkeypatch):
+    before = loading.key(scaled)
+    monkeypatch.setitem(Rows.__annotations__, "stride", float)
+    assert loading.key(scaled) != before
+
+
+def the_width_is_as_asked():
+    assert int(os.environ["WANTED"]) == cpu.LANES
+
+
+def test_the_width_follows_the_processor_unless_it_is_set():
+    afresh(the_width_is_as_asked, REFSEP_LANES="", WANTED="16" if "+avx512f" in cpu.target()[2] else "8")
+    afresh(the_width_is_as_asked, REFSEP_LANES="16", WANTED="16")
+    afresh(the_width_is_as_asked, REFSEP_LANES="", NUMBA_CPU_NAME="generic", WANTED="8")
+
+
+@pytest.mark.parametrize("other", [{"NUMBA_CPU_NAME": "generic"}, {"REFSEP_LANES": str(sum(cpu.WIDTHS) - cpu.LANES)}])
+def test_kernels_agree_without_vector_extensions_and_at_the_other_width(cli, other):
+    saved("a.png", striped())
+    for line in (
+        f"separate {BOX}",
+        f"pnlf {BOX} --literal --patch 11",
+        f"diffuse {BOX} --literal",
+        "nlmeans",
+        "smooth",
+    ):
+        cli(f"{line} a.png --format npy")
+        assert process(*line.split(), "a.png", "--format", "npy", "-o", "other", env=os.environ | other).returncode == 0
+        np.testing.assert_allclose(part("a", folder="other"), part("a"), atol=0.02)
+
+
+def test_it_runs_with_nowhere_to_keep_its_kernels_and_mends_a_damaged_cache(cli):
+    line = ("smooth", saved("a.png", striped()), "--method", "box", "--sigma", 9)
+    assert process(*line, env={"NUMBA_CACHE_DIR": "a.png/impossible"}).returncode == 0
+    process(*line, env={"NUMBA_CACHE_DIR": "cache"})
+    (kernel,) = Path("cache").rglob("*.kernel")
+    kernel.write_bytes(kernel.read_bytes()[:200])
+    again = process(*line, env={"NUMBA_CACHE_DIR": "cache"})
+    assert again.returncode == 0 and "compiling" in again.stderr

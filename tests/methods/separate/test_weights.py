@@ -1,0 +1,46 @@
+"""The shipped weights."""
+
+import hashlib
+import json
+
+import numpy as np
+import pytest
+from support import ROOT, scene, snr
+
+import refsep
+from refsep.methods.separate import network
+
+MEASURED = {
+    "layers": 7.9,
+    "gratings": 19.4,
+    "weave": 21.3,
+    "halftone": 24.4,
+    "curtain": 17.2,
+    "cloth": 12.1,
+    "scanlines": 17.9,
+    "ripples": 23.1,
+    "lattice": 20.8,
+}
+"""The pattern's SNR in decibels, on each kind's scene of seed 5. Raise these when better weights ship."""
+
+
+def test_the_weights_have_lost_no_quality():
+    found = {}
+    for kind in MEASURED:
+        made = scene(kind, 5, side=256, painted=True)
+        found[kind] = snr(made.pattern, refsep.separate(made.image, made.mask).pattern)
+    change = np.subtract([*found.values()], [*MEASURED.values()])
+    assert change.mean() > -0.2 and change.min() > -1, found
+
+
+def test_the_hash_is_that_of_the_file_and_of_any_record_of_how_it_was_made():
+    stored, record = network.SHIPPED.read_bytes(), ROOT / "training/shipped.json"
+    assert network.fitted().sha256 == hashlib.sha256(stored).hexdigest()
+    assert not record.exists() or json.loads(record.read_text())["sha256"] == network.fitted().sha256
+
+
+def test_weights_of_another_shape_never_reach_the_kernel():
+    networks = network.fitted().networks
+    for wrong in (networks._replace(first=networks.first[:, 1:]), networks._replace(third=networks.third[..., :4])):
+        with pytest.raises(ValueError, match="another network"):
+            network.Weights.decoded(network.encoded(wrong))

@@ -1,0 +1,106 @@
+"""The package's shape, as docs/architecture.md gives it."""
+
+import ast
+import graphlib
+import importlib
+import inspect
+import re
+from functools import cache
+
+from support import ROOT
+
+from refsep.jit import source
+from refsep.methods import HOMES
+
+LAYERS = (
+    *("__main__", "cli", "", "api", "batch", "files", "pipeline", "methods", "engine", "marks", "numerics", "jit"),
+    *("threads", "request", "options", "errors", "version"),
+)
+"""From the top. The empty name is the package's own face."""
+FAMILIES = {"separate", "reference", "embed", "denoise"}
+MODULES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in (ROOT / "refsep").rglob("*.py")
+}
+
+
+@cache
+def imported(module):
+    """Wherever in the file, and even if only for a type checker."""
+    names = set()
+    for node in ast.walk(ast.parse(MODULES[module].read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            names |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, module
+            names |= {name if (name := f"{node.module}.{a.name}") in MODULES else node.module for a in node.names}
+    if module == "refsep.methods":
+        names |= {f"refsep.methods.{home}" for home in HOMES.values()}
+    return names
+
+
+def part(module, depth):
+    return [*module.split("."), "", ""][depth]
+
+
+@cache
+def reached(module):
+    direct = imported(module) & set(MODULES)
+    return direct.union(*map(reached, direct))
+
+
+def test_imports_point_down_the_layers():
+    for module in MODULES:
+        assert not {name.partition(".")[0] for name in imported(module)} & {"training", "benchmarks", "sample_data"}
+        for name in imported(module) & set(MODULES):
+            assert LAYERS.index(part(name, 1)) >= LAYERS.index(part(module, 1)), f"{module} imports {name}"
+
+
+def test_there_is_no_circle():
+    assert len([*graphlib.TopologicalSorter({m: imported(m) & set(MODULES) for m in MODULES}).static_order()]) > 100
+
+
+def test_no_family_imports_another():
+    for module in MODULES:
+        if part(module, 1) == "methods" and part(module, 2):
+            others = {part(name, 2) for name in imported(module) if name.startswith("refsep.methods")}
+            assert others <= {part(module, 2), "shared"}, module
+    assert {part(module, 2) for module in MODULES if part(module, 1) == "methods"} == {"", "shared", *FAMILIES}
+
+
+def test_only_what_two_families_use_is_shared():
+    users = {family: set().union(*(reached(m) for m in MODULES if part(m, 2) == family)) for family in FAMILIES}
+    for module in MODULES:
+        if module.startswith(("refsep.numerics.", "refsep.methods.shared.")):
+            assert sum(module in used for used in users.values()) >= 2, module
+
+
+def test_only_the_compiler_imports_numba():
+    users = {module for module in MODULES if any(name.partition(".")[0] == "numba" for name in imported(module))}
+    assert users == {"refsep.jit.compiler", "refsep.jit.lowering"}
+
+
+def test_no_kernel_takes_a_long_row_of_arguments():
+    homes = [m for m in MODULES if "refsep.jit.calling" in imported(m)] + ["training.adjoint_kernel"]
+    values = [value for home in homes for value in vars(importlib.import_module(home)).values()]
+    kernels = [
+        v
+        for v in values
+        if inspect.isfunction(v) and v.__code__.co_filename.endswith("calling.py") and v.__name__ != "kernel"
+    ]
+    assert len(kernels) > 10
+    for function in (function for kernel in kernels for function in source.functions(kernel)):
+        assert len(inspect.signature(function).parameters) <= 6, function
+
+
+def test_the_tests_mirror_the_package():
+    for folder in {path.parent.relative_to(ROOT / "tests") for path in (ROOT / "tests").glob("*/**/test_*.py")}:
+        assert (ROOT / "refsep" / folder).is_dir() or str(folder) == "training", folder
+
+
+def test_the_manual_gives_every_folder_in_order():
+    rows = re.findall(r"(?m)^\| `refsep/([\w/]+)/` \|", (ROOT / "docs/architecture.md").read_text(encoding="utf-8"))
+    folders = {path.parent.relative_to(ROOT / "refsep").as_posix() for path in MODULES.values()} - {"."}
+    assert set(rows) == folders
+    order = [LAYERS.index(row.partition("/")[0]) for row in rows]
+    assert order == sorted(order)

@@ -1,0 +1,88 @@
+"""All that a run has come to, and its file. A run that goes on from one ends as an unbroken run does, bit for bit."""
+
+import json
+import zipfile
+from dataclasses import asdict, dataclass, field, fields
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from refsep.files import atomic
+from refsep.methods.separate.cascade import STEPS
+from refsep.methods.separate.network import SHAPES, Network
+from refsep.methods.separate.stage import POOLED
+from training import stock
+from training.recipe import Recipe, TrainingError
+from training.soap import Soap
+
+NAME = "checkpoint.npz"
+_NETWORKS = ("weights", "mean", "best")
+
+
+class Score(NamedTuple):
+    step: int
+    error: float
+    """On the examples since the last score, in decibels."""
+    validation: float
+    """The mean SNR, in decibels."""
+
+
+@dataclass
+class Checkpoint:
+    recipe: Recipe
+    weights: Network
+    mean: Network
+    """A running mean of the weights, which is steadier than any one step's. It is what is scored."""
+    best: Network
+    """The mean that has scored highest."""
+    optimisers: list[Soap]
+    step: int = 0
+    usual_slope: float | None = None
+    """The size of an example's gradient, beside which a larger one is cut down."""
+    losses: list[float] = field(default_factory=list)
+    """Since the last score."""
+    scores: list[Score] = field(default_factory=list)
+
+    @classmethod
+    def fresh(cls, recipe: Recipe) -> "Checkpoint":
+        weights, mean, best = (initial(np.random.default_rng([stock.WEIGHTS, recipe.seed])) for _ in _NETWORKS)
+        return cls(recipe, weights, mean, best, [Soap.fresh(layer.shape) for layer in weights])
+
+    @property
+    def best_score(self) -> Score | None:
+        return max(self.scores, key=lambda score: score.validation, default=None)
+
+    def save(self, folder: Path) -> None:
+        header = {"recipe": asdict(self.recipe), "step": self.step, "usual_slope": self.usual_slope}
+        arrays = {"header": np.array(json.dumps(header | {"losses": self.losses, "scores": self.scores}))}
+        for index, layer in enumerate(Network._fields):
+            arrays |= {f"{layer}.{name}": getattr(self, name)[index] for name in _NETWORKS}
+            arrays |= {f"{layer}.{name}": array for name, array in vars(self.optimisers[index]).items()}
+        with atomic.replacing(folder / NAME) as draft, open(draft, "wb") as file:
+            np.savez(file, **arrays)
+
+    @classmethod
+    def load(cls, folder: Path) -> "Checkpoint":
+        try:
+            with np.load(folder / NAME) as stored:
+                header = json.loads(str(stored["header"]))
+                networks = [Network(*(stored[f"{layer}.{name}"] for layer in Network._fields)) for name in _NETWORKS]
+                soaps = [Soap(*(stored[f"{layer}.{item.name}"] for item in fields(Soap))) for layer in Network._fields]
+            recipe, scores = Recipe(**header.pop("recipe")), [Score(*row) for row in header.pop("scores")]
+            found = cls(recipe, *networks, soaps, scores=scores, **header)
+        except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
+            raise TrainingError(f"{folder / NAME} is no checkpoint that can be read ({error})") from error
+        if [layer.shape for layer in found.weights] != [(len(STEPS), *shape) for shape in SHAPES]:
+            raise TrainingError(f"{folder} fits another cascade than today's: start a run in another folder")
+        return found
+
+
+def initial(rng: np.random.Generator) -> Network:
+    """At first each stage moves a little of the residual into the pattern, and a little of both into the memory."""
+    spreads = Network(cue_hidden=0.3, cue_output=0.07, first=0.25, second=0.25, third=0.01)
+    shapes = ((len(STEPS), *shape) for shape in SHAPES)
+    networks = Network(*(rng.normal(0, *pair).astype("f4") for pair in zip(spreads, shapes, strict=True)))
+    networks.first[:, :POOLED] /= 4
+    networks.second[:, -1], networks.third[:, -1] = 0, (0, 0, 0.03, 0.1, -0.2, 0.1)
+    return networks

@@ -1,0 +1,99 @@
+"""A run: descend on the cascade's loss, and score and save the weights every so often."""
+
+import multiprocessing
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from refsep import threads
+from refsep.files import atomic
+from refsep.methods.separate import network
+from refsep.methods.separate.network import Network, Weights
+from training import checkpoint, examples, gradients, stock, validation
+from training.checkpoint import Checkpoint, Score
+from training.recipe import Recipe, TrainingError
+
+BEST = "best.npz"
+DECAY, AVERAGING = 0.01, 0.01
+Map = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
+
+_scenes: list[stock.Scene] = []
+"""The stock, which workers inherit and are not sent."""
+
+
+@contextmanager
+def processes(count: int) -> Iterator[Map]:
+    """A `map` on so many processes, each of one thread."""
+    with threads.limited(1):
+        if count == 1:
+            yield lambda work, items: list(map(work, items))
+        else:
+            with multiprocessing.get_context("fork").Pool(count) as pool:
+                yield pool.map
+
+
+def trials(recipe: Recipe, on_all: Map) -> list[validation.Trial]:
+    return on_all(partial(validation.trial, recipe), range(recipe.validation_scenes))
+
+
+def fit(recipe: Recipe, folder: Path, workers: int, until: int | None = None) -> Iterator[Score]:
+    """Go on from the folder's checkpoint, if it has one, to the last step or to `until`. Gives each new score."""
+    state = Checkpoint.load(folder) if (folder / checkpoint.NAME).exists() else Checkpoint.fresh(recipe)
+    if state.recipe != recipe:
+        changed = next(name for name, value in vars(recipe).items() if getattr(state.recipe, name) != value)
+        raise TrainingError(f"{folder} holds a run with another {changed}: choose another folder")
+    last = min(recipe.steps, until or recipe.steps)
+    if state.step >= last:
+        return
+    atomic.sweep(folder)
+    state.save(folder)
+    with processes(workers) as on_all:
+        _scenes[:] = on_all(partial(stock.for_fitting, recipe.seed, recipe.backdrops), range(recipe.scenes))
+        held_back = trials(recipe, on_all)
+    with processes(workers) as on_all:
+        while state.step < last:
+            state.step += 1
+            _descend(state, on_all(partial(_on_example, recipe, state.weights, state.step), range(recipe.batch)))
+            if state.step % recipe.checkpoint_every == 0 or state.step == recipe.steps:
+                _score(state, held_back, on_all, folder)
+                state.save(folder)
+                yield state.scores[-1]
+    state.save(folder)
+
+
+def _on_example(recipe: Recipe, weights: Network, step: int, index: int) -> tuple[float, Network]:
+    rng = np.random.default_rng([stock.EXAMPLES, recipe.seed, step, index])
+    example = examples.example(_scenes[rng.integers(len(_scenes))], rng, recipe.side(step))
+    return gradients.loss_and_gradient(weights, example)
+
+
+def _descend(state: Checkpoint, results: list[tuple[float, Network]]) -> None:
+    slopes = [np.zeros(layer.shape) for layer in state.weights]
+    for loss, gradient in results:
+        size = float(np.sqrt(sum((layer**2).sum(dtype="f8") for layer in gradient)))
+        if np.isfinite(size):
+            usual = state.usual_slope or size
+            for slope, layer in zip(slopes, gradient, strict=True):
+                slope += layer * min(1, 1.5 * usual / (size + 1e-20))
+            state.usual_slope = usual + 0.02 * (min(size, 3 * usual) - usual)
+            state.losses.append(loss)
+    for layer, mean, optimiser, slope in zip(state.weights, state.mean, state.optimisers, slopes, strict=True):
+        layer -= state.recipe.rate_at(state.step) * (optimiser.direction(slope, state.step) + DECAY * layer)
+        mean += AVERAGING * (layer - mean)
+
+
+def _score(state: Checkpoint, held_back: list[validation.Trial], on_all: Map, folder: Path) -> None:
+    encoded = network.encoded(state.mean)
+    snr = float(np.mean(on_all(partial(validation.snr, Weights.decoded(encoded)), held_back)))
+    if not (state.losses and np.isfinite(snr)):
+        raise TrainingError(f"it has diverged by step {state.step}: start again with a lower rate")
+    state.scores.append(Score(state.step, float(10 / np.log(10) * np.mean(state.losses)), snr))
+    state.losses.clear()
+    if state.best_score is state.scores[-1]:
+        state.best = Network(*map(np.copy, state.mean))
+        with atomic.replacing(folder / BEST) as draft:
+            draft.write_bytes(encoded)

@@ -1,0 +1,73 @@
+"""All that decides a run. Nothing else does: neither the clock, nor the number of cores, nor an interruption."""
+
+import tomllib
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+from training.patterns import MATERIALS
+from training.stock import PAINTING, SIDE
+
+
+class TrainingError(Exception):
+    """One line with the cause and the way out."""
+
+
+@dataclass(frozen=True)
+class Recipe:
+    seed: int
+    """Of the first weights, the scenes and the examples. The validation scenes are the same for every seed."""
+    steps: int
+    batch: int
+    """Examples a step."""
+    rate: float
+    """The largest rate of descent. It rises for 100 steps, and falls over the last two thirds of the run."""
+    first_side: int
+    """Of an example, in pixels. Small ones give quick steps at first, and large ones then teach the large windows."""
+    last_side: int
+    checkpoint_every: int
+    """Steps from one validation and checkpoint to the next."""
+    scenes: int
+    """In the stock that examples are cut from. Each takes about 0.7 MB."""
+    backdrops: list[str]
+    """scikit-image's pictures by name, or "painting" for a generated one. Name one twice to draw it twice as often."""
+    validation_scenes: int
+    validation_backdrops: list[str]
+    """No picture here may be fitted on. Its paintings are others than the stock's."""
+
+    def __post_init__(self) -> None:
+        for item in fields(self):
+            value = getattr(self, item.name)
+            if item.type is int and not (type(value) is int and value >= (item.name != "seed")):
+                raise TrainingError(f"{item.name} must be a whole number, and only the seed may be 0")
+            if item.type == list[str] and not (isinstance(value, list) and value and all(map(_is_backdrop, value))):
+                raise TrainingError(f'{item.name} must list "{PAINTING}" or pictures of skimage.data')
+        if not (type(self.rate) in (int, float) and 0 < self.rate < 1):
+            raise TrainingError("rate must be a number between 0 and 1")
+        if not 16 <= self.first_side <= self.last_side <= SIDE:
+            raise TrainingError(f"first_side and last_side must rise, from 16 to {SIDE}")
+        if seen := {*self.backdrops, *MATERIALS} & set(self.validation_backdrops) - {PAINTING}:
+            raise TrainingError(f"{min(seen)} is fitted on, so it cannot validate: take it out of one list")
+
+    @classmethod
+    def read(cls, path: Path, **changes: Any) -> "Recipe":
+        """A change that is None changes nothing."""
+        try:
+            table = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+            if wrong := set(table) ^ {item.name for item in fields(cls)}:
+                raise TrainingError(f"{min(wrong)} is {'no key of a recipe' if min(wrong) in table else 'missing'}")
+            return cls(**table | {name: value for name, value in changes.items() if value is not None})
+        except (OSError, ValueError, TrainingError) as error:
+            raise TrainingError(f"{path}: {error}") from error
+
+    def side(self, step: int) -> int:
+        return round((self.first_side + (self.last_side - self.first_side) * (step / self.steps) ** 2) / 16) * 16
+
+    def rate_at(self, step: int) -> float:
+        return self.rate * min(1, step / 100, 1.5 * (1 - step / self.steps) + 0.01)
+
+
+def _is_backdrop(name: object) -> bool:
+    from skimage import data
+
+    return name == PAINTING or (isinstance(name, str) and name in data.__all__)
