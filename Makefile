@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench samples globe
+.PHONY: demo test test-oldest lint bench samples globe
 .DELETE_ON_ERROR:
 
 demo: $(VENV)/.all
@@ -12,6 +12,13 @@ demo: $(VENV)/.all
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -n 2
+
+# Every ">=" in pyproject.toml becomes "==", in an environment of its own. It needs Python 3.11.
+test-oldest:
+	$(PYTHON) -m venv --clear $(VENV)-oldest
+	sed -En '/^dependencies/,/^test/ s/.*"([a-z-]+)(\[.*\])?>=([0-9.]+)".*/\1==\3/p' pyproject.toml > $(VENV)-oldest/floors.txt
+	$(VENV)-oldest/bin/pip install --quiet --constraint $(VENV)-oldest/floors.txt --editable ".[test]"
+	$(VENV)-oldest/bin/pytest -n 2
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -4,7 +4,7 @@ import json
 import zipfile
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -55,7 +55,9 @@ class Checkpoint:
 
     def save(self, folder: Path) -> None:
         header = {"recipe": asdict(self.recipe), "step": self.step, "usual_slope": self.usual_slope}
-        arrays = {"header": np.array(json.dumps(header | {"losses": self.losses, "scores": self.scores}))}
+        arrays: dict[str, Any] = {
+            "header": np.array(json.dumps(header | {"losses": self.losses, "scores": self.scores}))
+        }
         for index, layer in enumerate(Network._fields):
             arrays |= {f"{layer}.{name}": getattr(self, name)[index] for name in _NETWORKS}
             arrays |= {f"{layer}.{name}": array for name, array in vars(self.optimisers[index]).items()}
@@ -67,10 +69,12 @@ class Checkpoint:
         try:
             with np.load(folder / NAME) as stored:
                 header = json.loads(str(stored["header"]))
-                networks = [Network(*(stored[f"{layer}.{name}"] for layer in Network._fields)) for name in _NETWORKS]
+                weights, mean, best = (
+                    Network(*(stored[f"{layer}.{name}"] for layer in Network._fields)) for name in _NETWORKS
+                )
                 soaps = [Soap(*(stored[f"{layer}.{item.name}"] for item in fields(Soap))) for layer in Network._fields]
             recipe, scores = Recipe(**header.pop("recipe")), [Score(*row) for row in header.pop("scores")]
-            found = cls(recipe, *networks, soaps, scores=scores, **header)
+            found = cls(recipe, weights, mean, best, soaps, scores=scores, **header)
         except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
             raise TrainingError(f"{folder / NAME} is no checkpoint that can be read ({error})") from error
         if [layer.shape for layer in found.weights] != [(len(STEPS), *shape) for shape in SHAPES]:
@@ -80,7 +84,7 @@ class Checkpoint:
 
 def initial(rng: np.random.Generator) -> Network:
     """At first each stage moves a little of the residual into the pattern, and a little of both into the memory."""
-    spreads = Network(cue_hidden=0.3, cue_output=0.07, first=0.25, second=0.25, third=0.01)
+    spreads = 0.3, 0.07, 0.25, 0.25, 0.01
     shapes = ((len(STEPS), *shape) for shape in SHAPES)
     networks = Network(*(rng.normal(0, *pair).astype("f4") for pair in zip(spreads, shapes, strict=True)))
     networks.first[:, :POOLED] /= 4

@@ -48,7 +48,7 @@ def _distractions(
 
 def example(scene: Scene, rng: np.random.Generator, side: int) -> Example:
     """A crop of this side, with the signature of a mark anywhere in the scene."""
-    turns, flip = rng.integers(4), rng.choice([1, -1])
+    turns, flip = int(rng.integers(4)), rng.choice([1, -1])
     pattern, rest, fit = (
         np.rot90(a[..., ::flip], turns, (-2, -1)).astype("f4") for a in (scene.pattern, scene.rest, scene.fit)
     )

@@ -116,7 +116,7 @@ def receding(s: Stage) -> Parts:
 
 def scratches(s: Stage) -> Parts:
     """Sparse, nearly parallel marks of a knife or a polisher."""
-    angle, texture = s.angle() if s.rng.random() < 0.4 else s.rng.normal(0, 0.05), 0
+    angle, texture = s.angle() if s.rng.random() < 0.4 else s.rng.normal(0, 0.05), np.zeros(1)
     for _ in range(s.rng.integers(1, 5)):
         across = s.along(angle + s.rng.normal(0, 0.02), s.rng.choice([0, 0.7]))
         lines = s.profile(across, s.period * s.rng.uniform(0.08, 0.2), s.period * s.rng.uniform(0.4, 2))
@@ -178,7 +178,7 @@ def grains(s: Stage) -> Parts:
     count, sizes, bend = s.rng.choice([2, 3]), s.rng.uniform(0.4, 1, 3), s.rng.uniform(0, 0.25)
 
     def lattice(turn: float) -> np.ndarray:
-        waves = sum(sizes[k] * np.cos(s.wave(turn + k * np.pi / count, 0.5)) for k in range(count))
+        waves = np.sum([sizes[k] * np.cos(s.wave(turn + k * np.pi / count, 0.5)) for k in range(count)], 0)
         waves = waves + bend * waves**2
         return (waves - waves.mean()) * np.exp(0.15 * s.field(30))
 

@@ -44,8 +44,9 @@ def ship(folder: Path, workers: int, anyway: bool) -> str:
                 f"{folder} scores {best.validation:.2f} dB, and the shipped weights {shipped:.2f}: add --anyway"
             )
     encoded = network.encoded(state.best)
-    record = {"sha256": Weights.decoded(encoded).sha256, "recipe": asdict(state.recipe)} | best._asdict()
+    digest = Weights.decoded(encoded).sha256
+    record = {"sha256": digest, "recipe": asdict(state.recipe)} | best._asdict()
     with atomic.replacing(network.SHIPPED) as weights, atomic.replacing(RECORD) as note:
         weights.write_bytes(encoded)
         note.write_text(json.dumps(record, indent=2) + "\n", encoding="ascii")
-    return record["sha256"]
+    return digest

@@ -49,8 +49,11 @@ def backdrop(name: str, purpose: int, rng: np.random.Generator) -> np.ndarray:
     side = min(int(SIDE * rng.choice([0.7, 1, 1, 1.3, 2])), *source.shape[:2])
     top, left = (rng.integers(length - side + 1) for length in source.shape[:2])
     crop = source[top : top + side, left : left + side]
-    sized = [np.asarray(Image.fromarray(crop[..., c].copy()).resize((SIDE, SIDE), Image.LANCZOS)) for c in range(3)]
-    shown = np.rot90(np.dstack(sized), rng.integers(4)).clip(0, 1)
+    sized = [
+        np.asarray(Image.fromarray(crop[..., c].copy()).resize((SIDE, SIDE), Image.Resampling.LANCZOS))
+        for c in range(3)
+    ]
+    shown = np.rot90(np.dstack(sized), int(rng.integers(4))).clip(0, 1)
     return 1 - shown if rng.random() < 0.2 else shown
 
 

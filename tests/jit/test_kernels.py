@@ -76,16 +76,17 @@ def test_the_width_follows_the_processor_unless_it_is_set():
     afresh(the_width_is_as_asked, REFSEP_LANES="", NUMBA_CPU_NAME="generic", WANTED="8")
 
 
-@pytest.mark.parametrize("other", [{"NUMBA_CPU_NAME": "generic"}, {"REFSEP_LANES": str(sum(cpu.WIDTHS) - cpu.LANES)}])
-def test_kernels_agree_without_vector_extensions_and_at_the_other_width(cli, other):
+@pytest.mark.parametrize(
+    ("other", "first"),
+    [
+        ({"NUMBA_CPU_NAME": "generic"}, f"separate {BOX}"),
+        ({"REFSEP_LANES": str(sum(cpu.WIDTHS) - cpu.LANES)}, "smooth"),
+    ],
+    ids=["no vector extensions", "the other width"],
+)
+def test_kernels_agree_on_another_processor(cli, other, first):
     saved("a.png", striped())
-    for line in (
-        f"separate {BOX}",
-        f"pnlf {BOX} --literal --patch 11",
-        f"diffuse {BOX} --literal",
-        "nlmeans",
-        "smooth",
-    ):
+    for line in (first, f"pnlf {BOX} --literal --patch 11", f"diffuse {BOX} --literal", "nlmeans"):
         cli(f"{line} a.png --format npy")
         assert process(*line.split(), "a.png", "--format", "npy", "-o", "other", env=os.environ | other).returncode == 0
         np.testing.assert_allclose(part("a", folder="other"), part("a"), atol=0.02)

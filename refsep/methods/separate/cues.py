@@ -66,11 +66,12 @@ def tables(signature: Signature) -> dict[int, tuple[Spectrum, np.ndarray]]:
     fine, log_frequency = signature.calm[SIZES.index(64)], np.log2(frequencies(SIDE) + 0.004)
     (low, median, floor), context = ring_levels(fine), smoothed(signature.context, 0.8)
 
-    def standing(logs: np.ndarray) -> np.ndarray:
+    def standing(logs: np.ndarray, step: int) -> np.ndarray:
         """The pattern is what stands above the mark's floor, with the picture's own slope levelled."""
-        return np.exp2(logs - fine.max()) * emphasis() / (1 + np.exp2(2 + floor - logs)) ** 2
+        bins = np.s_[::step, ::step]
+        return np.exp2(logs[bins] - fine.max()) * emphasis()[bins] / (1 + np.exp2(2 + floor[bins] - logs[bins])) ** 2
 
-    votes = standing(fine) + 1e-30
+    votes = standing(fine, 1) + 1e-30
     level = float(np.log2((np.exp2(fine - fine.max()) * emphasis()).mean() + 1e-30) + fine.max())
     main = float((votes * log_frequency).sum() / votes.sum())
     broad, ring, ones = smoothed(context, 3), ring_levels(context)[1], np.ones_like(fine)
@@ -104,7 +105,7 @@ def tables(signature: Signature) -> dict[int, tuple[Spectrum, np.ndarray]]:
             purity=ones[bins] * (np.log2((votes**2).sum() / votes.sum() ** 2) / 3 + 2),
             one=ones[bins],
         )
-        share = standing(own)[bins] ** 0.8 + 1e-30
+        share = standing(own, SIDE // n) ** 0.8 + 1e-30
         spectrum = (own[bins], np.exp2(own[bins] - 14) + np.exp2(level - 18), share / share.sum())
         rows = np.stack(cues, -1, dtype="f4").clip(-LIMIT, LIMIT).reshape(share.size, -1)
         return Spectrum(*(np.ascontiguousarray(part, "f4") for part in spectrum)), rows
