@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 
 import refsep
 from benchmarks.timing import seconds, side_by_side, table
-from refsep.methods.separate import cascade
+from refsep.methods.separate import schedule
 from sample_data.scenes import scene
 
 MADE = scene("ripples", 2, period=5)
@@ -118,7 +118,7 @@ def shares_of_peak() -> Iterator[list[str]]:
         "nlmeans, literal, 7 and 21": 220 * 31,
         "nlf, the same with no threshold": 400 * 66,
         "pnlf, 31x61, K 25, 8 components": 225 * 2 * 2 * 122 * 65 / 98,
-        "separate": sum(2 * 984 * (2 + 4 / step.size) for step in cascade.STEPS),
+        "separate": sum(2 * 984 * (2 + 4 / step.size) for step in schedule.STEPS),
     }
     square = np.ones((1536, 1536), "f4")
     with threadpool_limits(1):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from refsep.methods.separate import cascade, stage
+from refsep.methods.separate import schedule, stage
 
 
 def rescaled(image):
@@ -70,10 +70,10 @@ def diffused(kernel, values, count):
 def cascaded(detail, known, plan, origin=(0, 0), using=stage.ROUGH):
     """The iteration of `separate`, on (channels, rows, cols)."""
     pattern, memory = np.zeros((2, *detail.shape))
-    for index, step in enumerate(cascade.STEPS):
+    for index, step in enumerate(schedule.STEPS):
         residual = detail - pattern
         second = step.hint(pattern, residual, plan.contrast) if step.hint else memory
-        images, overhang = np.array([pattern, second, residual]), cascade.overhang(index, origin)
+        images, overhang = np.array([pattern, second, residual]), schedule.overhang(index, origin)
         changes = stage.corrections(images, known, overhang, plan.stages[index], using)
         pattern, memory = pattern + changes[0], memory + changes[1]
     return pattern

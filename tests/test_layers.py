@@ -94,8 +94,9 @@ def test_no_kernel_takes_a_long_row_of_arguments():
 
 
 def test_the_tests_mirror_the_package():
-    for folder in {path.parent.relative_to(ROOT / "tests") for path in (ROOT / "tests").glob("*/**/test_*.py")}:
-        assert (ROOT / "refsep" / folder).is_dir() or str(folder) == "training", folder
+    tested = {path.parent.relative_to(ROOT / "tests") for path in (ROOT / "tests").glob("*/**/test_*.py")}
+    folders = {path.parent.relative_to(ROOT / "refsep") for path in MODULES.values()}
+    assert {folder.as_posix() for folder in tested ^ folders} == {".", "methods", "training"}
 
 
 def test_the_manual_gives_every_folder_in_order():

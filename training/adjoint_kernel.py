@@ -38,8 +38,6 @@ LEAK = 0.002
 
 
 class Layer(NamedTuple):
-    inputs: int
-    outputs: int
     turned: Floats
     """Its weights, transposed."""
     weight_sums: Floats
@@ -75,9 +73,9 @@ def slopes(windows: Windows, stage: Stage, given: np.ndarray) -> Slopes:
     sums = Sums(
         images,
         pooling=first,
-        first=Layer(FEATURES, HIDDEN, stage.first[POOLED:].T.copy(), first[POOLED:], back.shared),
-        second=Layer(HIDDEN, HIDDEN, stage.second[:-1].T.copy(), second, second[-1]),
-        third=Layer(HIDDEN, GAINS, stage.third[:-1].T.copy(), third, third[-1]),
+        first=Layer(stage.first[POOLED:].T.copy(), first[POOLED:], back.shared),
+        second=Layer(stage.second[:-1].T.copy(), second, second[-1]),
+        third=Layer(stage.third[:-1].T.copy(), third, third[-1]),
         bias=bias,
     )
     _backward(windows, stage, given, Scratch.of(windows), back, sums)
@@ -125,9 +123,9 @@ def _add_six(out: Floats, six: tuple[Vector, ...]) -> None:
     _add(out, 5 * LANES, f)
 
 
-def _unlayer(layer: Layer, x: Floats, d: Floats, back: Floats) -> None:
+def _unlayer(layer: Layer, x: Floats, inputs: int, d: Floats, outputs: int, back: Floats) -> None:
     """From the slope `d` at a layer's outputs to those at its weights, its biases and, in `back`, its inputs `x`."""
-    inputs, outputs, turned, sums, biases = layer
+    turned, sums, biases = layer
     _outer(x, inputs, d, outputs, sums)
     for o in range(0, outputs * LANES, LANES):
         total = load(biases, o)
@@ -232,13 +230,14 @@ def _backward(windows: Windows, stage: Stage, given: Floats, seen: Scratch, back
         for start in range(0, bins, BINS):
             network(stage, start, seen)
             _unmix(channels, n, start, seen, back)
-            _unlayer(sums.third, seen.second, back.gains, back.second)
+            _unlayer(sums.third, seen.second, HIDDEN, back.gains, GAINS, back.second)
             _unrectify(seen.second, back.second)
-            _unlayer(sums.second, seen.first, back.second, back.first)
+            _unlayer(sums.second, seen.first, HIDDEN, back.second, HIDDEN, back.first)
             _unrectify(seen.first, back.first)
             for j in range(0, BINS * HIDDEN * LANES, LANES):
                 _add(sums.bias, start * HIDDEN * LANES + j, load(back.first, j))
-            _unlayer(sums.first, shifted(seen.features, start * WIDE), back.first, shifted(back.features, start * WIDE))
+            x, at_x = shifted(seen.features, start * WIDE), shifted(back.features, start * WIDE)
+            _unlayer(sums.first, x, FEATURES, back.first, HIDDEN, at_x)
         for i in range(POOLED):
             total = spread(0.0)
             for o in range(HIDDEN):

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from refsep.files import atomic
-from refsep.methods.separate.cascade import STEPS
 from refsep.methods.separate.network import SHAPES, Network
 from refsep.methods.separate.stage import POOLED
 from training import stock
@@ -77,7 +76,7 @@ class Checkpoint:
             found = cls(recipe, weights, mean, best, soaps, scores=scores, **header)
         except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
             raise TrainingError(f"{folder / NAME} is no checkpoint that can be read ({error})") from error
-        if [layer.shape for layer in found.weights] != [(len(STEPS), *shape) for shape in SHAPES]:
+        if tuple(layer.shape for layer in found.weights) != SHAPES:
             raise TrainingError(f"{folder} fits another cascade than today's: start a run in another folder")
         return found
 
@@ -85,8 +84,7 @@ class Checkpoint:
 def initial(rng: np.random.Generator) -> Network:
     """At first each stage moves a little of the residual into the pattern, and a little of both into the memory."""
     spreads = 0.3, 0.07, 0.25, 0.25, 0.01
-    shapes = ((len(STEPS), *shape) for shape in SHAPES)
-    networks = Network(*(rng.normal(0, *pair).astype("f4") for pair in zip(spreads, shapes, strict=True)))
+    networks = Network(*(rng.normal(0, *pair).astype("f4") for pair in zip(spreads, SHAPES, strict=True)))
     networks.first[:, :POOLED] /= 4
     networks.second[:, -1], networks.third[:, -1] = 0, (0, 0, 0.03, 0.1, -0.2, 0.1)
     return networks

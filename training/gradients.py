@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from refsep.methods.separate import cascade, cues, hints, stage_kernel
-from refsep.methods.separate.cascade import STEPS
+from refsep.methods.separate import cascade, cues, hints, schedule, stage_kernel
 from refsep.methods.separate.network import CUE_HIDDEN, Network
+from refsep.methods.separate.schedule import STEPS
 from refsep.methods.separate.signature import Signature
 from training import adjoint_kernel
 
@@ -31,7 +31,7 @@ def loss_and_gradient(networks: Network, example: Example) -> tuple[float, Netwo
     split, known, tape = cascade.Split(example.detail, example.known, 1), example.known, []
     frame, pattern = split.frame, split.patterns[0][split.frame.inside]
     for index, (step, stage) in enumerate(zip(STEPS, plan.stages, strict=True)):
-        (band,) = frame.bands(step.size, cascade.overhang(index, (0, 0)), 1)
+        (band,) = frame.bands(step.size, schedule.overhang(index, (0, 0)), 1)
         windows = frame.windows(band, split.seen(step, 0, plan.contrast))
         tape.append((band, windows, pattern.copy()))
         split.correct(0, [band], [stage_kernel.corrections(windows, stage)])

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from training.patterns import MATERIALS
-from training.stock import PAINTING, SIDE
+from training.stock import BACKDROPS, PAINTING, SIDE
 
 
 class TrainingError(Exception):
@@ -30,7 +30,7 @@ class Recipe:
     scenes: int
     """In the stock that examples are cut from. Each takes about 0.7 MB."""
     backdrops: list[str]
-    """scikit-image's pictures by name, or "painting" for a generated one. Name one twice to draw it twice as often."""
+    """Any of `stock.BACKDROPS`. Name one twice to draw it twice as often."""
     validation_scenes: int
     validation_backdrops: list[str]
     """No picture here may be fitted on. Its paintings are others than the stock's."""
@@ -40,8 +40,10 @@ class Recipe:
             value = getattr(self, item.name)
             if item.type is int and not (type(value) is int and value >= (item.name != "seed")):
                 raise TrainingError(f"{item.name} must be a whole number, and only the seed may be 0")
-            if item.type == list[str] and not (isinstance(value, list) and value and all(map(_is_backdrop, value))):
-                raise TrainingError(f'{item.name} must list "{PAINTING}" or pictures of skimage.data')
+            if item.type == list[str] and not (
+                isinstance(value, list) and value and all(name in BACKDROPS for name in value)
+            ):
+                raise TrainingError(f"{item.name} must list some of {', '.join(BACKDROPS)}")
         if not (type(self.rate) in (int, float) and 0 < self.rate < 1):
             raise TrainingError("rate must be a number between 0 and 1")
         if not 16 <= self.first_side <= self.last_side <= SIDE:
@@ -65,9 +67,3 @@ class Recipe:
 
     def rate_at(self, step: int) -> float:
         return self.rate * min(1, step / 100, 1.5 * (1 - step / self.steps) + 0.01)
-
-
-def _is_backdrop(name: object) -> bool:
-    from skimage import data
-
-    return name == PAINTING or (isinstance(name, str) and name in data.__all__)

@@ -8,13 +8,18 @@ import numpy as np
 from PIL import Image
 
 from refsep.numerics.filters import blur
-from sample_data.backdrops import painting
+from sample_data.backdrops import PHOTOGRAPHS, painting
 from sample_data.scenes import Parts, Stage
-from training.patterns import KINDS, picture
+from training.patterns import KINDS, MATERIALS, picture
 
 SIDE = 384
 PAINTING = "painting"
 PAINTINGS = 16
+BACKDROPS = (
+    *(PAINTING, *PHOTOGRAPHS, *MATERIALS),
+    *("cell", "clock", "hubble_deep_field", "immunohistochemistry", "microaneurysms", "retina", "text"),
+)
+"""A generated painting, and scikit-image's pictures that are free to use, each under one name."""
 
 # Every seed starts with one of these, so no two purposes share a random number. Benchmarks and tests start theirs
 # with small numbers.

@@ -68,6 +68,8 @@ def _pieces(mask: np.ndarray, axes: Axes, asked: Request) -> list[Piece]:
 def on_image(command: str, image: Any, mask: Any = None, model: Any = None, **options: Any) -> Result:
     array, saved = _array(image), loaded(model)
     asked = _request(command, mask, saved, options)
+    if command == "embed" and not (asked.marked or saved):
+        raise UsageError("mark the pattern with a box or a polygon, or leave both out for a set of images")
     axes = Axes.of(array.shape, asked.axes)
     if "preview" in asked.save:
         raise UsageError("a preview belongs to the command: the functions return arrays")

@@ -1,5 +1,7 @@
 """Diffusion coordinates. A keyword that is None is left to be estimated, or to its default."""
 
+from typing import TypedDict, Unpack, overload
+
 from numpy.typing import ArrayLike
 
 from refsep.api import call
@@ -9,6 +11,58 @@ from refsep.errors import UsageError
 from refsep.pipeline.sets import is_of_a_set
 
 
+class Options(TypedDict, total=False):
+    """The keywords that do not decide what `embed` returns. Its overloads need them as one type."""
+
+    dimensions: int | None
+    min_eigenvalue: float | None
+    reference: ArrayLike | None
+    reference_fraction: float | None
+    project: int | None
+    literal: bool | None
+    patch: Patch | None
+    epsilon: float | None
+    normalize: bool | None
+    features: Features | None
+    invert_mask: bool | None
+    label: str | int | None
+    plane: int | None
+    axes: str | None
+    range: Range | None
+    seed: int | None
+    save: Names | None
+    save_model: FileName | None
+    threads: int | None
+    tile: int | None
+
+
+@overload
+def embed(images: ArrayLike, mask: None = None, **options: Unpack[Options]) -> Embedding: ...
+@overload
+def embed(
+    images: ArrayLike,
+    mask: ArrayLike,
+    *,
+    box: Boxes | None = None,
+    polygon: Polygons | None = None,
+    **options: Unpack[Options],
+) -> Result: ...
+@overload
+def embed(
+    images: ArrayLike, mask: None = None, *, box: Boxes, polygon: Polygons | None = None, **options: Unpack[Options]
+) -> Result: ...
+@overload
+def embed(images: ArrayLike, mask: None = None, *, polygon: Polygons, **options: Unpack[Options]) -> Result: ...
+@overload
+def embed(
+    images: ArrayLike,
+    mask: ArrayLike | None = None,
+    *,
+    box: Boxes | None = None,
+    polygon: Polygons | None = None,
+    model: Saved | None = None,
+    **options: Unpack[Options],
+) -> Embedding | Result: ...
 @strict
 def embed(
     images: ArrayLike,

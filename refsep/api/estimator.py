@@ -1,5 +1,6 @@
 """`embed` as a scikit-learn transformer."""
 
+import re
 from typing import Any, Self
 
 import numpy as np
@@ -9,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from refsep.api import call
 from refsep.api.keywords import Features, Range
+from refsep.errors import UsageError
 
 
 class ReferenceEmbedding(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
@@ -95,6 +97,10 @@ class ReferenceEmbedding(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Base
         return call.on_set(self._checked(X, reset=False), model=self.model_, **options).coordinates
 
     def _checked(self, X: ArrayLike, **more: Any) -> np.ndarray:
+        if self.axes and not re.fullmatch("[^YXC][YXC]+", str(self.axes).upper()):
+            raise UsageError(f"axes={self.axes!r}: the samples lie along the first axis alone, as in ZCYX")
+        if isinstance(X, np.ma.MaskedArray):
+            X = np.ma.filled(X.astype(float), np.nan)
         return validate_data(self, X, allow_nd=True, ensure_all_finite="allow-nan", **more)
 
     def __sklearn_tags__(self) -> Any:

@@ -42,9 +42,10 @@ def separate(
         Any real type, as (planes,) rows, columns (, channels). NaN and masked values are no-data.
     mask
         A sample of the pattern, with the image's rows and columns, or its planes too. A mask of booleans, of
-        small integers or of flat areas marks all that is not zero, and each value is a label. A soft mask, such
-        as a ramp or a blurred stroke, marks where it is above half of its peak. Where a mask has several flat
-        areas with soft rims, the rims are left out.
+        integers up to 32 or of flat areas marks all that is not zero, and each value is a label. A mask whose values
+        change from pixel to pixel, as in a ramp or a blurred stroke, marks where it is above half of its peak.
+        Where a mask has several flat areas with soft rims, the rims are left out. Rounding or enlarging a soft
+        mask can make flat areas of it, so give a map of probabilities as `probability > 0.5`.
     strength
         Above 1 removes more, and below 1 less; try 2 or 0.5. By default 1.
     period

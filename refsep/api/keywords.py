@@ -19,7 +19,7 @@ Polygons: TypeAlias = Sequence[Sequence[float]] | Sequence[Sequence[Sequence[flo
 """A list of (x, y) corners or a list of such lists, likewise."""
 Patch: TypeAlias = int | Sequence[int] | str
 """An odd side, (rows, cols), or "ROWSxCOLS"."""
-Range: TypeAlias = Sequence[float] | str
+Range: TypeAlias = Sequence[float] | NDArray | str
 Names: TypeAlias = str | Sequence[str]
 Features: TypeAlias = Literal["patches", "covariance"]
 

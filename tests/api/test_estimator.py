@@ -60,3 +60,7 @@ def test_samples_may_be_images_with_holes():
     images[3, 2, 5] = np.nan
     placed = refsep.ReferenceEmbedding().fit(images).transform(images[:5])
     assert placed.shape == (5, 2) and np.isfinite(placed).all()
+    masked = np.ma.masked_equal(np.nan_to_num(images, nan=-9999), -9999)
+    np.testing.assert_allclose(refsep.ReferenceEmbedding().fit(masked).transform(masked[:5]), placed)
+    with pytest.raises(refsep.UsageError, match="first axis"):
+        refsep.ReferenceEmbedding(axes="YXZ").fit(images)

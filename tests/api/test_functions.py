@@ -14,6 +14,7 @@ from scipy import ndimage
 from support import ROOT, box_mask, striped
 
 import refsep
+from refsep.api import embedding
 from refsep.cli import main
 from refsep.options import OPTIONS, Choice, switch
 
@@ -40,6 +41,13 @@ def test_signatures_and_flags_are_in_step(name):
             assert kinds[0] is bool
 
 
+def test_the_overloads_of_embed_have_its_keywords():
+    named = {
+        key: p.annotation for key, p in keywords("embed").items() if key not in ("mask", "box", "polygon", "model")
+    }
+    assert named == embedding.Options.__annotations__
+
+
 @pytest.mark.parametrize("name", [*main.commands, "ReferenceEmbedding"])
 def test_a_docstring_describes_every_parameter_and_no_other(name):
     function = getattr(refsep, name)
@@ -62,11 +70,13 @@ def test_mypy_knows_the_keywords(tmp_path):
         "separate([[1]], box=(1, 2, 3, 4), strength=2).model.save('m')",
         "separate([[1]], strenght=2)",
         "smooth([[1]], method='median')",
+        "embed([[1]], seed=1).coordinates, refsep.embed([[1]], box='1,2,3,4').maps",
+        "embed([[1]], dimension=1)",
     ]
     (tmp_path / "use.py").write_text("import refsep\n" + "".join(f"refsep.{line}\n" for line in lines))
     line = [sys.executable, "-m", "mypy", "--follow-imports=silent", tmp_path / "use.py"]
     said = subprocess.run(line, cwd=ROOT, capture_output=True, text=True).stdout
-    assert re.findall(r"use.py:(\d+): error", said) == ["3", "4"], said
+    assert set(re.findall(r"use.py:(\d+): error", said)) == {"3", "4", "6"}, said
 
 
 BOX = box_mask()
@@ -85,8 +95,9 @@ RIMMED = AREAS + (AREAS == 0) * ndimage.binary_dilation(AREAS) * np.random.defau
         (RIMMED, AREAS != 0),
         (RAMP, np.greater(RAMP, RAMP.max() / 2)),
         (BLURRED, np.greater(BLURRED, BLURRED.max() / 2)),
+        (RAMP[::4, ::4].repeat(4, 0).repeat(4, 1), BOX[::4, ::4].repeat(4, 0).repeat(4, 1)),
     ],
-    ids=["flat", "negative", "two areas", "two areas with rims", "a ramp", "a blurred stroke"],
+    ids=["flat", "negative", "two areas", "two areas with rims", "a ramp", "a blurred stroke", "enlarged"],
 )
 def test_a_float_mask_marks_what_the_docstring_says(mask, meant):
     assert np.array_equal(*(refsep.separate(striped(), given).pattern for given in (mask, meant)))
@@ -128,6 +139,8 @@ def test_the_functions_refuse_as_the_command_does():
         refsep.smooth(striped(), mask=box_mask())
     with pytest.raises(refsep.UsageError, match="must be a"):
         refsep.nlf(striped(), model=3)
+    with pytest.raises(refsep.UsageError, match="mark the pattern"):
+        refsep.embed(striped(), box=[])
     for wrong in ([], [False] * 60, [60], [0.5]):
         with pytest.raises(refsep.UsageError, match="indices from 0 to 59"):
             refsep.embed(striped(), reference=wrong)

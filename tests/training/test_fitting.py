@@ -87,7 +87,7 @@ def test_shipping_refuses_worse_weights_and_records_the_recipe(run, tmp_path, mo
     [
         ({"validation_backdrops": ["camera"]}, "camera is fitted on"),
         ({"validation_backdrops": ["brick"]}, "brick is fitted on"),
-        ({"backdrops": ["nothing"]}, "backdrops must list"),
+        ({"backdrops": ["cat"]}, "backdrops must list"),
         ({"steps": 0}, "steps must be"),
         ({"steps": None}, "steps is missing"),
         ({"minutes": 70}, "minutes is no key"),

@@ -19,7 +19,7 @@ The pattern is P after the last stage. Large windows tell frequencies apart, and
                                              ▼
                  ┌─► W ─► features ─► network ─► g             `stage`, `network`
                  │   │                           │
-    image ─► D ─► P, Q, R ◄── ΔP, ΔM ◄── W⁻¹ ◄── mix           `cascade`, `hints`, `windows`
+    image ─► D ─► P, Q, R ◄── ΔP, ΔM ◄── W⁻¹ ◄── mix           `cascade`, `schedule`, `hints`
                  │                       twelve times
                  ▼
               pattern                                          `applying`, `strength`

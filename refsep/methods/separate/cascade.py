@@ -6,7 +6,7 @@ import numpy as np
 
 from refsep import threads
 from refsep.methods.separate import cues, network, stage_kernel
-from refsep.methods.separate.hints import Ripples, Shading
+from refsep.methods.separate.schedule import STEPS, Step, overhang
 from refsep.methods.separate.signature import Signature
 from refsep.methods.separate.stage import Stage
 from refsep.methods.separate.windows import Band, Frame
@@ -14,30 +14,6 @@ from refsep.numerics.filters import blur
 
 SKETCH = 16.0
 """The sigma of the blur that is taken off first, and always stays in the residual."""
-
-
-@dataclass(frozen=True)
-class Step:
-    size: int
-    """The side of the stage's windows."""
-    hint: Ripples | Shading | None = None
-    """What it sees in place of the memory."""
-
-
-STEPS = (
-    Step(32),
-    Step(64),
-    Step(16, Ripples(edge=1.0)),
-    Step(128),
-    Step(8),
-    Step(32, Shading()),
-    Step(16, Ripples(edge=0.6)),
-    Step(64),
-    Step(8),
-    Step(32, Ripples(edge=0.35)),
-    Step(64, Shading()),
-    Step(16),
-)
 
 
 @dataclass(frozen=True)
@@ -59,16 +35,6 @@ def detail(values: np.ndarray, known: np.ndarray) -> np.ndarray:
     """The values less their sketch, and zero where they are not known."""
     cover = blur(known, SKETCH, "constant")
     return (values - blur(values * known, SKETCH, "constant") / np.maximum(cover, 1e-6)) * known
-
-
-def overhang(index: int, origin: tuple[int, int]) -> tuple[int, int]:
-    """How far a stage's windows start before a tile whose corner is at `origin`.
-
-    They are anchored to the whole image, so that tiles agree, and lie across the last ones of their size.
-    """
-    half = STEPS[index].size // 2
-    turn = sum(step.size == 2 * half for step in STEPS[:index])
-    return (origin[0] + turn * (half // 2)) % half, (origin[1] + turn * (half // 2 + 1)) % half
 
 
 class Split:

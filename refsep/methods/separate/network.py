@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from refsep.methods.separate.cues import Cues
+from refsep.methods.separate.schedule import STEPS
 from refsep.methods.separate.stage import FEATURES, GAINS, HIDDEN, POOLED, Spectrum, Stage
 
 SHIPPED = Path(__file__).with_name("weights.npz")
@@ -39,13 +40,13 @@ class Network(NamedTuple):
 
 
 SHAPES = (
-    (CUES, CUE_HIDDEN),
-    (CUE_HIDDEN + CUES, HIDDEN),
-    (POOLED + FEATURES, HIDDEN),
-    (HIDDEN + 1, HIDDEN),
-    (HIDDEN + 1, GAINS),
+    (len(STEPS), CUES, CUE_HIDDEN),
+    (len(STEPS), CUE_HIDDEN + CUES, HIDDEN),
+    (len(STEPS), POOLED + FEATURES, HIDDEN),
+    (len(STEPS), HIDDEN + 1, HIDDEN),
+    (len(STEPS), HIDDEN + 1, GAINS),
 )
-"""Of a `Network`'s layers."""
+"""Of the layers of every stage's `Network`."""
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ class Weights:
     def decoded(cls, data: bytes) -> "Weights":
         with np.load(io.BytesIO(data)) as stored:
             networks = Network(*(np.ascontiguousarray(stored[name], "f4") for name in Network._fields))
-        if tuple(layer.shape[1:] for layer in networks) != SHAPES:
+        if tuple(layer.shape for layer in networks) != SHAPES:
             raise ValueError("the weights are of another network than this cascade's")
         return cls(networks, hashlib.sha256(data).hexdigest())
 

@@ -8,7 +8,7 @@ import pytest
 from support import ROOT, afresh, marked_stripes
 
 from refsep.jit.cpu import LANES, WIDTHS
-from refsep.methods.separate import cascade, cues, stage, stage_kernel
+from refsep.methods.separate import cascade, cues, schedule, stage, stage_kernel
 from refsep.methods.separate.windows import Frame
 
 
@@ -18,10 +18,10 @@ def gap(got, want):
 
 def each_stage_is_its_definition():
     rng = np.random.default_rng(0)
-    for index, step in enumerate(cascade.STEPS):
+    for index, step in enumerate(schedule.STEPS):
         channels = 1 + index % 4
         found, detail, known = marked_stripes(channels)
-        ready, overhang, frame = cascade.planned(found).stages[index], cascade.overhang(index, (5, 9)), Frame(known)
+        ready, overhang, frame = cascade.planned(found).stages[index], schedule.overhang(index, (5, 9)), Frame(known)
         images = frame.zeros(3, channels)
         images[frame.inside] = np.multiply.outer([0.7, -0.2, 0.3], detail) + rng.normal(0, 0.01, (3, *detail.shape))
         want = stage.corrections(images[frame.inside].astype(float), known, overhang, ready)

@@ -41,6 +41,6 @@ def test_the_hash_is_that_of_the_file_and_of_any_record_of_how_it_was_made():
 
 def test_weights_of_another_shape_never_reach_the_kernel():
     networks = network.fitted().networks
-    for wrong in (networks._replace(first=networks.first[:, 1:]), networks._replace(third=networks.third[..., :4])):
+    for wrong in (networks._replace(first=networks.first[:, 1:]), network.Network(*(layer[1:] for layer in networks))):
         with pytest.raises(ValueError, match="another network"):
             network.Weights.decoded(network.encoded(wrong))

@@ -259,7 +259,8 @@ def test_envi_keeps_its_wavelengths(cli, interleave, given, either_way):
 
 @pytest.mark.parametrize("version", [2, 3])
 def test_zarr_is_replaced_whole(cli, version):
-    zarr.create_array("a.zarr", data=striped(), chunks=(16, 16), zarr_format=version, attributes={"unit": "nm"})
+    options = {"chunks": (16, 16), "zarr_format": version, "attributes": {"unit": "nm"}}
+    zarr.create_array("a.zarr", shape=(60, 72), dtype="u1", **options)[...] = striped()
     for _ in range(2):
         cli(f"{COPY} a.zarr --tile 25")
     back = zarr.open("refsep-out/a.pattern.zarr")
@@ -270,7 +271,8 @@ def test_zarr_is_replaced_whole(cli, version):
 def test_ome_zarr_follows_its_axes(cli):
     scales = [{"axes": [{"name": n} for n in "cyx"], "datasets": [{"path": "full"}, {"path": "half"}]}]
     cube = np.moveaxis(striped(channels=6), 2, 0)
-    zarr.create_group("a.ome.zarr", attributes={"ome": {"multiscales": scales}}).create_array("full", data=cube)
+    group = zarr.create_group("a.ome.zarr", attributes={"ome": {"multiscales": scales}})
+    group.create_array("full", shape=cube.shape, dtype=cube.dtype)[...] = cube
     cli(f"{COPY} a.ome.zarr")
     back = images.open_image(Path("refsep-out/a.pattern.ome.zarr"))
     assert back.axes.letters == "CYX" and np.array_equal(back.array[...], cube)
