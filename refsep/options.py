@@ -103,6 +103,13 @@ def _range(value: Any) -> tuple[float, float]:
     return ends[0], ends[1]
 
 
+def _values(value: Any) -> tuple[float, ...]:
+    given = [value] if isinstance(value, str) else items(value)
+    if any("," in str(item) for item in given):
+        raise ValueError("give one number, with a decimal point if any, and repeat the option for another")
+    return tuple(number(item) for item in given if str(item).lower() != "nan")
+
+
 @dataclass(frozen=True)
 class Option:
     parse: Parser
@@ -137,6 +144,9 @@ class Settings:
     literal: bool = declared(switch, "", "Use the published equations and nothing else.", False)
     strength: float = declared(real(0, 100), "S", "Above 1 removes more, below 1 less; try 2 or 0.5.", 1.0)
     period: float | None = declared(real(2, 1000, low_allowed=True), "PIXELS", "The pattern's main period.")
+    mixing: str | None = declared(
+        Choice("add", "multiply"), "add|multiply", "Whether the pattern adds to the picture or follows its light."
+    )
     method: str = _choice("anisotropic|isotropic|bilateral|gaussian|box", "The filter; the first is the default.")
     kernel: str = _choice("patches|textons", "Affinity to the marked patches (the default) or to their clusters.")
     features: str = _choice("patches|covariance", "Compare raw patches (the default) or their local covariances.")
@@ -158,6 +168,11 @@ class Settings:
     reference_fraction: float | None = declared(real(0, 1), "F", "Learn on a seeded sample of this share.")
     dimensions: int | None = declared(whole(1, 1000), "N", "Coordinates kept; 2 by default.")
     project: int | None = declared(whole(0, 100_000), "N", "Project at random to N dimensions first; 0: do not.")
+    stuck_lines: str = _choice(
+        "auto|repair|keep", "Rows or columns of one value; auto repairs thin ones that lie along the marked stripes."
+    )
+    trust_mark: bool = declared(switch, "", "Take what is like the mark even if that seems to hold no pattern.", False)
+    nodata: tuple[float, ...] = declared(_values, "V", "This value is no data, whatever the file says; repeatable.", ())
     range: tuple[float, float] | None = declared(
         _range, "LO,HI", "The values that map to 0 and 1; by default the image's extremes, or the model's."
     )
@@ -167,20 +182,24 @@ class Settings:
 OPTIONS: dict[str, Option] = {item.name: item.metadata["option"] for item in fields(Settings)}
 
 _KERNEL = "literal patch epsilon normalize"
+_GUARDS = "stuck_lines trust_mark"
 _FILTER = f"{_KERNEL} delta"
 COMMANDS: dict[str, tuple[str, ...]] = {
-    command: (*names.split(), "range", "seed")
+    command: (*names.split(), "nodata", "range", "seed")
     for command, names in {
-        "separate": "strength period",
-        "nlf": f"{_FILTER} features",
-        "pnlf": f"{_FILTER} eta clusters components",
-        "diffuse": f"{_FILTER} features kernel eigenfunctions min_eigenvalue eta clusters components",
+        "separate": f"strength period mixing {_GUARDS}",
+        "nlf": f"{_FILTER} features {_GUARDS}",
+        "pnlf": f"{_FILTER} eta clusters components {_GUARDS}",
+        "diffuse": f"{_FILTER} features kernel eigenfunctions min_eigenvalue eta clusters components {_GUARDS}",
         "embed": f"{_KERNEL} features dimensions min_eigenvalue reference_fraction project",
         "nlmeans": "literal patch window sigma epsilon",
         "smooth": "method patch window sigma epsilon",
     }.items()
 }
 """The options that each command takes, in the order of its help."""
+
+OF_THE_IMAGE = ("nodata", "range")
+"""These describe the image at hand, so a saved model neither fixes them nor brings its own."""
 
 _FILTER_MAPS = ("score", "support", "preview")
 EXTRAS: dict[str, tuple[str, ...]] = {

@@ -97,6 +97,8 @@ class Request:
     label: str | None = declared(_text, "NAME", "Use only this label or named region of the mask.")
     each_label: bool = declared(switch, "", "Treat each label, region, box or polygon as its own pattern.", False)
     plane: int = declared(whole(0, 2**31), "N", "The plane of a stack that a flat mark lies on, from 0.", 0)
+    keep: str | None = declared(_text, "FILE", "A sample of what must stay, as a mask image or a region file.")
+    keep_box: tuple[tuple[float, ...], ...] = declared(_boxes, "X,Y,W,H", "The same as a rectangle; repeatable.", ())
     reference: str | None = declared(_text, "FILE", "The reference: names or zero-based indices, one a line.")
     axes: str | None = declared(_text, "YXC|ZYX|...", "An array's axes: Y rows, X columns, C channels, Z planes.")
 
@@ -130,7 +132,8 @@ class Request:
 
 
 RUN_OPTIONS: dict[str, Option] = {item.name: item.metadata["option"] for item in fields(Request) if item.metadata}
-MARK = ("mask", "box", "polygon", "model", "invert_mask", "label", "each_label", "plane")
+_KEEP = ("keep", "keep_box")
+MARK = ("mask", "box", "polygon", "model", "invert_mask", "label", "each_label", "plane", *_KEEP)
 _ONLY_EMBED = ("reference", "color_by", "column")
 _NOT_FOR = {
     "embed": ("each_label",),
@@ -140,7 +143,8 @@ _NOT_FOR = {
 
 
 def run_options(command: str) -> tuple[str, ...]:
-    return tuple(name for name in RUN_OPTIONS if name not in _NOT_FOR.get(command, _ONLY_EMBED))
+    lacking = (*_NOT_FOR.get(command, _ONLY_EMBED), *(() if command == "separate" else _KEEP))
+    return tuple(name for name in RUN_OPTIONS if name not in lacking)
 
 
 def replayed(command: str) -> tuple[str, ...]:
@@ -157,6 +161,8 @@ def request(command: str, given: Mapping[str, Any]) -> Request:
         raise UsageError(f"--save {unknown[0]}: {command} can save {', '.join(EXTRAS[command])}")
     if made.model and (made.marked or made.reference):
         raise UsageError("--model stands in place of a mark or a reference: give one or the other")
+    if made.model and (made.keep or made.keep_box):
+        raise UsageError("what must stay is learnt with the mark, and is saved in the model: give it when you mark")
     if not (made.marked or made.model) and command not in ("embed", "nlmeans", "smooth"):
         raise UsageError("mark the pattern with --mask FILE, --box X,Y,W,H or --polygon, or give a --model")
     for name, needed in (("invert_mask", "mask"), ("label", "mask"), ("column", "color_by")):

@@ -9,7 +9,9 @@ from pathlib import Path
 
 import numpy as np
 from PIL import Image
+from scipy import ndimage
 
+import refsep
 from refsep.methods.separate import cascade, signature
 from sample_data import scenes
 
@@ -92,3 +94,36 @@ def marked_stripes(channels, rows=50, cols=70):
     detail = cascade.detail(values, known)
     window = signature.soft_window(box_mask(known.shape, 4, 4, 28, 28))
     return signature.measure([(detail, window)], detail, known), detail, known
+
+
+Y, X = np.mgrid[:160, :160]
+MARK = (6, 6, 60, 60)
+
+
+def picture(seed=0):
+    """From about 0.2 to 0.8, calm under `MARK`, with a little noise."""
+    shapes = (
+        0.25 * (np.hypot(Y - 110, X - 60) < 28) - 0.2 * (abs(X - 125) + abs(Y - 50) < 26) + 0.1 * np.sin((X + Y) / 60)
+    )
+    return 0.45 + ndimage.gaussian_filter(shapes, 1) + np.random.default_rng(seed).normal(0, 0.003, Y.shape)
+
+
+def wave(angle=0.5, period=6.0):
+    return np.sin(2 * np.pi * (X * np.cos(angle) + Y * np.sin(angle)) / period)
+
+
+def row_offsets(seed=1):
+    rows = np.random.default_rng(seed).normal(size=len(Y))
+    rows -= ndimage.gaussian_filter(rows, 4)
+    return (rows / rows.std())[Y]
+
+
+def cleaned(name, image, **options):
+    """The result, and whichever of its parts is the picture."""
+    result = getattr(refsep, name)(image, **({} if name in ("nlmeans", "smooth") else {"box": MARK}) | options)
+    return result, result.pattern if name in ("nlmeans", "smooth") else result.residual
+
+
+def left(image, clean, out, where=...):
+    """The error that remains in a place, over the error that was there."""
+    return float(np.sqrt(np.mean((out - clean)[where] ** 2) / np.mean((image - clean)[where] ** 2)))

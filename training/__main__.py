@@ -7,8 +7,10 @@ import click
 import numpy as np
 
 from refsep import threads
+from refsep.files import atomic
 from refsep.methods.separate import network
-from training import fitting, shipping
+from refsep.pipeline.judges import save
+from training import fitting, judges, shipping
 from training.checkpoint import Checkpoint
 from training.recipe import Recipe, TrainingError
 
@@ -55,6 +57,17 @@ def score(recipe: Path, weights: Path | None, workers: int) -> None:
 def ship(folder: Path, anyway: bool, workers: int) -> None:
     """Put the best weights of the run in FOLDER into the package."""
     click.echo(f"shipped {shipping.ship(folder, workers, anyway)}; commit {network.SHIPPED} and {shipping.RECORD}")
+
+
+@main.command("judges")
+@click.argument("file", type=PATH)
+@click.option("--count", type=click.IntRange(50), default=2000, help="Of backdrops, and of separations.")
+@on_workers
+def fit_judges(file: Path, count: int, workers: int) -> None:
+    """Fit the judges behind the warnings, into a FILE. To ship it, copy it over refsep/pipeline/judges.npz."""
+    found = judges.fit(count, workers)
+    with atomic.replacing(file) as draft, open(draft, "wb") as stream:
+        save(found, stream)
 
 
 if __name__ == "__main__":

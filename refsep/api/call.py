@@ -13,10 +13,11 @@ from refsep.engine.axes import ArraySource, Axes, full_scale, working_type
 from refsep.engine.tiles import Canvas, Scale
 from refsep.errors import RefsepError, RefsepWarning, UsageError
 from refsep.marks import painted
-from refsep.marks.assembly import assembled
+from refsep.marks.assembly import assembled, to_keep
 from refsep.marks.pieces import Piece
 from refsep.methods.embed.points import ImageSet, batch_size
-from refsep.pipeline import applying, learning, sets
+from refsep.pipeline import learning, sets
+from refsep.pipeline.run import Run
 from refsep.request import Request, request
 
 
@@ -38,8 +39,9 @@ def loaded(model: Any) -> Model | None:
     return Model.load(model)
 
 
-def _request(command: str, mask: Any, saved: Model | None, options: dict[str, Any]) -> Request:
+def _request(command: str, mask: Any, saved: Model | None, options: dict[str, Any], keep: Any = None) -> Request:
     stand_ins = {"model": "given" if saved else None, "mask": None if mask is None else "array"}
+    stand_ins["keep"] = None if keep is None else "array"
     return request(command, {name: value for name, value in (options | stand_ins).items() if value is not None})
 
 
@@ -65,23 +67,25 @@ def _pieces(mask: np.ndarray, axes: Axes, asked: Request) -> list[Piece]:
     return pieces
 
 
-def on_image(command: str, image: Any, mask: Any = None, model: Any = None, **options: Any) -> Result:
+def on_image(command: str, image: Any, mask: Any = None, model: Any = None, keep: Any = None, **options: Any) -> Result:
     array, saved = _array(image), loaded(model)
-    asked = _request(command, mask, saved, options)
+    asked = _request(command, mask, saved, options, keep)
     if command == "embed" and not (asked.marked or saved):
         raise UsageError("mark the pattern with a box or a polygon, or leave both out for a set of images")
     axes = Axes.of(array.shape, asked.axes)
     if "preview" in asked.save:
         raise UsageError("a preview belongs to the command: the functions return arrays")
     mark, doubts = assembled([] if mask is None else _pieces(_array(mask), axes, asked), asked, axes.shape, "array")
+    spared = to_keep([] if keep is None else _pieces(_array(keep), axes, asked), asked, axes.shape, "array")
     wanted = {*asked.save, *["eigenfunctions"] * (command == "embed")}
     with threads.limited(asked.threads):
         canvas = Canvas(ArraySource(array, axes), asked.plane, Scale(0, 1), asked.tile)
-        found, canvas, remarks = learning.prepared(asked, canvas, mark, saved, full_scale(array.dtype))
-        parts = [np.empty(array.shape, working_type(array.dtype)) for _ in range(len(found.patterns) + 1)]
-        tags = [f"-{learnt.label}" if asked.each_label or len(parts) > 2 else "" for learnt in found.patterns]
+        run = Run(asked, canvas, full_scale(array.dtype), mark, spared, saved)
+        labels = run.model.labels
+        parts = [np.empty(array.shape, working_type(array.dtype)) for _ in range(len(labels) + 1)]
+        tags = [f"-{label}" if asked.each_label or len(labels) > 1 else "" for label in labels]
         maps: dict[str, np.ndarray] = {}
-        for block in applying.blocks(found, canvas, wanted):
+        for block in run.blocks(wanted):
             for part, values in zip(parts, (block.residual, *block.patterns), strict=True):
                 axes.write(part, block.plane, *block.box[:2], values)
             for tag, named in zip(tags, block.maps, strict=True):
@@ -94,10 +98,10 @@ def on_image(command: str, image: Any, mask: Any = None, model: Any = None, **op
                         values,
                     )
     if "textons" in wanted:
-        maps |= {f"textons{tag}": pictures for tag, pictures in zip(tags, applying.textons(found), strict=True)}
-    patterns = {learnt.label: part for learnt, part in zip(found.patterns, parts[1:], strict=True)}
-    used, total = learning.used(found, canvas.scale), sum(parts[2:], parts[1])
-    result = Result(total, parts[0], used, Model.of(found), patterns, maps, (*doubts, *remarks))
+        maps |= {f"textons{tag}": pictures for tag, pictures in zip(tags, run.textons(), strict=True)}
+    patterns, total = dict(zip(labels, parts[1:], strict=True)), sum(parts[2:], parts[1])
+    used, remarks = learning.used(asked, run.model.patterns[0], run.canvas.scale), (*doubts, *run.warnings())
+    result = Result(total, parts[0], used, Model.of(run.model), patterns, maps, remarks, run.findings())
     _conclude(asked, result.model, result.warnings)
     return result
 
@@ -119,7 +123,7 @@ def on_set(images: Any, reference: Any = None, model: Any = None, **options: Any
     with threads.limited(asked.threads):
         members = ImageSet([str(index) for index in range(count)], shape, batches)
         found = sets.placed(asked, members, listed, saved, full_scale(array.dtype))
-    eigenvalues, used = np.array(found.learnt.state.eigenvalues), learning.used(found.model, found.scale)
+    eigenvalues, used = np.array(found.learnt.state.eigenvalues), learning.used(asked, found.learnt, found.scale)
     result = Embedding(found.psi, found.reference, eigenvalues, used, Model.of(found.model), found.warnings)
     _conclude(asked, result.model, result.warnings)
     return result

@@ -5,7 +5,7 @@ from typing import Literal
 from numpy.typing import ArrayLike
 
 from refsep.api import call
-from refsep.api.keywords import Boxes, Names, Patch, Polygons, Range, strict
+from refsep.api.keywords import Boxes, Names, Patch, Polygons, Range, Values, strict
 from refsep.api.results import Result
 
 
@@ -25,6 +25,7 @@ def nlmeans(
     label: str | int | None = None,
     plane: int | None = None,
     axes: str | None = None,
+    nodata: Values | None = None,
     range: Range | None = None,
     seed: int | None = None,
     save: Names | None = None,
@@ -52,7 +53,7 @@ def nlmeans(
         The kernel's width: a squared distance between patches, on the image rescaled to [0, 1].
     save
         A denoiser has no maps, so this must be empty.
-    image, invert_mask, label, plane, axes, range, seed, threads, tile
+    image, invert_mask, label, plane, axes, nodata, range, seed, threads, tile
         As for `separate`.
 
     Examples
@@ -77,6 +78,7 @@ def smooth(
     sigma: float | None = None,
     epsilon: float | None = None,
     axes: str | None = None,
+    nodata: Values | None = None,
     range: Range | None = None,
     seed: int | None = None,
     save: Names | None = None,
@@ -102,7 +104,7 @@ def smooth(
         The kernel's width: a squared distance between patches, on the image rescaled to [0, 1].
     save
         A denoiser has no maps, so this must be empty.
-    image, axes, range, seed, threads, tile
+    image, axes, nodata, range, seed, threads, tile
         As for `separate`.
 
     Examples

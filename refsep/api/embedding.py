@@ -5,7 +5,7 @@ from typing import TypedDict, Unpack, overload
 from numpy.typing import ArrayLike
 
 from refsep.api import call
-from refsep.api.keywords import Boxes, Features, FileName, Names, Patch, Polygons, Range, Saved, strict
+from refsep.api.keywords import Boxes, Features, FileName, Names, Patch, Polygons, Range, Saved, Values, strict
 from refsep.api.results import Embedding, Result
 from refsep.errors import UsageError
 from refsep.pipeline.sets import is_of_a_set
@@ -28,6 +28,7 @@ class Options(TypedDict, total=False):
     label: str | int | None
     plane: int | None
     axes: str | None
+    nodata: Values | None
     range: Range | None
     seed: int | None
     save: Names | None
@@ -85,6 +86,7 @@ def embed(
     label: str | int | None = None,
     plane: int | None = None,
     axes: str | None = None,
+    nodata: Values | None = None,
     range: Range | None = None,
     seed: int | None = None,
     save: Names | None = None,
@@ -123,7 +125,7 @@ def embed(
         "covariance" compares textures, and not pixels. By default "patches".
     save
         With a mark: "score" or "support".
-    mask, box, polygon, model, invert_mask, label, plane, axes, range, seed, save_model, threads, tile
+    mask, box, polygon, model, invert_mask, label, plane, axes, nodata, range, seed, save_model, threads, tile
         As for `separate`.
 
     Returns

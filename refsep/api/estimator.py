@@ -9,7 +9,7 @@ from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, Transfo
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from refsep.api import call
-from refsep.api.keywords import Features, Range
+from refsep.api.keywords import Features, Range, Values
 from refsep.errors import UsageError
 
 
@@ -29,7 +29,7 @@ class ReferenceEmbedding(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Base
         Of the sample and of the random projection.
     epsilon
         The kernel's width: a squared distance on values rescaled to [0, 1]. By default it follows the neighbours.
-    min_eigenvalue, reference, reference_fraction, project, literal, normalize, features, axes, range, threads
+    min_eigenvalue, reference, reference_fraction, project, literal, normalize, features, axes, nodata, range, threads
         As for `refsep.embed`.
 
     Attributes
@@ -68,6 +68,7 @@ class ReferenceEmbedding(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Base
         normalize: bool = False,
         features: Features = "patches",
         axes: str | None = None,
+        nodata: Values | None = None,
         range: Range | None = None,
         seed: int = 0,
         threads: int | None = None,
@@ -75,7 +76,7 @@ class ReferenceEmbedding(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Base
         self.dimensions, self.min_eigenvalue = dimensions, min_eigenvalue
         self.reference, self.reference_fraction, self.project = reference, reference_fraction, project
         self.literal, self.epsilon, self.normalize, self.features = literal, epsilon, normalize, features
-        self.axes, self.range, self.seed, self.threads = axes, range, seed, threads
+        self.axes, self.nodata, self.range, self.seed, self.threads = axes, nodata, range, seed, threads
 
     def fit(self, X: ArrayLike, y: object = None) -> Self:
         """Learn the graph of these samples. `y` is ignored."""
@@ -93,7 +94,12 @@ class ReferenceEmbedding(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Base
         """(samples, dimensions), by equation 13. Each sample's coordinates depend on no other sample."""
         check_is_fitted(self)
         # The grey scale is stated, so that it is not converted for another type of array.
-        options = {"range": self.parameters_["range"], "axes": self.axes, "threads": self.threads}
+        options = {
+            "range": self.parameters_["range"],
+            "axes": self.axes,
+            "nodata": self.nodata,
+            "threads": self.threads,
+        }
         return call.on_set(self._checked(X, reset=False), model=self.model_, **options).coordinates
 
     def _checked(self, X: ArrayLike, **more: Any) -> np.ndarray:

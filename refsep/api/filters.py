@@ -5,7 +5,19 @@ from typing import Literal
 from numpy.typing import ArrayLike
 
 from refsep.api import call
-from refsep.api.keywords import Boxes, Features, FileName, Names, Patch, Polygons, Range, Saved, strict
+from refsep.api.keywords import (
+    Boxes,
+    Features,
+    FileName,
+    Names,
+    Patch,
+    Polygons,
+    Range,
+    Saved,
+    StuckLines,
+    Values,
+    strict,
+)
 from refsep.api.results import Result
 
 
@@ -16,6 +28,11 @@ def separate(
     *,
     strength: float | None = None,
     period: float | None = None,
+    mixing: Literal["add", "multiply"] | None = None,
+    keep: ArrayLike | None = None,
+    keep_box: Boxes | None = None,
+    stuck_lines: StuckLines | None = None,
+    trust_mark: bool | None = None,
     box: Boxes | None = None,
     polygon: Polygons | None = None,
     model: Saved | None = None,
@@ -24,6 +41,7 @@ def separate(
     each_label: bool | None = None,
     plane: int | None = None,
     axes: str | None = None,
+    nodata: Values | None = None,
     range: Range | None = None,
     seed: int | None = None,
     save: Names | None = None,
@@ -50,6 +68,14 @@ def separate(
         Above 1 removes more, and below 1 less; try 2 or 0.5. By default 1.
     period
         The pattern's main period, in pixels. By default it is measured.
+    mixing
+        "multiply" for a pattern that follows the light, such as shadows or a detector's gains. Measured by default.
+    keep, keep_box
+        A sample of what must stay, as a mask or as boxes. What is like it is spared everywhere.
+    stuck_lines
+        Rows or columns that hold one value. By default, "auto", thin ones along the marked stripes are repaired.
+    trust_mark
+        Take what is like the mark even if that seems to hold no pattern.
     box
         (x, y, width, height) in pixels from the top left, or a list of them. It adds to any other mark.
     polygon
@@ -67,8 +93,11 @@ def separate(
     axes
         A letter for each axis, as in "CYX": Y rows, X columns, C channels, and any other for planes. By default
         the last of three or more axes holds channels if it is at most 4 long.
+    nodata
+        A value that is no data, or a list of them. It has no vote, and stays in the residual as it is.
     range
-        The (low, high) values that map to 0 and 1. By default the image's extremes, or the model's.
+        The (low, high) values that map to 0 and 1. By default the image's extremes less any wild values, or the
+        model's.
     seed
         Of everything random. By default 0.
     save
@@ -108,6 +137,8 @@ def nlf(
     normalize: bool | None = None,
     delta: float | None = None,
     features: Features | None = None,
+    stuck_lines: StuckLines | None = None,
+    trust_mark: bool | None = None,
     box: Boxes | None = None,
     polygon: Polygons | None = None,
     model: Saved | None = None,
@@ -116,6 +147,7 @@ def nlf(
     each_label: bool | None = None,
     plane: int | None = None,
     axes: str | None = None,
+    nodata: Values | None = None,
     range: Range | None = None,
     seed: int | None = None,
     save: Names | None = None,
@@ -144,9 +176,9 @@ def nlf(
         "covariance" compares local covariances, for a texture with no period. By default "patches".
     save
         Any of "score", "support" and "textons".
-    image, mask, box, polygon, model, invert_mask, label, each_label, plane, axes, range, seed
+    image, mask, box, polygon, model, invert_mask, label, each_label, plane, axes, nodata, range, seed
         As for `separate`.
-    save_model, threads, tile
+    stuck_lines, trust_mark, save_model, threads, tile
         Likewise.
 
     Examples
@@ -174,6 +206,8 @@ def pnlf(
     eta: float | None = None,
     clusters: int | None = None,
     components: int | None = None,
+    stuck_lines: StuckLines | None = None,
+    trust_mark: bool | None = None,
     box: Boxes | None = None,
     polygon: Polygons | None = None,
     model: Saved | None = None,
@@ -182,6 +216,7 @@ def pnlf(
     each_label: bool | None = None,
     plane: int | None = None,
     axes: str | None = None,
+    nodata: Values | None = None,
     range: Range | None = None,
     seed: int | None = None,
     save: Names | None = None,
@@ -214,9 +249,9 @@ def pnlf(
         The principal components of each texton. More follow the pattern closely, and take more of the picture.
     save
         Any of "score", "support" and "textons".
-    image, mask, box, polygon, model, invert_mask, label, each_label, plane, axes, range, seed
+    image, mask, box, polygon, model, invert_mask, label, each_label, plane, axes, nodata, range, seed
         As for `separate`.
-    save_model, threads, tile
+    stuck_lines, trust_mark, save_model, threads, tile
         Likewise.
 
     Examples
@@ -248,6 +283,8 @@ def diffuse(
     eta: float | None = None,
     clusters: int | None = None,
     components: int | None = None,
+    stuck_lines: StuckLines | None = None,
+    trust_mark: bool | None = None,
     box: Boxes | None = None,
     polygon: Polygons | None = None,
     model: Saved | None = None,
@@ -256,6 +293,7 @@ def diffuse(
     each_label: bool | None = None,
     plane: int | None = None,
     axes: str | None = None,
+    nodata: Values | None = None,
     range: Range | None = None,
     seed: int | None = None,
     save: Names | None = None,
@@ -290,9 +328,9 @@ def diffuse(
         As for `pnlf`, with `kernel="textons"`.
     save
         Any of "score", "support", "textons" and "eigenfunctions".
-    image, mask, box, polygon, model, invert_mask, label, each_label, plane, axes, range, seed
+    image, mask, box, polygon, model, invert_mask, label, each_label, plane, axes, nodata, range, seed
         As for `separate`.
-    save_model, threads, tile
+    stuck_lines, trust_mark, save_model, threads, tile
         Likewise.
 
     Examples

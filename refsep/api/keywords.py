@@ -20,6 +20,8 @@ Polygons: TypeAlias = Sequence[Sequence[float]] | Sequence[Sequence[Sequence[flo
 Patch: TypeAlias = int | Sequence[int] | str
 """An odd side, (rows, cols), or "ROWSxCOLS"."""
 Range: TypeAlias = Sequence[float] | NDArray | str
+Values: TypeAlias = float | Sequence[float] | NDArray
+StuckLines: TypeAlias = Literal["auto", "repair", "keep"]
 Names: TypeAlias = str | Sequence[str]
 Features: TypeAlias = Literal["patches", "covariance"]
 

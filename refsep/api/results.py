@@ -46,7 +46,7 @@ class Model(model.Model):
         return cls(**vars(learnt))
 
     def __repr__(self) -> str:
-        labels = ", ".join(repr(learnt.label) for learnt in self.patterns)
+        labels = ", ".join(map(repr, self.labels))
         return f"<refsep.Model of {self.command}: {self.channels} channel(s), label(s) {labels}>"
 
 
@@ -64,6 +64,8 @@ class Result:
     maps: dict[str, np.ndarray] = field(default_factory=dict)
     """What `save` asked for. With `each_label`, each name ends in -LABEL."""
     warnings: tuple[str, ...] = ()
+    findings: dict[str, Any] = field(default_factory=dict)
+    """What was left alone or repaired, and the measures behind the warnings, as in the run log."""
 
 
 @dataclass(frozen=True)

@@ -32,7 +32,7 @@ def _listed(folder: Path, request: Request) -> list[Path]:
     except OSError as error:
         raise RefsepError(f"{folder}: it cannot be listed: {(error.strerror or '').lower()}") from error
     stems = {images.stem(path) for path in found}
-    masks = {for_image(request.mask, path).resolve() for path in found} if request.mask else set()
+    masks = {for_image(name, path).resolve() for name in (request.mask, request.keep) if name for path in found}
 
     def ours(path: Path) -> bool:
         stem = "embedding" if path.name == "embedding.png" else _made_from(path)
@@ -67,7 +67,8 @@ def planned(paths: list[Path], request: Request) -> list[Path]:
     if request.save_model and len(paths) > 1 and "{stem}" not in request.save_model:
         raise UsageError("--save-model learns from one image: give one, or put {stem} in the model's name")
     folder = Path(request.output).resolve()
-    read = [*paths, *(for_image(name, path) for name in (request.mask, request.model) if name for path in paths)]
+    beside = (request.mask, request.keep, request.model)
+    read = [*paths, *(for_image(name, path) for name in beside if name for path in paths)]
     models = {for_image(request.save_model, path).resolve() for path in paths} if request.save_model else set()
     for path in dict.fromkeys(read):
         for place in (path.resolve(), path.parent.resolve() / path.name):

@@ -6,26 +6,25 @@ from typing import Any
 import numpy as np
 
 from refsep.batch.inputs import safe_names
-from refsep.engine.model import Model
-from refsep.engine.tiles import Scale
 from refsep.files import images, outputs
 from refsep.files.outputs import Output
 from refsep.files.picture import Picture
 from refsep.files.preview import Preview, contact_sheet
 from refsep.marks.pieces import Mark
 from refsep.pipeline import applying
-from refsep.request import Request
+from refsep.pipeline.run import Run
 from refsep.threads import parallel
 
 
 class Results:
-    def __init__(self, request: Request, picture: Picture, mark: Mark, model: Model, scale: Scale) -> None:
-        self.request, self.picture, self.model, self.scale = request, picture, model, scale
+    def __init__(self, run: Run, picture: Picture, mark: Mark) -> None:
+        request, model = run.request, run.model
+        self.run, self.request, self.picture, self.model, self.scale = run, request, picture, model, run.canvas.scale
         self.format, self.suffix = outputs.chosen_format(picture, request.format, request.float)
-        named = request.each_label or len(model.patterns) > 1
-        self.tags = [f"-{name}" if named else "" for name in safe_names(p.label for p in model.patterns)]
+        named = request.each_label or len(model.labels) > 1
+        self.tags = [f"-{name}" if named else "" for name in safe_names(model.labels)]
         self.saved = set(request.save) | ({"eigenfunctions"} if request.command == "embed" else set())
-        self.preview = Preview(picture.shape[1:3], mark) if "preview" in self.saved else None
+        self.preview = Preview(picture.shape[1:3], mark, self.scale) if "preview" in self.saved else None
         self.files: dict[str, Output] = {}
 
     @property
@@ -41,7 +40,9 @@ class Results:
         if part in ("pattern", "residual"):
             signed = (part == "pattern") == self.model.patterns[0].oscillates
             path = self.path(part + tag, self.suffix)
-            return Output.part(path, self.format, picture, self.request.float, signed, self.scale)
+            return Output.part(
+                path, self.format, picture, self.request.float, signed, self.scale, self.request.settings.nodata
+            )
         if part == "support":
             return Output.map(self.path(part + tag, ".png" if picture.shape[0] == 1 else ".tif"), picture, None, "u1")
         if part == "score":
@@ -88,7 +89,7 @@ class Results:
             signed = {f"pattern{tag}" for tag in self.tags} if self.model.patterns[0].oscillates else {"residual"}
             pictures["preview"] = self.preview.drawn(signed)
         if "textons" in self.saved:
-            for tag, textons in zip(self.tags, applying.textons(self.model), strict=True):
+            for tag, textons in zip(self.tags, self.run.textons(), strict=True):
                 pictures[f"textons{tag}"] = contact_sheet(textons)
         return [
             {"role": role} | outputs.write_png(self.path(role, ".png"), pixels) for role, pixels in pictures.items()

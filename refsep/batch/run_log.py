@@ -9,7 +9,7 @@ from typing import Any
 from refsep import threads
 from refsep.batch.outcome import Stopwatch
 from refsep.batch.side_files import InputFile
-from refsep.engine.model import Model
+from refsep.engine.model import Learnt, Model
 from refsep.engine.tiles import Scale
 from refsep.files import logs
 from refsep.marks.pieces import Mark, area, by_label
@@ -17,7 +17,7 @@ from refsep.methods import method
 from refsep.pipeline import learning
 from refsep.request import Request, replayed
 
-_BY_CONTENT = {"mask", "model", "reference"}
+_BY_CONTENT = {"mask", "keep", "model", "reference"}
 """These files count by their hashes, and not by their names."""
 
 
@@ -55,21 +55,28 @@ class RunLog:
         *,
         mark: Mark | None = None,
         tiles: int = 1,
+        findings: dict[str, Any] | None = None,
         eigenvalues: list[float] | None = None,
     ) -> None:
-        """One image has a `mark` and `tiles`, and a set of them has `eigenvalues`."""
+        """One image has a `mark`, `tiles` and `findings`, and a set of them has `eigenvalues`."""
+
+        def entry(learnt: Learnt[Any]) -> dict[str, Any]:
+            return {"parameters": learning.used(self.request, learnt, scale)} | learnt.facts
+
         patterns = [
-            {"label": learnt.label, "parameters": learning.used(model, scale, index)} | learnt.facts
-            for index, learnt in enumerate(model.patterns)
+            {"label": label} | entry(parts[0]) | ({"groups": [*map(entry, parts)]} if len(parts) > 1 else {})
+            for label, parts in model.labels.items()
         ]
+        leading = [parts[0] for parts in model.labels.values()]
         body = {
             "requested": self.request.given,
-            "parameters": learning.used(model, scale),
+            "parameters": learning.used(self.request, leading[0], scale),
             "weights_sha256": self.weights,
             "mark": None if mark is None else _described(mark),
             "eigenvalues": eigenvalues,
-            "reference_size": sum(learnt.coverage.reference_size for learnt in model.patterns if learnt.coverage),
+            "reference_size": sum(learnt.coverage.reference_size for learnt in leading if learnt.coverage),
             "patterns": patterns,
+            "findings": findings,
             "tiles": tiles,
             "inputs": [_stated(vars(item)) for item in self.inputs],
             "outputs": outputs,

@@ -26,6 +26,8 @@ def _with_config(command: str, config: str, flags: dict[str, Any]) -> tuple[dict
         raise UsageError(f"--config {config}: {command} has no option {unknown[0]!r}; see refsep {command} --help")
     if {"mask", "box", "polygon", "model"} & set(flags):
         stored = {key: value for key, value in stored.items() if key not in MARK}
+    if {"keep", "keep_box"} & set(flags):
+        stored = {key: value for key, value in stored.items() if not key.startswith("keep")}
     if {"reference", "reference_fraction"} & set(flags):
         stored = {key: value for key, value in stored.items() if not key.startswith("reference")}
     return stored | flags, images

@@ -36,7 +36,7 @@ def _flag(command: str, name: str, option: Option) -> click.Option:
     help = option.help.replace("{extras}", ", ".join(EXTRAS[command]))
     if option.parse is switch:
         # A preset may switch a method option on, so there is a way to switch it off again.
-        spelling = f"{flag(name)}/--no-{name}" if name in OPTIONS else flag(name)
+        spelling = f"{flag(name)}/--no-{flag(name)[2:]}" if name in OPTIONS else flag(name)
         return click.Option([spelling], is_flag=True, default=None, help=help)
     kind: click.ParamType = click.STRING
     if isinstance(option.parse, Choice):
@@ -45,7 +45,11 @@ def _flag(command: str, name: str, option: Option) -> click.Option:
         kind = click.Path(readable=False)
     names = ["-o", "--output"] if name == "output" else [flag(name)]
     return click.Option(
-        names, type=kind, metavar=option.metavar, multiple=name in ("box", "polygon", "save"), help=help
+        names,
+        type=kind,
+        metavar=option.metavar,
+        multiple=name in ("box", "polygon", "keep_box", "nodata", "save"),
+        help=help,
     )
 
 

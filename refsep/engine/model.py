@@ -1,7 +1,7 @@
 """What crosses the seam between learning from a mark and applying to a tile."""
 
-from dataclasses import dataclass, field
-from typing import Any, Generic, TypeVar
+from dataclasses import dataclass, field, replace
+from typing import Any, Generic, TypeVar, cast
 
 import numpy as np
 
@@ -29,8 +29,30 @@ class Coverage:
 
 
 @dataclass(frozen=True)
+class Group:
+    """Channels that share a pattern, and the values of theirs that map to 0 and 1."""
+
+    channels: tuple[int, ...]
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Sighting:
+    """What a mark shows, whichever method learns from it."""
+
+    evidence: float
+    """The log odds that it holds a pattern."""
+    wavelength: float
+    """The pattern's longest period, in pixels."""
+    along_rows: bool
+    """Its stripes run along the rows."""
+    along_columns: bool
+
+
+@dataclass(frozen=True)
 class Learnt(Generic[State]):
-    """One pattern, as a method learnt it. It is plain data, so that any method's can be saved or sent."""
+    """One label's pattern in one group of channels. It is plain data, so that any method's can be saved or sent."""
 
     settings: Settings
     """The options as used: every one that the method estimated is filled in."""
@@ -41,11 +63,16 @@ class Learnt(Generic[State]):
     """True if the pattern swings about zero. If not, it holds the brightness, and the residual swings."""
     warnings: tuple[str, ...] = ()
     label: str = "1"
+    present: bool = True
+    """False if the mark holds no pattern. Then none is taken, though the maps are still made."""
+    group: Group | None = None
+    """None for all the channels, on the model's scale."""
+    sighting: Sighting | None = None
 
     @property
     def facts(self) -> dict[str, Any]:
         """Its numbers, as a log and a model's file name them. Methods read `state`."""
-        return flattened(self.state, self.coverage).facts
+        return flattened(self.state, self.coverage, self.group, self.sighting).facts
 
     @property
     def arrays(self) -> dict[str, np.ndarray]:
@@ -54,7 +81,7 @@ class Learnt(Generic[State]):
 
     def holding(self, state: Other) -> "Learnt[Other]":
         """The same, with another kind of state."""
-        return Learnt(self.settings, state, self.coverage, self.oscillates, self.warnings, self.label)
+        return replace(cast(Learnt[Any], self), state=state)
 
 
 @dataclass(frozen=True)
@@ -67,6 +94,14 @@ class Model:
     full_scale: float | None
     """The largest value of the image's integer type, or None for floats."""
     patterns: tuple[Learnt[Any], ...]
+    """A label has one for each group of channels. A channel in none of them is left alone."""
+    flat_side: int | None = None
+    """A square of one value with this side is blank. None if no square is, as the pattern itself has flat parts."""
+
+    @property
+    def labels(self) -> dict[str, list[Learnt[Any]]]:
+        names = dict.fromkeys(learnt.label for learnt in self.patterns)
+        return {name: [learnt for learnt in self.patterns if learnt.label == name] for name in names}
 
 
 @dataclass(frozen=True)
@@ -79,3 +114,5 @@ class Estimate:
     """(rows, cols) shares from 0 to 1 that multiply the pattern once it is in the image's own units."""
     maps: dict[str, np.ndarray] = field(default_factory=dict)
     """Those asked for, of `score` and `support` (rows, cols) and `eigenfunctions` (count, rows, cols)."""
+    relative: bool = False
+    """The pattern is a share of each value, so that a zero stays a zero and nothing changes its sign."""

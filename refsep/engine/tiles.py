@@ -1,6 +1,7 @@
 """One plane of an image of any size, rescaled to [0, 1] and read as tiles with mirrored margins."""
 
 import itertools
+import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -11,7 +12,7 @@ import numpy as np
 from refsep.errors import RefsepError
 from refsep.jit.buffers import buffer, buffered
 from refsep.marks.pieces import Piece
-from refsep.numerics.filters import blur, cropped
+from refsep.numerics.filters import blur, cropped, reach
 from refsep.numerics.patches import Patches, radii
 from refsep.threads import even_spans, overlapped
 
@@ -42,6 +43,19 @@ class Box(NamedTuple):
     def slices(self) -> tuple[slice, slice]:
         return slice(self.top, self.top + self.rows), slice(self.left, self.left + self.cols)
 
+    @classmethod
+    def of(cls, rows: slice, cols: slice) -> "Box":
+        return cls(rows.start, cols.start, rows.stop - rows.start, cols.stop - cols.start)
+
+    def grown(self, margin: tuple[int, int], shape: tuple[int, int]) -> "Box":
+        """With as much of a margin as lies within an image."""
+        ends = zip(self.slices, margin, shape, strict=True)
+        return Box.of(*(slice(max(span.start - more, 0), min(span.stop + more, last)) for span, more, last in ends))
+
+    def within(self, outer: "Box") -> tuple[slice, slice]:
+        """Its place in an array of the outer box."""
+        return Box(self.top - outer.top, self.left - outer.left, self.rows, self.cols).slices
+
 
 @dataclass(frozen=True)
 class Scale:
@@ -62,10 +76,14 @@ class Tile:
     values: np.ndarray
     """(channels, rows, cols) float32 in a kernel `buffer`, with no-data filled from its surroundings."""
     known: np.ndarray | None
-    """(rows, cols): where there is data, or None if there is everywhere."""
+    """(rows, cols): where any channel has data, or None if one has everywhere."""
     box: Box
     margin: tuple[int, int]
     image_shape: tuple[int, int]
+    missing: np.ndarray | None = None
+    """The values that were filled in, channel by channel, or None if none were."""
+    black: float = 0.0
+    """The image's own zero, on the scale of the values."""
 
     def trimmed(self, values: np.ndarray, margin: tuple[int, int] = (0, 0)) -> np.ndarray:
         """An array of the tile's shape, cut down to the box and a smaller margin."""
@@ -92,6 +110,8 @@ class Canvas:
     scale: Scale
     tile_side: int | None = None
     mapper: Mapper = overlapped
+    usual: np.ndarray | None = None
+    """Each channel's usual value, which fills what is far from all data."""
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -104,23 +124,44 @@ class Canvas:
     def tile(self, box: Box, margin: tuple[int, int] = (0, 0)) -> Tile:
         y = _mirrored(box.top - margin[0], box.rows + 2 * margin[0], self.shape[0])
         x = _mirrored(box.left - margin[1], box.cols + 2 * margin[1], self.shape[1])
-        top, left = int(y.min()), int(x.min())
-        raw = self.source.read(self.plane, slice(top, int(y.max()) + 1), slice(left, int(x.max()) + 1))
-        values = buffer(self.channels, len(y), len(x))
-        rows, cols = _runs(y - top), _runs(x - left)
-        unit = np.moveaxis(raw - self.scale.low, -1, 0)
-        unit /= self.scale.span
-        for (down, source_rows), (across, source_cols) in itertools.product(rows, cols):
-            values[:, down, across] = unit[:, source_rows, source_cols]
-        known = None
+        region = Box.of(slice(int(y.min()), int(y.max()) + 1), slice(int(x.min()), int(x.max()) + 1))
+        rows, cols = _runs(y - region.top), _runs(x - region.left)
+
+        def mirrored(source: np.ndarray, out: np.ndarray) -> np.ndarray:
+            for (down, source_rows), (across, source_cols) in itertools.product(rows, cols):
+                out[:, down, across] = source[:, source_rows, source_cols]
+            return out
+
+        unit, known, missing = self._unit(region), None, None
         if not -FARTHEST < unit.min() <= unit.max() < FARTHEST:
-            if (abs(unit[np.isfinite(unit)]) >= FARTHEST).any():
+            holes = ~np.isfinite(unit)
+            if (abs(unit[~holes]) >= FARTHEST).any():
                 raise RefsepError(
                     "its values lie a million times outside the grey scale: give a --range that fits them"
                 )
-            known = np.isfinite(values).all(0)
-            _fill(values)
-        return Tile(values, known, box, margin, self.shape)
+            unit = self._filled(region, max(margin) or math.inf)
+            missing = mirrored(holes, np.empty((self.channels, len(y), len(x)), bool))
+            known = np.asarray(~missing.all(0))
+        values = mirrored(unit, buffer(self.channels, len(y), len(x)))
+        known = None if known is None or known.all() else known
+        return Tile(values, known, box, margin, self.shape, missing, -self.scale.low / self.scale.span)
+
+    def _unit(self, region: Box) -> np.ndarray:
+        raw = self.source.read(self.plane, *region.slices)
+        # A difference of two float32s can overflow.
+        unit = np.moveaxis((raw.astype("f8") if self.scale.span > 1e37 else raw) - self.scale.low, -1, 0)
+        unit /= self.scale.span
+        return unit
+
+    def _filled(self, region: Box, depth: float) -> np.ndarray:
+        """With no-data replaced, so deep, by a mean of the nearest data. So a hole makes no edge, in whatever tile."""
+        sigmas = [sigma for sigma in (1.0, 3.0, 9.0, 27.0) if sigma / 2 < depth]
+        wider = region.grown((sum(map(reach, sigmas)),) * 2, self.shape)
+        unit = self._unit(wider)
+        usual = np.full(len(unit), 0.5) if self.usual is None else (self.usual - self.scale.low) / self.scale.span
+        for channel, level in zip(unit, np.nan_to_num(usual, nan=0.5), strict=True):
+            _fill(channel, sigmas, level)
+        return unit[:, *region.within(wider)]
 
     def around(self, piece: Piece, margin: tuple[int, int] = (0, 0)) -> Tile:
         """The tile whose box is that of a piece of a mark, on the piece's own plane."""
@@ -131,7 +172,7 @@ class Canvas:
         """Tiles of about equal size. Unless the user set their side, they hold about a million values."""
         side = self.tile_side or max(1024 if self.channels <= 4 else int(2048 / self.channels**0.5), 4 * max(margin))
         down, across = (even_spans(length, side) for length in self.shape)
-        return [Box(y.start, x.start, y.stop - y.start, x.stop - x.start) for y in down for x in across]
+        return [Box.of(y, x) for y in down for x in across]
 
     def visit(self, work: Callable[[Tile], Result], margin: tuple[int, int] = (0, 0)) -> Iterator[Result]:
         """`work` on every tile, in order. It must be picklable, as it may run on a cluster."""
@@ -169,16 +210,17 @@ def _runs(indices: np.ndarray) -> list[tuple[slice, slice]]:
     return runs
 
 
-def _fill(values: np.ndarray) -> None:
-    """Replace NaN by a mean of the nearest data, so that a hole makes no edge."""
+def _fill(values: np.ndarray, sigmas: list[float], level: float) -> None:
     missing = ~np.isfinite(values)
     values[missing] = 0
-    for sigma in (1.0, 3.0, 9.0, 27.0):
-        weight = blur(~missing, sigma)
-        near = missing & (weight > 0.02)
-        values[near] = blur(values, sigma)[near] / weight[near]
-        missing &= ~near
-        if not missing.any():
-            return
-    for channel, holes in zip(values, missing, strict=True):
-        channel[holes] = 0.5 if holes.all() else channel[~holes].mean()
+    for sigma in sigmas:
+        if not missing.any() or missing.all():
+            break
+        # Only the surroundings of the holes are blurred, as a large image often has just a few.
+        y, x = (np.flatnonzero(missing.any(axis)) for axis in (1, 0))
+        part = Box.of(slice(y[0], y[-1] + 1), slice(x[0], x[-1] + 1)).grown((reach(sigma),) * 2, values.shape).slices
+        weight, total = blur(np.array([~missing[part], values[part]], "f4"), sigma)
+        near = missing[part] & (weight > 0.02)
+        values[part][near] = total[near] / weight[near]
+        missing[part] &= ~near
+    values[missing] = level

@@ -63,7 +63,7 @@ def read_config(path: Path, command: str, replayed: tuple[str, ...]) -> tuple[di
         raise RefsepError("it gives one option twice, with - and with _")
     if options.pop("command", command) != command:
         raise RefsepError(f"it is for refsep {table['command']}, not {command}")
-    for name in ("mask", "model", "reference", "color_by"):
+    for name in ("mask", "keep", "model", "reference", "color_by"):
         value = options.get(name)
         if isinstance(value, str) and not os.path.exists(value) and (path.parent / value).exists():
             options[name] = str(path.parent / value)
@@ -84,5 +84,5 @@ def _from_log(log: Any, command: str, replayed: tuple[str, ...]) -> tuple[dict[s
         return there if os.path.exists(there) or ("{stem}" in name and os.path.isdir(os.path.dirname(there))) else name
 
     options = {name: value for name, value in log["requested"].items() if name in replayed}
-    options |= {name: found(options[name]) for name in ("mask", "model", "reference") if name in options}
+    options |= {name: found(options[name]) for name in ("mask", "keep", "model", "reference") if name in options}
     return options, [found(item["path"]) for item in log.get("inputs", ()) if item.get("role") == "image"]

@@ -2,7 +2,7 @@
 
 import json
 import zipfile
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from refsep import version
 from refsep.engine.flattening import Flat, rebuilt
-from refsep.engine.model import Coverage, Learnt, Model
+from refsep.engine.model import Coverage, Group, Learnt, Model, Sighting
 from refsep.engine.tiles import Scale
 from refsep.errors import RefsepError
 from refsep.files import atomic, limits, text
@@ -19,16 +19,20 @@ from refsep.methods import method
 from refsep.options import COMMANDS, Settings, checked, parameters
 
 FORMAT = "refsep-model"
-VERSION = 1
+VERSION = 2
+BLANK_IN_VERSION_1 = 48
+"""Such a model does not say how large a flat area must be to be blank, so only a large one is."""
 
 
 def save(model: Model, path: Path) -> None:
     header: dict[str, Any] = {"format": FORMAT, "schema": VERSION, "version": version.VERSION, "command": model.command}
-    header |= {"scale": asdict(model.scale), "channels": model.channels, "full_scale": model.full_scale, "patterns": []}
+    header |= {"scale": asdict(model.scale), "channels": model.channels, "full_scale": model.full_scale}
+    header |= {"flat_side": model.flat_side, "patterns": []}
     arrays: dict[str, Any] = {}
     for index, learnt in enumerate(model.patterns):
         described: dict[str, Any] = {"label": learnt.label, "parameters": parameters(model.command, learnt.settings)}
         described |= {"facts": learnt.facts, "oscillates": learnt.oscillates, "warnings": learnt.warnings}
+        described["present"] = learnt.present
         header["patterns"].append(described | {"arrays": {name: a.shape for name, a in learnt.arrays.items()}})
         arrays |= {f"{index}.{name}": array for name, array in learnt.arrays.items()}
     with atomic.replacing(path) as draft, open(draft, "wb") as file:
@@ -61,16 +65,21 @@ def _load(path: Path) -> Model:
             flat = Flat({name: stored[f"{index}.{name}"] for name in item["arrays"]}, item["facts"])
             if any(list(flat.arrays[name].shape) != shape for name, shape in item["arrays"].items()):
                 raise ValueError("an array is not the size that its header gives")
+            settings = Settings(**checked(header["command"], item["parameters"]))
             learnt = Learnt(
-                Settings(**checked(header["command"], item["parameters"])),
+                replace(settings, mixing=settings.mixing or "add") if header["command"] == "separate" else settings,
                 rebuilt(_state_type(header["command"], flat), flat),
                 rebuilt(Coverage, flat),
                 item["oscillates"],
                 tuple(item["warnings"]),
                 item["label"],
+                item.get("present", True),
+                rebuilt(Group | None, flat),
+                rebuilt(Sighting | None, flat),
             )
             patterns.append(learnt)
-    return Model(header["command"], Scale(**header["scale"]), header["channels"], header["full_scale"], tuple(patterns))
+    scale, side = Scale(**header["scale"]), header.get("flat_side", BLANK_IN_VERSION_1)
+    return Model(header["command"], scale, header["channels"], header["full_scale"], tuple(patterns), side)
 
 
 def _state_type(command: str, flat: Flat) -> type:

@@ -39,14 +39,17 @@ class Output:
     def __init__(self, target: Target, gain: float = 1.0, offset: float = 0.0, opaque: bool = True) -> None:
         self.target, self.gain, self.offset, self.opaque = target, gain, offset, opaque
         self.clipped = self.unmarked = 0
+        self.fills: tuple[float, ...] = ()
         self.code = FORMATS[target.format].code()
         self.draft, self._spare = atomic.temporary(target.path), atomic.temporary(target.path)
         self.array: Any = None
         self._direct = False
 
     @classmethod
-    def part(cls, path: Path, format: str, like: Picture, floats: bool, signed: bool, scale: Scale) -> "Output":
-        """A pattern or a residual. The one that swings about zero is `signed`."""
+    def part(
+        cls, path: Path, format: str, like: Picture, floats: bool, signed: bool, scale: Scale, fills: tuple[float, ...]
+    ) -> "Output":
+        """A pattern or a residual. The one that swings about zero is `signed`. `fills` are those of `--nodata`."""
         types, gain, offset = FORMATS[format].types.split(), 1.0, 0.0
         dtype = np.dtype("u1") if like.dtype == bool else like.dtype
         if floats or "u1" not in types:
@@ -59,7 +62,9 @@ class Output:
         if signed and dtype.kind == "u":
             offset = 2.0 ** (8 * dtype.itemsize - 1)
         axes = like.axes if format == like.format else like.axes.usual()
-        return cls(Target(path, format, axes, dtype, like), gain, offset, opaque=not (signed and format == "npy"))
+        made = cls(Target(path, format, axes, dtype, like), gain, offset, opaque=not (signed and format == "npy"))
+        made.fills = fills if not signed and (gain, offset) == (1, 0) else ()
+        return made
 
     @classmethod
     def map(cls, path: Path, like: Picture, layers: int | None, dtype: str = "f4") -> "Output":
@@ -113,6 +118,9 @@ class Output:
             self.clipped += int(np.count_nonzero((scaled < low) | (scaled > top)))
             self.unmarked += 0 if nodata is not None else int(missing.sum())
             scaled = np.nan_to_num(scaled.clip(low, top), copy=False)
+        for fill in self.fills:
+            # Data that only rounds to a fill must not turn into one.
+            scaled[(scaled == fill) & (values != fill)] += 1 if fill < high else -1
         if nodata is not None and low <= nodata <= high:
             scaled[scaled == nodata] += 1 if nodata < high else -1
             if missing is not None:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from refsep.engine.tiles import Box
+from refsep.engine.tiles import Box, Scale
 from refsep.marks.pieces import Mark
 
 SIDE = 1024
@@ -16,7 +16,9 @@ _TITLE = 22
 class Preview:
     """Gathers one window of one plane from the tiles as they pass."""
 
-    def __init__(self, shape: tuple[int, int], mark: Mark) -> None:
+    def __init__(self, shape: tuple[int, int], mark: Mark, scale: Scale | None = None) -> None:
+        """Values far outside the `scale` do not set the contrast."""
+        self.scale = scale
         self.mark, self.plane = mark, mark[0].plane if mark else 0
         first = mark[0] if mark else None
         centre = np.add((first.top, first.left), np.array(first.inside.shape) // 2) if first else np.array(shape) // 2
@@ -40,13 +42,14 @@ class Preview:
         """The residual shares the input's grey scale, and each `signed` panel is stretched about mid-grey."""
         from PIL import Image, ImageDraw, ImageFont
 
-        usual, pictures = _ends(self.panels["input"]), []
+        shown, scale, pictures = self.panels["input"], self.scale, []
+        usual = _ends(shown[(shown > scale.low - scale.span) & (shown < scale.high + scale.span)] if scale else shown)
         for title, panel in self.panels.items():
             low, high = _ends(panel) if title in signed or title.startswith(("score", "psi")) else usual
             if title in signed:
                 low, high = -max(-low, high), max(-low, high)
-            unit = np.nan_to_num((panel - low) / (high - low) if high > low else panel * 0 + 0.5)
-            pictures.append(np.broadcast_to(unit.clip(0, 1) * 255, (*panel.shape[:2], 3)).round().astype("u1"))
+            unit = np.nan_to_num((panel.clip(low, high) - low) / (high - low) if high > low else panel * 0 + 0.5)
+            pictures.append(np.broadcast_to(unit * 255, (*panel.shape[:2], 3)).round().astype("u1"))
         inside = np.zeros(pictures[0].shape[:2], bool)
         for piece in self.mark:
             if piece.plane == self.plane:

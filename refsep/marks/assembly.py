@@ -32,11 +32,30 @@ def assembled(from_mask: list[Piece], request: Request, shape: tuple[int, ...], 
     pieces, free = list(from_mask), (str(n) for n in range(1, 10**9) if str(n) not in labels)
     for index, piece in enumerate(shapes.drawn(request.box, request.polygon, size)):
         if piece is None:
-            drawn = f"--box {','.join(map(str, request.box[index]))}" if index < len(request.box) else "a --polygon"
-            raise RefsepError(f"{drawn} holds none of its {size[1]}x{size[0]} pixels: X is the column and Y the row")
+            raise _outside(_typed("--box", request.box[index]) if index < len(request.box) else "a --polygon", size)
         pieces.append(replace(piece, label=next(free), plane=request.plane))
     if not request.each_label:
         pieces = [replace(piece, label=request.label or "1") for piece in pieces]
     if len({piece.label for piece in pieces}) > MAX_LABELS:
         raise RefsepError(f"the mark has over {MAX_LABELS} labels: give regions of one pattern the same name")
     return shapes.united(pieces), warnings
+
+
+def to_keep(from_mask: list[Piece], request: Request, shape: tuple[int, ...], name: str) -> Mark:
+    """The sample of what must stay. `name` is that of its mask."""
+    size, pieces = (shape[1], shape[2]), list(from_mask)
+    if request.keep and not pieces:
+        raise RefsepError(f"--keep {name} is empty: paint what must stay in white on black")
+    for box, piece in zip(request.keep_box, shapes.drawn(request.keep_box, (), size), strict=True):
+        if piece is None:
+            raise _outside(_typed("--keep-box", box), size)
+        pieces.append(replace(piece, plane=request.plane))
+    return shapes.united(replace(piece, label="keep") for piece in pieces)
+
+
+def _typed(flag: str, box: tuple[float, ...]) -> str:
+    return f"{flag} {','.join(map(str, box))}"
+
+
+def _outside(drawn: str, size: tuple[int, int]) -> RefsepError:
+    return RefsepError(f"{drawn} holds none of its {size[1]}x{size[0]} pixels: X is the column and Y the row")

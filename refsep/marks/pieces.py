@@ -50,3 +50,8 @@ def divided(mark: Mark, side: int) -> Mark:
                 top, left = piece.top + down.start, piece.left + across.start
                 parts.append(trimmed(replace(piece, top=top, left=left, inside=piece.inside[down, across])))
     return tuple(part for part in parts if part is not None)
+
+
+def largest(mark: Mark, side: int, count: int) -> Mark:
+    """At most so many pieces, none larger than `side` each way, from the one that holds most."""
+    return tuple(sorted(divided(mark, side), key=lambda piece: -np.count_nonzero(piece.inside))[:count])

@@ -34,3 +34,15 @@ def spectrum(gram: np.ndarray, count: int | None = None, min_eigenvalue: float |
     phi = vectors[:, ::-1][:, :kept] / root[:, None]
     phi *= np.sign(phi[abs(phi).argmax(0), np.arange(kept)])
     return Spectrum(values[::-1][:kept].copy(), phi, d1)
+
+
+def components(gram: np.ndarray) -> np.ndarray:
+    """For each reference, the first one of the part of the graph that it is joined to."""
+    root = np.sqrt(gram.diagonal())
+    joined, firsts = gram > 1e-6 * np.outer(root, root), np.full(len(gram), -1)
+    while (free := firsts < 0).any():
+        front = np.array([first := np.argmax(free)])
+        while front.size:
+            firsts[front] = first
+            front = np.flatnonzero(joined[front].any(0) & (firsts < 0))
+    return firsts

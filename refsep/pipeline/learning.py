@@ -3,54 +3,80 @@
 from dataclasses import replace
 from typing import Any
 
-from refsep.engine.model import Model
+from refsep.engine.method import Role
+from refsep.engine.model import Group, Learnt, Model
 from refsep.engine.tiles import Canvas, Scale
 from refsep.errors import UsageError
 from refsep.marks.pieces import Mark, by_label
 from refsep.methods import method
-from refsep.options import Settings, flag, parameters
-from refsep.pipeline import grey_scale
+from refsep.options import OF_THE_IMAGE, flag, parameters
+from refsep.pipeline import sighting
+from refsep.pipeline.screening import Channels, Screen
+from refsep.pipeline.survey import Survey
 from refsep.request import Request
 
+NO_PATTERN = "the mark holds no pattern, so nothing is removed: mark where it shows best, or add --trust-mark"
 
-def learn(command: str, canvas: Canvas, mark: Mark, settings: Settings, full_scale: float | None) -> Model:
-    """One pattern for each label of the mark. With no mark, a denoiser learns from the canvas's plane."""
-    patterns = []
+
+def of_group(canvas: Canvas, group: Group | None) -> Canvas:
+    """Its own channels, on its own scale."""
+    if group is None:
+        return canvas
+    assert isinstance(canvas.source, Screen) and canvas.usual is not None
+    source, usual = Channels(canvas.source, group.channels), canvas.usual[list(group.channels)]
+    return replace(canvas, source=source, scale=Scale(group.low, group.high), usual=usual)
+
+
+def learn(request: Request, canvas: Canvas, survey: Survey, mark: Mark, keep: Mark) -> tuple[Learnt[Any], ...]:
+    """Each label of the mark in each group of channels. With no mark, a denoiser learns from the canvas's plane."""
+    chosen, settings, patterns = method(request.command), request.settings, []
+
+    def learnt(on: Canvas, pieces: Mark) -> Learnt[Any]:
+        if keep and chosen.learn_sparing:
+            return chosen.learn_sparing(on, pieces, keep, settings)
+        return chosen.learn(on, pieces, settings)
+
     for label, pieces in (by_label(mark) or {"1": ()}).items():
         marked = replace(canvas, plane=pieces[0].plane) if pieces else canvas
-        patterns.append(replace(method(command).learn(marked, pieces, settings), label=label))
-    return Model(command, canvas.scale, canvas.channels, full_scale, tuple(patterns))
+        if chosen.role(settings, canvas.channels) is not Role.SUBTRACTS:
+            patterns.append(replace(learnt(marked, pieces), label=label))
+            continue
+        evidence, groups = sighting.groups(marked, survey, pieces, settings.trust_mark)
+        parts = []
+        for group in groups or [None]:
+            own = of_group(marked, group)
+            seen = sighting.seen(own, pieces, float(evidence[list(group.channels) if group else slice(None)].max()))
+            found = learnt(own, pieces)
+            parts.append(
+                replace(found, label=label, group=group, sighting=seen, present=found.present and bool(groups))
+            )
+        present = [part for part in parts if part.present]
+        patterns += present or [_only_stuck_lines(parts[0], marked, pieces)]
+    return tuple(patterns)
 
 
-def prepared(
-    request: Request, canvas: Canvas, mark: Mark, saved: Model | None, white: float | None
-) -> tuple[Model, Canvas, list[str]]:
-    """A model, learnt now or `saved`; the canvas on its grey scale; and warnings. `white` is the type's."""
-    stated, warnings = request.settings.range, list[str]()
-    scale = Scale(*stated) if stated else grey_scale.extremes(canvas.source, canvas.mapper)
-    if saved is None:
-        model = learn(request.command, replace(canvas, scale=scale), mark, request.settings, white)
-    else:
-        model = adjusted(saved, request)
-        if not stated:
-            scale, warnings = grey_scale.transferred(model, scale, white)
-    for learnt in model.patterns:
-        prefix = f"{learnt.label}: " if len(model.patterns) > 1 else ""
-        warnings += [prefix + warning for warning in learnt.warnings]
-    return model, replace(canvas, scale=scale), warnings
+def _only_stuck_lines(learnt: Learnt[Any], canvas: Canvas, mark: Mark) -> Learnt[Any]:
+    """For a mark that shows no pattern: any stuck lines in it are what was meant."""
+    assert isinstance(canvas.source, Screen) and learnt.sighting
+    columns, rows = canvas.source.stuck_in(mark) if learnt.settings.stuck_lines != "keep" else (False, False)
+    seen = replace(learnt.sighting, along_rows=rows, along_columns=columns)
+    return replace(
+        learnt, sighting=seen, warnings=learnt.warnings if rows or columns else (*learnt.warnings, NO_PATTERN)
+    )
 
 
-def used(model: Model, scale: Scale, index: int = 0) -> dict[str, Any]:
-    """Every method option as it was used for one pattern."""
-    return parameters(model.command, model.patterns[index].settings) | {"range": (scale.low, scale.low + scale.span)}
+def used(request: Request, learnt: Learnt[Any], scale: Scale) -> dict[str, Any]:
+    """Every method option as it was used for one pattern, on an image of this grey scale."""
+    settings = replace(learnt.settings, nodata=request.settings.nodata, range=(scale.low, scale.low + scale.span))
+    return parameters(request.command, settings)
 
 
 def adjusted(model: Model, request: Request) -> Model:
     """A saved model under options given later. One that learning fixed can only be repeated."""
     if model.command != request.command:
         raise UsageError(f"the model was learnt by refsep {model.command}: apply it with that command")
-    changes = {name: getattr(request.settings, name) for name in request.stated if name != "range"}
-    free = method(model.command).adjustable
+    changes = {name: getattr(request.settings, name) for name in request.stated if name not in OF_THE_IMAGE}
+    free = (*method(model.command).adjustable, "stuck_lines")
     for name, value in changes.items():
         if name not in free and any(getattr(p.settings, name) != value for p in model.patterns):
             raise UsageError(f"{flag(name)} is fixed when a model is learnt: leave it out, or learn again")

@@ -1,6 +1,8 @@
 """The way through for a set of images, which has no mark and no tiles."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -10,8 +12,11 @@ from refsep.errors import RefsepError
 from refsep.methods.embed import coordinates
 from refsep.methods.embed.coordinates import SetGraph
 from refsep.methods.embed.points import ImageSet
-from refsep.pipeline import grey_scale, learning
+from refsep.pipeline import grey_scale, learning, screening
 from refsep.request import Request
+
+FENCE = 20
+"""In widths of the body. It is wider than an image's, as a set of vectors can hold anything."""
 
 
 @dataclass(frozen=True)
@@ -38,7 +43,11 @@ def placed(
 ) -> Placed:
     """Learn on the `listed` images or on a sample, unless a model is `saved`; then place every image."""
     settings, remarks = request.settings, list[str]()
-    scale = Scale(*settings.range) if settings.range else _extremes(images)
+    images = _without(images, lambda batch: screening.named(batch, settings.nodata)) if settings.nodata else images
+    found, wild = _extremes(images), 0
+    if not (saved.patterns[0].settings if saved else settings).literal:
+        images, found, wild = _tamed(images, found)
+    scale = Scale(*settings.range) if settings.range else found
     if saved is None:
         indices = coordinates.sampled(len(images.names), settings) if listed is None else listed
         model = Model("embed", scale, images.shape[2], white, (coordinates.learn(images, scale, indices, settings),))
@@ -46,12 +55,46 @@ def placed(
         model, indices = learning.adjusted(saved, request), np.zeros(0, int)
         if not settings.range:
             scale, remarks = grey_scale.transferred(model, scale, white)
+    if wild:
+        remarks.append(f"{wild} values lie far outside the rest of the set, and count as no data")
     psi, outliers = coordinates.extend(model.patterns[0], images, scale)
     return Placed(psi, indices, model, scale, (*remarks, *model.patterns[0].warnings, *outliers))
 
 
+def _without(images: ImageSet, hidden: Callable[[np.ndarray], Any]) -> ImageSet:
+    def batches() -> Iterator[np.ndarray]:
+        return (np.where(hidden(batch), np.nan, batch) for batch in images.batches())
+
+    return replace(images, batches=batches)
+
+
 def _extremes(images: ImageSet) -> Scale:
-    ends = np.array([(np.nanmin(batch), np.nanmax(batch)) for batch in images.batches()])
-    if not np.isfinite(ends).all():
+    ends = np.array([(np.fmin.reduce(batch, None), np.fmax.reduce(batch, None)) for batch in images.batches()])
+    if np.isinf(ends).any() or np.isnan(ends).all():
         raise RefsepError("the set holds infinite values, or nothing but NaN: replace them")
-    return Scale(float(ends.min()), float(ends.max()))
+    return Scale(float(np.nanmin(ends)), float(np.nanmax(ends)))
+
+
+def _tamed(images: ImageSet, found: Scale) -> tuple[ImageSet, Scale, int]:
+    """The set without its wild values, its extremes then, and how many were wild.
+
+    The body is the range of what a tenth of the images reach at some one place. So neither a feature on another
+    scale nor a bright spot that moves is wild by that alone.
+    """
+    first = next(images.batches())
+    if len(first) < 8:
+        return images, found, 0
+    ordered = np.sort(first[:: -(-len(first) // 64)].reshape(-1, first[0].size)[:, :: first[0].size // 4096 | 1], 0)
+    rank = max(len(ordered) // 10, 1)
+    low, high = float(np.fmin.reduce(ordered[rank])), float(np.fmax.reduce(ordered[-1 - rank]))
+    fences = np.array([low, high]) + FENCE * (high - low) * np.array([-1, 1])
+    if not low < high or fences[0] <= found.low <= found.high <= fences[1]:
+        return images, found, 0
+
+    def wild(batch: np.ndarray) -> np.ndarray:
+        # An image that is mostly out there is an outlier, and is named as one.
+        outside = (batch < fences[0]) | (batch > fences[1])
+        return outside & (outside.mean((1, 2, 3), keepdims=True) < 0.5)
+
+    tame = _without(images, wild)
+    return tame, _extremes(tame), sum(int(wild(batch).sum()) for batch in images.batches())

@@ -14,6 +14,13 @@ STORED = ROOT / "tests/stored"
 FILTERS = ["separate", "nlf", "pnlf", "diffuse"]
 
 
+def holds(new, old):
+    """All of the old JSON is in the new, which may have more keys."""
+    if isinstance(old, dict):
+        return all(key in new and holds(new[key], value) for key, value in old.items())
+    return len(new) == len(old) and all(map(holds, new, old)) if isinstance(old, list) else new == old
+
+
 @pytest.mark.parametrize(
     "line", [*FILTERS, "nlf --literal", "pnlf --literal --epsilon inf", "diffuse --literal --kernel textons"]
 )
@@ -97,8 +104,8 @@ def test_a_released_model_is_whole_after_loading_and_saving(path, tmp_path):
     refsep.Model.load(path).save(tmp_path / "again.npz")
     with np.load(path) as old, np.load(tmp_path / "again.npz") as new:
         assert sorted(old) == sorted(new) and all(np.array_equal(old[key], new[key]) for key in old if key != "header")
-        was, now = (json.loads(stored["header"].tobytes()) | {"version": None} for stored in (old, new))
-    assert now == was
+        was, now = (json.loads(stored["header"].tobytes()) | {"version": None, "schema": None} for stored in (old, new))
+    assert holds(now, was)
 
 
 def test_a_model_that_lacks_a_part_is_refused_when_it_is_loaded(cli, refusal):
@@ -115,4 +122,4 @@ def test_every_released_log_and_config_still_replays(cli, folder):
     old = json.loads((folder / "image.run.json").read_text())
     for config in ("image.run.json", "config.toml"):
         cli("pnlf image.npy --config", folder / config)
-        assert log("image")["parameters"] == old["parameters"] and set(old) <= set(log("image"))
+        assert holds(log("image")["parameters"], old["parameters"]) and set(old) <= set(log("image"))

@@ -39,9 +39,19 @@ def _byte_order(path: Path, unix: bool) -> str:
     if len(fitting) > 1:
         # The count of samples reads the same both ways. Floats read the wrong way have wild exponents.
         data = head[_TRACE_HEADER:size]
-        spreads = [np.frombuffer(data[: len(data) // 4 * 4], "u1")[first::4].astype("i2") & 127 for first in (0, 3)]
-        return fitting[int(spreads[0].std() > spreads[1].std())]
+        return min(
+            fitting,
+            key=lambda order: _wildness(
+                np.frombuffer(data[: len(data) // 4 * 4], f"{'>' if order == 'big' else '<'}u4")
+            ),
+        )
     return fitting[0]
+
+
+def _wildness(floats: np.ndarray) -> float:
+    """From their bits. Round numbers that are read the wrong way all have the least exponent, and so no spread."""
+    exponents = floats[floats << 1 != 0] >> 23 & 255
+    return float(exponents.std() + 1000 * np.mean(exponents == 0)) if exponents.size else 0.0
 
 
 def read(path: Path, axes: str | None) -> Picture:

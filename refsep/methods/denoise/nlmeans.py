@@ -1,18 +1,15 @@
 """Non-local means, equations 1 and 2: each pixel becomes an average of those whose patches are like its own."""
 
-from collections.abc import Collection
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from refsep.engine.flattening import TRANSIENT
-from refsep.engine.method import Method, one_by_one
-from refsep.engine.model import Estimate, Learnt
 from refsep.engine.tiles import Canvas, Tile
 from refsep.errors import RefsepError, UsageError
 from refsep.marks.pieces import Mark, Piece, area, divided
-from refsep.methods.denoise import noise, window
+from refsep.methods.denoise import noise, planning, window
+from refsep.methods.denoise.bands import Bands
 from refsep.methods.shared import overlap
 from refsep.methods.shared.reference_set import collect
 from refsep.numerics.affinity import Affinity, column_weights
@@ -33,36 +30,42 @@ class Crop(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Sources:
-    """Where patches are looked for, if not in a window: a `sample` of them, or with `--literal` all in the `crops`."""
+class Means:
+    """Patches are looked for in a window, or in a `sample` of them, or with `--literal` in all the `crops`."""
 
-    noise_energy: float | None = None
-    """What noise alone gives a patch. `--literal` has no use for it once ε and the patch are given."""
+    settings: Settings
+    noise_energy: float
+    """What noise alone gives a patch."""
     sample: np.ndarray | None = None
-    crops: tuple[Crop, ...] = field(default=(), metadata=TRANSIENT)
+    crops: tuple[Crop, ...] = ()
+
+    def __call__(self, tile: Tile) -> np.ndarray:
+        if self.settings.window != "all":
+            return window.averaged(tile, _search(self.settings, self.noise_energy))
+        return (_everywhere if self.settings.literal else _sampled)(self, tile)
 
 
-def learn(canvas: Canvas, mark: Mark, settings: Settings) -> Learnt[Sources]:
+def checked(settings: Settings, mark: Mark, channels: int) -> tuple[Settings, tuple[str, ...]]:
     if mark and settings.window not in (None, "all"):
         raise UsageError("a mark says where to search, and so does --window: give one of them")
-    side = "all" if mark else settings.window or (21 if settings.literal else 15)
-    settings, energy = replace(settings, window=side), None
-    if not (settings.literal and settings.epsilon and settings.patch):
-        found = noise.measured(canvas, settings.sigma)
-        patch = settings.patch or found.patch(canvas.channels)
-        energy = found.energy(patch, canvas.channels)
-        epsilon = energy if settings.literal else found.epsilon(patch, canvas.channels)
-        settings = replace(settings, sigma=found.in_units, patch=patch, epsilon=settings.epsilon or epsilon)
-    learnt = Learnt(settings, Sources(energy), oscillates=False)
-    return _searching(learnt, canvas, mark) if mark else learnt
+    return replace(settings, window="all" if mark else settings.window or (21 if settings.literal else 15)), ()
 
 
-def _searching(learnt: Learnt[Sources], canvas: Canvas, mark: Mark) -> Learnt[Sources]:
-    settings, patch = learnt.settings, learnt.settings.patch
-    assert patch
+def planned(settings: Settings, bands: Bands, canvas: Canvas, mark: Mark) -> Means:
+    """With `--window all` and no mark, each plane searches itself."""
+    channels = len(bands.channels)
+    patch = settings.patch or bands.noise.patch(channels)
+    energy = bands.noise.energy(patch, channels)
+    epsilon = settings.epsilon or (energy if settings.literal else bands.noise.epsilon(patch, channels))
+    means = Means(replace(settings, patch=patch, epsilon=epsilon), energy)
+    if settings.window != "all":
+        return means
+    mark = mark or (Piece(0, 0, np.broadcast_to(True, canvas.shape), plane=canvas.plane),)
     if not settings.literal:
-        found = collect(canvas, mark, radii(patch), lambda tile: tile.patches(patch), SAMPLE, settings.seed)
-        return replace(learnt, state=replace(learnt.state, sample=found.points))
+        found = collect(
+            canvas, mark, radii(patch), lambda tile: bands.evened(tile).patches(patch), SAMPLE, settings.seed
+        )
+        return replace(means, sample=found.points)
     if area(mark) > MAX_SEARCHED:
         raise RefsepError(f"--literal searches at most {MAX_SEARCHED} pixels: give a --window, or a smaller mark")
     crops = []
@@ -73,45 +76,28 @@ def _searching(learnt: Learnt[Sources], canvas: Canvas, mark: Mark) -> Learnt[So
             crops.append(Crop(tile.values, inside))
     if not crops:
         raise RefsepError("the mark covers only no-data pixels: mark where the image has data")
-    return replace(learnt, state=replace(learnt.state, crops=tuple(crops)))
+    return replace(means, crops=tuple(crops))
 
 
-def adapt(learnt: Learnt[Sources], canvas: Canvas) -> Learnt[Sources]:
-    """With `--window all` and no mark, each plane searches itself."""
-    if learnt.state.crops or learnt.state.sample is not None or learnt.settings.window != "all":
-        return learnt
-    everything = Piece(0, 0, np.broadcast_to(True, canvas.shape), plane=canvas.plane)
-    return _searching(learnt, canvas, (everything,))
-
-
-def _search(learnt: Learnt[Sources]) -> window.Search:
-    settings = learnt.settings
+def _search(settings: Settings, noise_energy: float) -> window.Search:
     assert settings.patch and settings.epsilon and isinstance(settings.window, int)
     if settings.literal:
         return window.Search(settings.patch, settings.window, settings.epsilon)
-    assert learnt.state.noise_energy is not None
-    return window.suited(settings.patch, settings.window, settings.epsilon, learnt.state.noise_energy)
+    return window.suited(settings.patch, settings.window, settings.epsilon, noise_energy)
 
 
-def margin(learnt: Learnt[Sources]) -> tuple[int, int]:
-    if learnt.settings.window != "all":
-        return _search(learnt).margin
-    assert learnt.settings.patch
-    rows, cols = radii(learnt.settings.patch)
-    return 2 * rows, 2 * cols
+def margin(given: Settings) -> tuple[int, int]:
+    patch = given.patch or noise.LARGEST_PATCH
+    if given.window != "all":
+        return _search(replace(given, patch=patch, epsilon=1), 0).margin
+    return 2 * radii(patch)[0], 2 * radii(patch)[1]
 
 
-def apply(learnt: Learnt[Sources], tile: Tile, maps: Collection[str]) -> Estimate:
-    if learnt.settings.window != "all":
-        return Estimate(window.averaged(tile, _search(learnt)))
-    return Estimate((_everywhere if learnt.settings.literal else _sampled)(learnt, tile))
-
-
-def _everywhere(learnt: Learnt[Sources], tile: Tile) -> np.ndarray:
-    settings, result = learnt.settings, None
+def _everywhere(means: Means, tile: Tile) -> np.ndarray:
+    settings, result = means.settings, None
     assert settings.patch and settings.epsilon
     patches, channels = tile.patches(settings.patch), len(tile.values)
-    for crop in learnt.state.crops:
+    for crop in means.crops:
         piece = replace(patches, values=crop.values)
         points = piece.cut(piece.starts(*np.nonzero(crop.inside)))[:, : crop.inside.sum()].T
         centres = points.reshape(len(points), channels, -1)[..., len(piece.offsets) // channels // 2]
@@ -121,15 +107,15 @@ def _everywhere(learnt: Learnt[Sources], tile: Tile) -> np.ndarray:
     return result.means
 
 
-def _sampled(learnt: Learnt[Sources], tile: Tile) -> np.ndarray:
+def _sampled(means: Means, tile: Tile) -> np.ndarray:
     """Patches are compared less their means, and one that finds no match is left as it is."""
-    settings, sample, channels = learnt.settings, learnt.state.sample, len(tile.values)
-    assert settings.patch and settings.epsilon and sample is not None and learnt.state.noise_energy is not None
-    epsilon, allowance = settings.epsilon, 2 * learnt.state.noise_energy
+    settings, sample, channels = means.settings, means.sample, len(tile.values)
+    assert settings.patch and settings.epsilon and sample is not None
+    epsilon, allowance = settings.epsilon, 2 * means.noise_energy
 
     def levels(columns: np.ndarray) -> np.ndarray:
-        means = columns.reshape(channels, -1, columns.shape[1]).mean(1)
-        return np.repeat(means, len(columns) // channels, 0) * (len(columns) > channels)
+        level = columns.reshape(channels, -1, columns.shape[1]).mean(1)
+        return np.repeat(level, len(columns) // channels, 0) * (len(columns) > channels)
 
     points = sample - levels(sample.T).T
 
@@ -145,4 +131,4 @@ def _sampled(learnt: Learnt[Sources], tile: Tile) -> np.ndarray:
     return overlap.overlapped(tile, overlap.Layout(settings.patch, 0), estimate, 1)[0]
 
 
-METHOD = Method(Sources, learn, margin, one_by_one(apply), adapt=adapt)
+METHOD = planning.denoiser(checked, planned, margin)

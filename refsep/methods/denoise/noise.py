@@ -5,39 +5,50 @@ from dataclasses import dataclass
 import numpy as np
 
 from refsep.engine.tiles import Box, Canvas, Tile
+from refsep.jit.buffers import buffered
 from refsep.numerics.patches import Patches
 
 SIDE = 6
 PATCHES = 6000
+LARGEST_PATCH = (7, 7)
+"""That any noise calls for."""
 
 
-def level(tiles: list[Tile]) -> float:
-    """The noise's standard deviation on the tiles' scale."""
-    bands, rows, cols = tiles[0].values.shape
-    shape, channels = (min(SIDE, rows), min(SIDE, cols)), range(0, bands, -(-bands // 4))
-    rng, samples, count = np.random.default_rng(0), [], PATCHES // len(tiles)
+def patches(tiles: list[Tile]) -> np.ndarray:
+    """A seeded sample, (channels, samples, patches). A patch with any value missing in a channel is zero there."""
+    _, rows, cols = tiles[0].values.shape
+    shape, rng, samples = (min(SIDE, rows), min(SIDE, cols)), np.random.default_rng(0), []
     for tile in tiles:
-        y, x = rng.integers(rows - shape[0] + 1, size=count), rng.integers(cols - shape[1] + 1, size=count)
-        if tile.known is not None:
-            known = tile.known[y, x] & tile.known[y + shape[0] - 1, x + shape[1] - 1]
-            y, x = y[known], x[known]
-        planes = [Patches(tile.values[channel : channel + 1], shape) for channel in channels]
-        samples.append([patches.cut(patches.starts(y, x))[:, : len(y)] for patches in planes])
-    columns = np.concatenate(samples, 2)
-    alone = _floor(np.hstack([*columns[..., :: len(columns)]]))
+        y, x = (
+            rng.integers(n - side + 1, size=PATCHES // len(tiles)) for n, side in zip((rows, cols), shape, strict=True)
+        )
+
+        def cut(values: np.ndarray, y: np.ndarray = y, x: np.ndarray = x) -> np.ndarray:
+            every = Patches(values, shape)
+            return every.cut(every.starts(y, x))[:, : len(y)].reshape(len(values), -1, len(y))
+
+        whole = True if tile.missing is None else ~cut(buffered(tile.missing)).any(1, keepdims=True)
+        samples.append(cut(tile.values) * whole)
+    return np.concatenate(samples, 2)
+
+
+def level(columns: np.ndarray) -> float:
+    """The standard deviation of noise that is alike in all channels, from their `patches`."""
+    columns = columns[:: -(-len(columns) // 4)]
+    alone = floor(np.hstack([*columns[..., :: len(columns)]]))
     if len(columns) == 1:
         return alone
     # Fine grain in the picture is shared by its channels, and drops out of their differences. If little is
     # left, then the noise is shared too.
-    apart = _floor(np.hstack([*np.diff(columns[..., :: len(columns) - 1], axis=0)])) / 2**0.5
+    apart = floor(np.hstack([*np.diff(columns[..., :: len(columns) - 1], axis=0)])) / 2**0.5
     return min(apart, alone) if apart > 0.55 * alone else alone
 
 
-def _floor(columns: np.ndarray) -> float:
+def floor(columns: np.ndarray) -> float:
     """A picture fills few directions of patch space, and noise fills them all alike. So noise is the level of
     the longest tail of the patches' principal variances whose mean is no higher than its median.
     """
-    columns -= columns.mean(0)
+    columns = columns - columns.mean(0)
     energy = np.einsum("tn,tn->n", columns, columns)
     # Blank borders and burnt-out areas hold no noise, and the busiest patches mostly picture.
     varied = energy > 1e-12
@@ -52,12 +63,16 @@ def _floor(columns: np.ndarray) -> float:
 
 @dataclass(frozen=True)
 class Noise:
-    in_units: float
-    """The standard deviation in the image's own units."""
     sigma: float
-    """The same on the canvas's scale, where it is never quite 0."""
+    """The standard deviation on the scale that is denoised, where it is never quite 0."""
     severity: float
     """Its ratio to the standard deviation of the picture beneath it."""
+
+    @classmethod
+    def of(cls, sigma: float, variance: float) -> "Noise":
+        """In an image of this variance."""
+        sigma = max(sigma, 1e-5)
+        return cls(sigma, sigma / max(variance - sigma**2, sigma**2) ** 0.5)
 
     def patch(self, channels: int) -> tuple[int, int]:
         """Heavier noise needs more values in a patch to tell a match, and each channel brings some."""
@@ -76,16 +91,7 @@ class Noise:
         return (faint * (0.55 if channels == 1 else 0.45)) ** 2 * self.energy(patch, channels)
 
 
-def measured(canvas: Canvas, given: float | None) -> Noise:
-    """`given` is the level in the image's own units, if the user knows it."""
-    tiles = _spread_over(canvas)
-    own = level(tiles) * canvas.scale.span if given is None else given
-    sigma = max(own / canvas.scale.span, 1e-5)
-    variance = float(np.hstack([tile.values[:, ::3, ::3].reshape(canvas.channels, -1) for tile in tiles]).var(1).mean())
-    return Noise(own, sigma, sigma / max(variance - sigma**2, sigma**2) ** 0.5)
-
-
-def _spread_over(canvas: Canvas) -> list[Tile]:
+def spread_over(canvas: Canvas) -> list[Tile]:
     side = 512 if canvas.channels <= 4 else 128
     size = [min(length, side) for length in canvas.shape]
     tops, lefts = (

@@ -42,7 +42,8 @@ class Tensor(NamedTuple):
     """The weight of the pixel itself."""
 
 
-def _start_columns(guide: Floats, block: Block, offset: int, tall: int, sums: Floats, count: int) -> None:
+def _column_sums(guide: Floats, block: Block, offset: int, tall: int, sums: Floats, count: int) -> None:
+    """Afresh for each row. A running sum would carry rounding from where its tile began, which the tensor amplifies."""
     for x in range(0, count, LANES):
         total = spread(0.0)
         for c in range(block.channels):
@@ -51,17 +52,6 @@ def _start_columns(guide: Floats, block: Block, offset: int, tall: int, sums: Fl
                 d = load(guide, at) - load(guide, at + offset)
                 total = fma(d, d, total)
         store(sums, x, total)
-
-
-def _slide_columns(guide: Floats, block: Block, offset: int, tall: int, sums: Floats, count: int) -> None:
-    """From the sums that start one row above `guide` to those that start at it."""
-    for c in range(block.channels):
-        old = shifted(guide, c * block.plane - block.stride)
-        new = shifted(old, tall * block.stride)
-        old_other, new_other = shifted(old, offset), shifted(new, offset)
-        for x in range(0, count, LANES):
-            a, b = load(new, x) - load(new_other, x), load(old, x) - load(old_other, x)
-            store(sums, x, fma(a - b, a + b, load(sums, x)))
 
 
 def _add_up(source: Floats, step: int, terms: int, out: Floats, count: int) -> None:
@@ -159,10 +149,7 @@ def diffuse(guide: Floats, block: Block, stencils: Stencils, tensor: Tensor, scr
         corner = shifted(guide, (y - (tall >> 1)) * stride - (wide >> 1))
         for o in range(1, neighbours):
             sums, line = shifted(scratch.start, o * width), shifted(distances, o * width)
-            if y == 0 or tall == 1:
-                _start_columns(corner, block, offsets[o] + 0, tall, sums, cols + wide)
-            else:
-                _slide_columns(corner, block, offsets[o] + 0, tall, sums, cols + wide)
+            _column_sums(corner, block, offsets[o] + 0, tall, sums, cols + wide)
             _add_up(sums, 1, wide, line, cols)
             far = spread(places[2 * o] * places[2 * o] + places[2 * o + 1] * places[2 * o + 1])
             for x in range(0, cols, LANES):

@@ -112,13 +112,9 @@ def _new_directions(found: graph.Spectrum, wanted: int | None) -> list[int]:
 
 
 def _disconnection(gram: np.ndarray, members: np.ndarray, names: list[str]) -> list[str]:
-    from scipy.sparse.csgraph import connected_components
-
-    root = np.sqrt(gram.diagonal())
-    count, groups = connected_components(gram > 1e-6 * np.outer(root, root), directed=False)
-    if count == 1:
+    _, firsts, sizes = np.unique(graph.components(gram)[members], return_index=True, return_counts=True)
+    if (count := len(sizes)) == 1:
         return []
-    _, firsts, sizes = np.unique(groups[members], return_index=True, return_counts=True)
     shown = ", ".join(f"{size} with {names[first]}" for first, size in list(zip(firsts, sizes, strict=True))[:5])
     return [
         f"the graph is disconnected: the reference falls into {count} groups ({shown}), and the first "

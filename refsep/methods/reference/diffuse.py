@@ -88,8 +88,7 @@ def projected(
 
         estimate = modes.by_patch(settings, look, tile, estimator, maps)
         if "eigenfunctions" in maps:
-            layout = modes.layout(settings, look)
-            estimate.maps["eigenfunctions"] = blend.everywhere(layout, tile, lambda c: graph.on_columns(settings, c)[0])
+            estimate.maps["eigenfunctions"] = eigenfunctions(settings, graph, tile)
         return estimate
     table, channels = graph.extension @ coefficients, coefficients.shape[1]
     if "eigenfunctions" in maps:
@@ -100,6 +99,12 @@ def projected(
     return estimate
 
 
+def eigenfunctions(settings: Settings, graph: Graph, tile: Tile) -> np.ndarray:
+    """Default mode's ψ at every pixel."""
+    layout = modes.layout(settings, graph.kernel.look)
+    return blend.everywhere(layout, tile, lambda columns: graph.on_columns(settings, columns)[0])
+
+
 def textons(learnt: Learnt[Projection]) -> np.ndarray:
     kernel = learnt.state.graph.kernel
     if isinstance(kernel, nlf.MarkedPatches):
@@ -107,4 +112,6 @@ def textons(learnt: Learnt[Projection]) -> np.ndarray:
     return pnlf.pictures(learnt.settings, kernel)
 
 
-METHOD = Method(Projection, learn, margin, one_by_one(apply), adapt=adapt, textons=textons, adjustable=("delta",))
+METHOD = Method(
+    Projection, learn, margin, one_by_one(apply), modes.role, adapt=adapt, textons=textons, adjustable=("delta",)
+)

@@ -64,6 +64,12 @@ def learn(canvas: Canvas, mark: Mark, settings: Settings) -> Learnt[Graph]:
     kept, warnings = len(found.eigenvalues), []
     if used.eigenfunctions and kept < used.eigenfunctions and not used.min_eigenvalue:
         warnings.append(f"the graph has only {kept} eigenfunctions above rounding error, so those are used")
+    if not modes.blended(used) and (count := len(np.unique(graph.components(total)))) > 1:
+        widths = "--epsilon" if isinstance(kernel, MarkedPatches) else "--epsilon and --eta"
+        warnings.append(
+            f"the graph is disconnected: the reference falls into {count} groups, and the first {count} "
+            f"eigenfunctions only tell them apart; raise {widths}, or mark one look at a time"
+        )
     delta = settings.delta
     if delta is None:
         # d is Z with each reference divided by its degree.

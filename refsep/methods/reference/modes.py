@@ -10,6 +10,7 @@ from functools import partial
 
 import numpy as np
 
+from refsep.engine.method import Role
 from refsep.engine.model import Coverage, Estimate
 from refsep.engine.tiles import Canvas, Tile
 from refsep.errors import RefsepError
@@ -21,6 +22,7 @@ from refsep.numerics.filters import reach
 from refsep.numerics.patches import dots
 from refsep.options import MAX_PATCH, Settings
 
+MOST_CHANNELS = 8
 SKETCH = 0.4
 """The sigma of the sketch, in the pattern's longest periods. It takes 4% of a tone with that period."""
 
@@ -58,6 +60,13 @@ def gated(settings: Settings) -> bool:
 
 def oscillates(settings: Settings) -> bool:
     return blended(settings) or gated(settings)
+
+
+def role(settings: Settings, channels: int) -> Role:
+    """A cube's spectra are compared as they are, unless a patch is given."""
+    if settings.literal or gated(settings):
+        return Role.LITERAL if settings.literal else Role.GATES
+    return Role.SUBTRACTS if blended(settings) and (settings.patch or channels <= MOST_CHANNELS) else Role.COMPARES
 
 
 def layout(settings: Settings, look: Look) -> overlap.Layout:
@@ -107,7 +116,7 @@ def study(canvas: Canvas, mark: Mark, settings: Settings, periods: float, most: 
 def _patch(settings: Settings, channels: int, length: float, periods: float) -> tuple[int, int]:
     if settings.features == "covariance":
         side = max(3 * length, 15)
-    elif channels > 8:
+    elif channels > MOST_CHANNELS:
         side = 1
     else:
         side = min(length, 31) if settings.literal else max(periods * length, 5 * periods)

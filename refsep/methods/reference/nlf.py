@@ -71,6 +71,7 @@ METHOD = Method(
     learn,
     lambda learnt: modes.margin(learnt.settings, learnt.state.look),
     one_by_one(apply),
+    modes.role,
     textons=lambda learnt: pictures(learnt.settings, learnt.state),
     adjustable=("delta", "epsilon"),
 )

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from refsep.engine.method import Method, one_by_one
+from refsep.engine.method import Method, Role, one_by_one
 from refsep.engine.model import Estimate, Learnt
 from refsep.engine.tiles import Canvas, Tile
 from refsep.errors import RefsepError, UsageError
 from refsep.marks.pieces import Mark
-from refsep.methods.reference import diffuse, image_graph, modes
+from refsep.methods.reference import diffuse, image_graph, modes, nlf
 from refsep.methods.reference.nlf import MarkedPatches
 from refsep.options import Settings
 
@@ -37,11 +37,22 @@ def learn(canvas: Canvas, mark: Mark, settings: Settings) -> Learnt[Coordinates]
 def apply(learnt: Learnt[Coordinates], tile: Tile, maps: Collection[str]) -> Estimate:
     settings, graph = replace(learnt.settings, delta=learnt.state.delta), learnt.state.graph
     assert isinstance(graph.kernel, MarkedPatches)
-    columns = graph.kernel.reference.shape[1] if modes.blended(settings) else len(tile.values)
-    # No image is projected, so the coefficients are all zero.
-    return diffuse.projected(settings, graph, np.zeros((graph.extension.shape[1], columns), "f4"), tile, maps)
+    if not modes.blended(settings):
+        # No image is projected, so the coefficients are all zero.
+        return diffuse.projected(
+            settings, graph, np.zeros((graph.extension.shape[1], len(tile.values)), "f4"), tile, maps
+        )
+    # A patch is as like the mark as the marked patches can explain it.
+    found = nlf.apply(Learnt(settings, graph.kernel), tile, maps).maps if {"score", "support"} & set(maps) else {}
+    if "eigenfunctions" in maps:
+        found["eigenfunctions"] = diffuse.eigenfunctions(settings, graph, tile)
+    return Estimate(np.zeros_like(tile.trimmed(tile.values)), maps=found)
 
 
 METHOD = Method(
-    Coordinates, learn, lambda learnt: modes.margin(learnt.settings, learnt.state.graph.kernel.look), one_by_one(apply)
+    Coordinates,
+    learn,
+    lambda learnt: modes.margin(learnt.settings, learnt.state.graph.kernel.look),
+    one_by_one(apply),
+    lambda settings, channels: Role.LITERAL if settings.literal else Role.COMPARES,
 )

@@ -22,12 +22,15 @@ The pattern is P after the last stage. Large windows tell frequencies apart, and
     image ─► D ─► P, Q, R ◄── ΔP, ΔM ◄── W⁻¹ ◄── mix           `cascade`, `schedule`, `hints`
                  │                       twelve times
                  ▼
-              pattern                                          `applying`, `strength`
+              pattern                                          `applying`
 
 Read `stage` first: it defines one stage in plain NumPy, and `stage_kernel` is only a fast form of it.
+
+Before the cascade, `mixing` decides whether v is the image or its `logarithm`, and `taming` hides what would ring.
+After it, `sparing` and `hues` give back what is not the pattern.
 """
 
-from refsep.engine.method import Method
+from refsep.engine.method import Method, Role
 from refsep.methods.separate import applying, learning, network
 
 METHOD = Method(
@@ -35,6 +38,9 @@ METHOD = Method(
     learning.learn,
     applying.margin,
     applying.apply,
+    lambda settings, channels: Role.SUBTRACTS,
+    teams=applying.teams,
+    learn_sparing=learning.learn_sparing,
     textons=applying.textons,
     adjustable=("strength",),
     weights=lambda: network.fitted().sha256,

@@ -40,8 +40,10 @@ def detail(values: np.ndarray, known: np.ndarray) -> np.ndarray:
 class Split:
     """An image's detail, as the stages split it. Each image is (channels, rows, cols), within the frame's border."""
 
-    def __init__(self, values: np.ndarray, known: np.ndarray, count: int) -> None:
+    def __init__(self, values: np.ndarray, known: np.ndarray, count: int, bridged: np.ndarray | None = None) -> None:
+        """A pattern goes on through the holes that are `bridged`, though the residual is unknown there."""
         self.frame = frame = Frame(known)
+        self._reach = known if bridged is None else known | bridged
         self.patterns, self.memories = frame.zeros(2, count, len(values))
         self.residual, self._hint = frame.zeros(2, len(values))
         self._spare = frame.zeros(2)
@@ -62,18 +64,21 @@ class Split:
         def add(kind: int) -> None:
             for channel, residual in enumerate(self.residual):
                 change = self.frame.gathered(bands, [each[2 * channel + kind] for each in results], self._spare[kind])
-                if not self.frame.complete:
-                    change *= self.frame.known
-                (self.memories if kind else self.patterns)[which, channel][inside] += change
+                whole = self.frame.complete
+                (self.memories if kind else self.patterns)[which, channel][inside] += (
+                    change if whole else change * self._reach
+                )
                 if not kind:
-                    residual[inside] -= change
+                    residual[inside] -= change if whole else change * self.frame.known
 
         threads.parallel(add, (0, 1))
 
 
-def extracted(values: np.ndarray, known: np.ndarray, origin: tuple[int, int], plans: list[Plan]) -> np.ndarray:
+def extracted(
+    values: np.ndarray, known: np.ndarray, origin: tuple[int, int], plans: list[Plan], bridged: np.ndarray | None = None
+) -> np.ndarray:
     """(patterns, channels, rows, cols) from an image's detail. At every stage they take turns on one residual."""
-    split = Split(values, known, len(plans))
+    split = Split(values, known, len(plans), bridged)
     parts = threads.count() * -(-known.size // (2**18 * threads.count()))
 
     def run(bands: list[Band], images: list[np.ndarray], stage: Stage) -> list[np.ndarray]:

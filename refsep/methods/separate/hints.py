@@ -45,16 +45,21 @@ def steps(values: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndarray]:
 
 def without_edges(residual: np.ndarray, known: np.ndarray) -> np.ndarray:
     """The residual rebuilt from its steps, less those that are far steeper than is usual in it."""
-    rows, cols = known.shape
     down, across = (np.diff(residual, axis=axis, append=residual.take([-1], axis)) for axis in (1, 2))
     inner = known & np.roll(known, -1, 0) & np.roll(known, -1, 1)
     energy = blur((down**2 + across**2).sum(0) * inner, 1.0)
     kept = inner / (1 + (energy / (EDGE * np.median(energy[known]) + 1e-20)).clip(0, 1e6) ** 2)
-    # What is dropped is integrated on a mirrored plane, where it has no seam.
-    dropped = sum(np.diff(step * (inner - kept), axis=axis, prepend=0) for axis, step in ((1, down), (2, across)))
-    spectrum = np.fft.rfft2(np.pad(dropped, [(0, 0), (0, rows), (0, cols)], "symmetric"))
+    return residual - integrated(down * (inner - kept), across * (inner - kept))
+
+
+def integrated(down: np.ndarray, across: np.ndarray) -> np.ndarray:
+    """The image of mean zero whose steps to the next pixel are nearest these. The last row's and column's are 0."""
+    _, rows, cols = down.shape
+    sources = np.diff(down.astype("f8"), axis=1, prepend=0) + np.diff(across.astype("f8"), axis=2, prepend=0)
+    # On a mirrored plane it has no seam.
+    spectrum = np.fft.rfft2(np.pad(sources, [(0, 0), (0, rows), (0, cols)], "symmetric"))
     laplacian = (
         2 * np.cos(np.pi * np.arange(2 * rows) / rows)[:, None] + 2 * np.cos(np.pi * np.arange(cols + 1) / cols) - 4
     )
     laplacian[0, 0] = np.inf
-    return residual - np.fft.irfft2(spectrum / laplacian)[:, :rows, :cols].astype("f4")
+    return np.fft.irfft2(spectrum / laplacian)[:, :rows, :cols].astype("f4")

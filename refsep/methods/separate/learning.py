@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from refsep.engine.model import Coverage, Learnt
-from refsep.engine.tiles import Box, Canvas
+from refsep.engine.tiles import Box, Canvas, Tile
 from refsep.errors import RefsepError
-from refsep.marks.pieces import Mark, Piece, area, divided
-from refsep.methods.separate import cascade, evidence, hints, signature
+from refsep.marks.pieces import Mark, Piece, area, largest
+from refsep.methods.separate import cascade, evidence, hints, hues, logarithm, mixing, signature, sparing
 from refsep.methods.separate.signature import Signature
+from refsep.methods.separate.taming import WIDTH, Limits
 from refsep.methods.shared import period
 from refsep.options import Settings
 from refsep.threads import even_spans, parallel
@@ -26,6 +27,10 @@ CONTEXT = 384
 MOST_PIECES = 8
 MOST_CHANNELS = 4
 """That share their gains. A cube's bands go in groups of this many."""
+HOLDS_THE_PATTERN = (
+    "the sample to keep holds the marked pattern too, so only what it holds beyond that is spared: "
+    "choose it where the pattern is absent"
+)
 
 
 @dataclass(frozen=True)
@@ -39,6 +44,11 @@ class Marked:
     spacing: int
     contrast: float
     """The root mean square of the mark's detail."""
+    limits: Limits | None = None
+    hues: np.ndarray | None = None
+    """The colours of a pattern in two to four channels, as `hues.measured` gives them."""
+    kept: np.ndarray | None = None
+    """For each group: the log spectra of what must stay."""
 
 
 class Sample(NamedTuple):
@@ -47,71 +57,124 @@ class Sample(NamedTuple):
     detail: np.ndarray
     window: np.ndarray
     known: np.ndarray
+    light: np.ndarray
+
+
+class View(NamedTuple):
+    """How the image is looked at."""
+
+    canvas: Canvas
+    spacing: int
+    mixing: str
+    limits: Limits | None = None
+
+    def shown(self, tile: Tile) -> tuple[np.ndarray, np.ndarray]:
+        values, known = logarithm.mixed(tile, self.mixing)
+        if self.limits is None:
+            return values, known
+        values, spikes = self.limits.tamed(values, self.spacing)
+        return values, known & ~spikes
 
 
 def learn(canvas: Canvas, mark: Mark, settings: Settings) -> Learnt[Marked]:
+    return learn_sparing(canvas, mark, (), settings)
+
+
+def learn_sparing(canvas: Canvas, mark: Mark, keep: Mark, settings: Settings) -> Learnt[Marked]:
     periods = period.measure(canvas, mark)
     # A broad-band pattern needs room for its long waves too.
     length = settings.period or max(periods.main, 0.7 * periods.longest)
     spacing = max(1, min(round(length / USUAL_PERIOD), max(canvas.shape) // 16))
-    pieces = sorted(divided(mark, signature.SIDE * spacing), key=lambda piece: -np.count_nonzero(piece.inside))
-    pieces = pieces[:MOST_PIECES]
-    samples = [sample for piece in pieces for sample in _samples(canvas, piece, spacing)]
-    if not samples:
-        raise RefsepError("the mark covers only no-data pixels: mark where the image has data")
-    around, known = _surroundings(canvas, pieces[0], spacing)
-    groups = even_spans(canvas.channels, MOST_CHANNELS)
-    found = [_measured([s._replace(detail=s.detail[group]) for s in samples], around[group], known) for group in groups]
-    patterned = np.array([evidence.patterned(each) for each in found])
+    pieces = largest(mark, signature.SIDE * spacing, MOST_PIECES)
+    view = View(canvas, spacing, settings.mixing or mixing.measured(canvas, pieces[0], spacing))
+    view = view._replace(limits=_limits(view, pieces[0]))
+    around, known = _surroundings(view, pieces[0])
+    groups, warnings = even_spans(canvas.channels, MOST_CHANNELS), list[str]()
+    samples = _samples(view, pieces, "the mark")
+    measured = [_measured(_of(samples, group), around[group], known) for group in groups]
+    found, kept = [each for each, _ in measured], None
+    colours = measured[0][1] if 1 < canvas.channels <= MOST_CHANNELS else None
+    if keep:
+        samples = _samples(view, largest(keep, signature.SIDE * spacing, MOST_PIECES), "the sample to keep")
+        spared = (signature.measure([s[:2] for s in _of(samples, group)], around[group], known) for group in groups)
+        *both, distinct = zip(*map(sparing.apart, found, spared), strict=True)
+        found, kept = list(both[0]), np.array(both[1])
+        warnings += [] if all(distinct) else [HOLDS_THE_PATTERN]
+    patterned = np.array([settings.trust_mark or evidence.patterned(each) for each in found])
     contrast = float(np.sqrt(sum(each.variance() for each in found) / canvas.channels))
-    warning = "the mark holds no pattern, only smooth shading or noise, so nothing is removed: mark where it shows best"
     return Learnt(
-        replace(settings, period=length),
-        Marked(Signature.stacked(found), patterned, spacing, contrast),
-        Coverage.of(area(tuple(pieces)), area(mark)),
-        warnings=() if patterned.any() else (warning,),
+        replace(settings, period=length, mixing=view.mixing),
+        Marked(Signature.stacked(found), patterned, spacing, contrast, view.limits, colours, kept),
+        Coverage.of(area(pieces), area(mark)),
+        warnings=tuple(warnings),
+        present=bool(patterned.any()),
     )
 
 
-def _measured(samples: list[Sample], around: np.ndarray, known: np.ndarray) -> Signature:
+def _of(samples: list[Sample], channels: slice) -> list[Sample]:
+    return [sample._replace(detail=sample.detail[channels], light=sample.light[channels]) for sample in samples]
+
+
+def _limits(view: View, piece: Piece) -> Limits | None:
+    tile = view.canvas.around(piece, (WIDTH * view.spacing,) * 2)
+    values, known = logarithm.mixed(tile, view.mixing)
+    inside = known & np.pad(piece.inside, tile.margin[0])
+    return Limits.of(values, inside, view.spacing) if inside.any() else None
+
+
+def _measured(samples: list[Sample], around: np.ndarray, known: np.ndarray) -> tuple[Signature, np.ndarray | None]:
     """An edge along the pattern would make a tone pass for a broad band, and its look-alikes for part of it.
 
-    So the mark is separated once, the edges in its residual are taken out, and it is measured again.
+    So the mark is separated once, the edges in its residual are taken out, and it is measured again. That also
+    shows the pattern's colours.
     """
     first = signature.measure([(sample.detail, sample.window) for sample in samples], around, known)
     if not evidence.patterned(first):
-        return first
+        return first, None
     plan = cascade.planned(first)
 
     def cleaned(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
-        values, window, real = sample
-        (pattern,) = cascade.extracted(values, real, (0, 0), [plan])
-        residual = values - pattern
-        return values - cascade.detail(residual - hints.without_edges(residual, real), real), window
+        (pattern,) = cascade.extracted(sample.detail, sample.known, (0, 0), [plan])
+        residual = sample.detail - pattern
+        return sample.detail - cascade.detail(
+            residual - hints.without_edges(residual, sample.known), sample.known
+        ), pattern
 
-    return signature.measure(parallel(cleaned, samples), around, known)
+    details, patterns = zip(*parallel(cleaned, samples), strict=True)
+    windows = [sample.window for sample in samples]
+    parts = (patterns, [sample.light for sample in samples], windows)
+    colours = hues.measured(*(np.concatenate([a.reshape(*a.shape[:-2], -1) for a in part], -1) for part in parts))
+    return signature.measure([*zip(details, windows, strict=True)], around, known), colours
 
 
-def _samples(canvas: Canvas, piece: Piece, spacing: int) -> list[Sample]:
+def _samples(view: View, pieces: Mark, name: str) -> list[Sample]:
+    if samples := [sample for piece in pieces for sample in _on_grids(view, piece)]:
+        return samples
+    raise RefsepError(f"{name} covers only no-data or blank pixels: mark where the image has data")
+
+
+def _on_grids(view: View, piece: Piece) -> list[Sample]:
     """The piece's detail, its soft window and where it has data, on a few of the spaced grids."""
-    spare, reach = signature.THICKNESS, 40
-    tile = canvas.around(piece, ((spare + reach) * spacing,) * 2)
+    spare, reach, spacing = signature.THICKNESS, 40, view.spacing
+    tile = view.canvas.around(piece, ((spare + reach) * spacing,) * 2)
+    (values, real), light = view.shown(tile), logarithm.light(tile, view.mixing)
     inside = np.pad(piece.inside, [(0, -length % spacing) for length in piece.inside.shape])
     inside = inside.reshape(len(inside) // spacing, spacing, -1, spacing).max((1, 3))
     crop = np.s_[..., reach : reach + len(inside) + 2 * spare, reach : reach + inside.shape[1] + 2 * spare]
-    real, samples = tile.real(), list[Sample]()
+    samples = []
     for start in range(0, spacing, -(-spacing // 3)):
         grid = np.s_[..., start::spacing, start::spacing]
         known = real[grid][crop]
         if (marked := np.pad(inside, spare) & known).any():
-            detail = cascade.detail(tile.values[grid], real[grid])[crop]
-            samples.append(Sample(detail, signature.soft_window(marked) * known, known))
+            detail = cascade.detail(values[grid], real[grid])[crop]
+            samples.append(Sample(detail, signature.soft_window(marked) * known, known, light[grid][crop]))
     return samples
 
 
-def _surroundings(canvas: Canvas, piece: Piece, spacing: int) -> tuple[np.ndarray, np.ndarray]:
+def _surroundings(view: View, piece: Piece) -> tuple[np.ndarray, np.ndarray]:
+    canvas, spacing = view.canvas, view.spacing
     size = np.minimum(canvas.shape, CONTEXT * spacing)
     centre = np.add((piece.top, piece.left), np.array(piece.inside.shape) // 2)
     tile = replace(canvas, plane=piece.plane).tile(Box(*np.clip(centre - size // 2, 0, canvas.shape - size), *size))
-    known = tile.real()[::spacing, ::spacing]
-    return cascade.detail(tile.values[:, ::spacing, ::spacing], known), known
+    values, known = (part[..., ::spacing, ::spacing] for part in view.shown(tile))
+    return cascade.detail(values, known), known

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from refsep.engine.tiles import Canvas
-from refsep.marks.pieces import Mark, divided
+from refsep.marks.pieces import Mark, largest
 from refsep.numerics.filters import blur
 
 LARGEST_PIECE = 512
@@ -19,7 +19,7 @@ class Periods(NamedTuple):
 
 
 def measure(canvas: Canvas, mark: Mark) -> Periods:
-    pieces = sorted(divided(mark, LARGEST_PIECE), key=lambda piece: -np.count_nonzero(piece.inside))[:4]
+    pieces = largest(mark, LARGEST_PIECE, 4)
     side = max(32, 1 << int(max(max(piece.inside.shape) for piece in pieces) - 1).bit_length())
     power = np.zeros((side, side))
     for piece in pieces:

@@ -238,6 +238,7 @@ def test_su_in_either_byte_order(cli, order, samples):
     traces = (striped(samples).T - 120.5).astype(f"{order}f4")
     header = bytes(114) + struct.pack(f"{order}HH", samples, 4000) + bytes(122)
     Path("a.su").write_bytes(b"".join(header + trace.tobytes() for trace in traces))
+    assert np.array_equal(images.open_image(Path("a.su")).array, traces.T)
     cli(f"{COPY} a.su")
     back = np.fromfile("refsep-out/a.pattern.su", [("header", "V240"), ("trace", f"{order}f4", samples)])
     assert back["header"][71].tobytes() == header

@@ -124,3 +124,9 @@ def test_sets_that_cannot_be_embedded_are_refused(refusal):
     refusal(f"embed {saved('same.npy', np.ones((9, 20, 20)))}", "all the same")
     Path("list.txt").write_text("0\n1\n77\n")
     refusal(f"embed {saved('ring.npy', ring())} --reference list.txt", "list.txt", "line 3", "77")
+
+
+def test_one_images_score_is_high_on_the_pattern_alone():
+    maps = refsep.embed(striped(60, 200), box=(10, 12, 30, 26), save="score,support").maps
+    assert maps["score"][:, :120].min() > maps["score"][:, 170:].max()
+    assert maps["support"][:, :120].mean() > 0.8 > 0.2 > maps["support"][:, 170:].mean()

@@ -182,3 +182,9 @@ def test_a_far_corner_equals_its_crop():
     options = {"literal": True, "patch": 5, "window": 7, "epsilon": 0.01, "range": (0, 700)}
     whole, crop = (refsep.nlmeans(v, **options).pattern[-30:, -30:] for v in (image, image[-40:, -40:]))
     np.testing.assert_allclose(whole, crop, atol=0.01)
+
+
+def test_a_disconnected_graph_is_named():
+    image = striped().astype(float) + 2000 * (np.arange(72) > 35)
+    with pytest.warns(refsep.RefsepWarning, match="disconnected.* 2 groups.*raise --epsilon"):
+        refsep.diffuse(image, box=[(8, 8, 10, 10), (50, 8, 10, 10)], literal=True, patch=3, epsilon=0.01)

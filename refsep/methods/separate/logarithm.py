@@ -1,0 +1,41 @@
+"""A pattern that multiplies becomes one that adds under the logarithm."""
+
+import numpy as np
+
+from refsep.engine.tiles import Tile
+from refsep.numerics.filters import blur
+
+LOG_SCALE = 0.35
+"""The logarithm is scaled so that an ordinary picture spans about 1, as in training."""
+DIMMEST = 0.1
+"""A value under this share of those around it counts as that share, as the logarithm of a zero is infinite."""
+
+
+def mixed(tile: Tile, mixing: str | None) -> tuple[np.ndarray, np.ndarray]:
+    """The values, or for a pattern that multiplies their logarithm; and where they are known."""
+    known = tile.real()
+    if mixing != "multiply":
+        return tile.values, known
+    above = tile.values - np.float32(tile.black)
+    dim = above <= DIMMEST * blur(abs(above), 1.5)
+    if dim.any():
+        # Among sparse counts the nearest few pixels are no measure of the light.
+        above = np.where(dim, DIMMEST * blur(abs(above), 6), above)
+    lit = above > 1e-30
+    values = np.log(np.maximum(above, 1e-30))
+    # Where there is no light at all there is no pattern, and no edge should be made of it.
+    if not lit.all():
+        values = np.where(lit, values, values.min((1, 2), keepdims=True, where=lit, initial=0))
+    return values * np.float32(LOG_SCALE), known & lit.any(0)
+
+
+def light(tile: Tile, mixing: str | None) -> np.ndarray:
+    """What might still colour a pattern in `mixed`. Under the logarithm nothing does."""
+    return np.ones_like(tile.values) if mixing == "multiply" else tile.values - np.float32(min(tile.black, 0))
+
+
+def shares(logs: np.ndarray) -> np.ndarray:
+    """From (patterns, ...) under the logarithm to each one's share of the value. Together they are below 1."""
+    gains = logs / np.float32(LOG_SCALE)
+    total = gains.sum(0).clip(-8, 8)
+    return gains * np.where(abs(total) > 1e-4, -np.expm1(-total) / np.where(abs(total) > 1e-4, gains.sum(0), 1), 1)

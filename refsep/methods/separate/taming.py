@@ -1,0 +1,84 @@
+"""What is far bolder than the pattern would ring through every window that holds it, so the cascade is not shown it.
+
+A *spike*, such as a star or a stroke of ink, becomes a hole, which the pattern bridges. A *cliff*, the edge of a very
+bright or dark area, is levelled.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from refsep.methods.separate.hints import integrated
+from refsep.numerics.filters import blur
+
+BOLD = 6.0
+"""Bold is this many times the detail that nine in ten marked pixels stay under."""
+WIDTH = 15
+"""A spike is narrower than this along both rows and columns, in spaced pixels."""
+RIM = 2
+AROUND = 1.5
+"""The sigma over which roughness is taken, in spaced pixels."""
+
+
+@dataclass(frozen=True)
+class Limits:
+    bold: float
+    """The height of a spike, or of a cliff's step."""
+    roughness: float
+    """The mark's usual step. Where the image is rougher, as where the pattern is stronger, `bold` rises with it."""
+
+    @classmethod
+    def of(cls, values: np.ndarray, inside: np.ndarray, spacing: int) -> "Limits":
+        """From the mark. A pattern of thin lines is itself all spikes, so the limit lies well above those too."""
+        level = values - np.median(values[:, inside], 1)[:, None, None]
+        tame = level.clip(*np.multiply([-3, 3], np.quantile(abs(level[:, inside]), 0.9)))
+        detail = abs(tame - blur(tame, 4 * spacing)).max(0)[inside]
+        bold = max(BOLD * np.quantile(detail, 0.9), 2.5 * np.quantile(_heights(values, spacing)[inside], 0.95)) + 1e-12
+        steepness = _steps(values)[1][inside]
+        return cls(float(bold), float(np.exp(np.log(steepness + bold / 200).mean())))
+
+    def tamed(self, values: np.ndarray, spacing: int) -> tuple[np.ndarray, np.ndarray]:
+        """(channels, rows, cols) without their cliffs; and where the spikes are, with their rims."""
+        spikes = np.zeros(values.shape[1:], bool)
+        if np.ptp(values, axis=(1, 2)).max() <= self.bold:
+            return values, spikes
+        steps, steepness = _steps(values)
+        around = blur(np.log(steepness + np.float32(self.bold / 200)), AROUND * spacing)
+        # Only what is rough over a whole area counts, and not the strokes and edges themselves.
+        around = np.exp(_square(np.maximum, _square(np.minimum, around, WIDTH * spacing | 1), WIDTH * spacing | 1))
+        limit = np.maximum(around * np.float32(self.bold / self.roughness), self.bold)
+        if (peaks := _heights(values, spacing) > limit).any():
+            spikes = _square(np.logical_or, peaks, 2 * RIM + 1)
+        if (steepness > limit).any():
+            dropped = 1 - np.maximum(steepness / limit, 1) ** -2
+            values = values - integrated(*(step * dropped for step in steps))
+        return values, spikes
+
+
+def _steps(values: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
+    """Down and across to the next pixel, and the largest of those in any channel."""
+    steps = [np.diff(values, axis=axis, append=values.take([-1], axis)) for axis in (1, 2)]
+    return steps, np.maximum(*(abs(step).max(0) for step in steps))
+
+
+def _extreme(pick: np.ufunc, values: np.ndarray, side: int, axis: int) -> np.ndarray:
+    """The least or greatest of each run of `side` values along an axis, about its centre."""
+    widths = [(side // 2,) * 2 if each == axis else (0, 0) for each in range(values.ndim)]
+    values, done = np.moveaxis(np.pad(values, widths, "reflect"), axis, 0), 1
+    while done < side:
+        step = min(done, side - done)
+        values, done = pick(values[:-step], values[step:]), done + step
+    return np.moveaxis(values, 0, axis)
+
+
+def _square(pick: np.ufunc, values: np.ndarray, side: int) -> np.ndarray:
+    return _extreme(pick, _extreme(pick, values, side, 0), side, 1)
+
+
+def _heights(values: np.ndarray, spacing: int) -> np.ndarray:
+    """How far each pixel stands above or below the ground, which is whatever goes on for `WIDTH` along a line."""
+    found, side = [], WIDTH * spacing | 1
+    for first, second in ((np.minimum, np.maximum), (np.maximum, np.minimum)):
+        ground = second(*(_extreme(second, _extreme(first, values, side, axis), side, axis) for axis in (1, 2)))
+        found.append(abs(values - ground).max(0))
+    return np.maximum(*found)

@@ -1,0 +1,50 @@
+"""What a run found in the image as its tiles passed, for the log and for the warnings."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from refsep.pipeline.screening import Examined
+from refsep.pipeline.verdict import Glimpses
+
+
+@dataclass
+class Tally:
+    """Of one tile, or of all so far."""
+
+    wild: int = 0
+    blank: int = 0
+    stuck: dict[tuple[str, int], set[int]] = field(default_factory=dict)
+    """The planes on which each column or row was repaired."""
+    glimpses: dict[str, Glimpses] = field(default_factory=dict)
+    """By label."""
+    planes: dict[int, dict[str, Any]] = field(default_factory=dict)
+    """What a method measured on each."""
+
+    @classmethod
+    def of(cls, plane: int, seen: Examined, repaired: list[np.ndarray | None]) -> "Tally":
+        tally, left = cls(), np.True_
+        for axis, (name, start) in enumerate((("column", seen.box.left), ("row", seen.box.top))):
+            if (lines := repaired[axis]) is not None:
+                tally.stuck |= {(name, start + k): {plane} for k in np.flatnonzero(lines.any((axis, 2))).tolist()}
+                left = left & ~lines
+        if seen.wild is not None:
+            tally.wild, left = int(np.count_nonzero(seen.wild & left)), left & ~seen.wild
+        tally.blank = 0 if seen.blank is None else int(np.count_nonzero(seen.blank & left))
+        return tally
+
+    def add(self, other: "Tally") -> None:
+        self.wild, self.blank = self.wild + other.wild, self.blank + other.blank
+        self.planes.update(other.planes)
+        for line, planes in other.stuck.items():
+            self.stuck.setdefault(line, set()).update(planes)
+        for label, glimpses in other.glimpses.items():
+            self.glimpses[label] = self.glimpses[label] + glimpses if label in self.glimpses else glimpses
+
+    def described(self) -> dict[str, Any]:
+        lines = [{name: index, "planes": sorted(planes)} for (name, index), planes in sorted(self.stuck.items())]
+        planes = [{"plane": plane} | facts for plane, facts in sorted(self.planes.items())]
+        return {"wild_values": self.wild, "blank_values": self.blank, "repaired_lines": lines} | (
+            {"noise": planes} if planes else {}
+        )

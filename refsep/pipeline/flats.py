@@ -1,0 +1,104 @@
+"""Where an image holds one value: areas, which are blank, and lines, which are blank or stuck.
+
+Arrays are (rows, cols, channels), and each channel is judged alone. NaN equals nothing.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+RUN = 64
+"""A line is flat where it holds one value for so many pixels, or from end to end."""
+SHORTEST = 16
+"""An image that is shorter than this along its lines has no flat ones."""
+LIVELY = 0.6
+"""A line is live where this share of its steps change its value."""
+
+
+def _cut(values: np.ndarray, axis: int, start: int | None, stop: int | None) -> np.ndarray:
+    return values[(slice(None),) * axis + (slice(start, stop),)]
+
+
+def _starts(mask: np.ndarray, length: int, axis: int) -> np.ndarray:
+    """Where a run of this many true values starts. It is shorter by length - 1."""
+    done = 1
+    while done < length:
+        step = min(done, length - done)
+        mask, done = _cut(mask, axis, None, -step) & _cut(mask, axis, step, None), done + step
+    return mask
+
+
+def _covered(starts: np.ndarray, length: int, axis: int) -> np.ndarray:
+    """What runs of this length cover. It is longer by length - 1."""
+    widths = [(length - 1,) * 2 if each == axis else (0, 0) for each in range(starts.ndim)]
+    return ~_starts(~np.pad(starts, widths), length, axis)
+
+
+def near(mask: np.ndarray, reach: int, axes: tuple[int, ...] = (0, 1)) -> np.ndarray:
+    for axis in axes:
+        mask = _cut(_covered(mask, 2 * reach + 1, axis), axis, reach, reach + mask.shape[axis])
+    return mask
+
+
+class Equal(NamedTuple):
+    """Where a pixel equals the next one along each axis."""
+
+    down: np.ndarray
+    across: np.ndarray
+
+    @classmethod
+    def of(cls, values: np.ndarray) -> "Equal":
+        return cls(values[1:] == values[:-1], values[:, 1:] == values[:, :-1])
+
+
+def areas(equal: Equal, side: int) -> np.ndarray | None:
+    """Squares of one value, and their ragged rims, as far again. None if there are none."""
+    rows = _starts(equal.across, side - 1, 1)
+    if not rows.any():
+        return None
+    corners = _starts(rows, side, 0) & _starts(equal.down[:, : rows.shape[1]], side - 1, 0)
+    if not corners.any():
+        return None
+    flat = _covered(_covered(corners, side, 0), side, 1)
+    for _ in range(side):
+        for axis, same in enumerate(equal):
+            before, after = _cut(flat, axis, None, -1), _cut(flat, axis, 1, None)
+            joined = same & (before | after)
+            before |= joined
+            after |= joined
+    return flat
+
+
+def lines(values: np.ndarray, equal: Equal, axis: int, length: int, reach: int) -> np.ndarray | None:
+    """Flat lines along the axis that have a live one within `reach`. The image is `length` long that way.
+
+    Where no line is live, as in a quiet 8-bit sky, flat ones are only stripes that rounding has smoothed.
+    """
+    run = min(RUN, length)
+    if run < SHORTEST or not (starts := _starts(equal[axis], run - 1, axis)).any():
+        return None
+    flat, known = _covered(starts, run, axis), np.isfinite(values)
+    changes = ~equal[axis] & _cut(known, axis, 1, None) & _cut(known, axis, None, -1)
+    before = np.insert(np.cumsum(changes, axis, "i4"), 0, 0, axis)
+    live = _covered(_cut(before, axis, run - 1, None) - _cut(before, axis, None, 1 - run) >= LIVELY * run, run, axis)
+    found = flat & near(live & ~flat, reach, (1 - axis,))
+    return found if found.any() else None
+
+
+def thin(flat: np.ndarray, hidden: np.ndarray, axis: int, width: int) -> np.ndarray:
+    """Those of the flat lines along the axis that lie at most `width` together, with picture on both sides."""
+    gap, widths = width + 1, [(width,) * 2 if each == 1 - axis else (0, 0) for each in range(3)]
+    wide = _covered(_starts(np.pad(hidden, widths, constant_values=True), gap, 1 - axis), gap, 1 - axis)
+    return flat & ~_cut(wide, 1 - axis, width, -width)
+
+
+def mended(values: np.ndarray, stuck: np.ndarray, axis: int) -> np.ndarray:
+    """For each stuck pixel of lines along the axis, in order: the straight line between the values on its two sides."""
+    places, sides, last = np.array(np.nonzero(stuck)), [], stuck.shape[1 - axis] - 1
+    for step, end in ((-1, 0), (1, last)):
+        there = places.copy()
+        while (blocked := stuck[*there] & (there[1 - axis] != end)).any():
+            there[1 - axis] += step * blocked
+        sides.append((values[*there], abs(there - places)[1 - axis]))
+    (first, before), (second, after) = sides
+    return first + (second - first) * (before / np.maximum(before + after, 1))

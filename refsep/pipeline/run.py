@@ -1,0 +1,164 @@
+"""The one way through for any method: survey, screen, learn, apply by tiles, and judge."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from refsep.engine.method import Role
+from refsep.engine.model import Group, Model
+from refsep.engine.tiles import Box, Canvas, Scale, mapped
+from refsep.errors import RefsepError
+from refsep.marks.pieces import Mark, Piece, by_label
+from refsep.methods import method
+from refsep.methods.shared import period
+from refsep.pipeline import applying, grey_scale, learning, screening, verdict
+from refsep.pipeline.applying import Block
+from refsep.pipeline.findings import Tally
+from refsep.pipeline.screening import Screen
+from refsep.pipeline.survey import surveyed
+from refsep.request import Request
+
+DENOISERS_SIDE = 8
+"""The least side of a blank square. For the others it is too large to lie between two stripes."""
+
+
+class Run:
+    """One image under one request. Making it learns the model, unless one is `saved`; `blocks` then does the work."""
+
+    def __init__(
+        self,
+        request: Request,
+        image: Canvas,
+        white: float | None,
+        mark: Mark,
+        keep: Mark = (),
+        saved: Model | None = None,
+    ) -> None:
+        """`white` is the largest value of the image's integer type."""
+        self.request, self.tally, self._remarks = request, Tally(), list[str]()
+        saved, settings = saved and learning.adjusted(saved, request), request.settings
+        if saved and image.channels != saved.channels:
+            raise RefsepError(
+                f"it has {image.channels} channel(s), and the model was learnt on {saved.channels}: "
+                "learn one from an image of this kind"
+            )
+        role = applying.role(saved) if saved else method(request.command).role(settings, image.channels)
+        screen = Screen(image.source, settings.nodata)
+        self._survey = survey = surveyed(replace(image, source=screen), mark, role is not Role.LITERAL)
+        scale = Scale(*settings.range) if settings.range else survey.scale()
+        if saved and not settings.range:
+            scale, self._remarks = grey_scale.transferred(saved, scale, white)
+        canvas = replace(image, source=replace(screen, fences=survey.fences), scale=scale, usual=survey.usual)
+        side = saved.flat_side if saved else _flat_side(role, canvas, mark)
+        self.canvas = _without_flats(
+            canvas, role, side, (saved.patterns[0].settings if saved else settings).stuck_lines
+        )
+        self.model = saved or Model(
+            request.command,
+            scale,
+            image.channels,
+            white,
+            learning.learn(request, self.canvas, survey, mark, keep),
+            side,
+        )
+        self._ready = _on_scale(self.model, scale)
+        self.margin = applying.margin(self._ready)
+        self.boxes = self.canvas.boxes(self.margin)
+        self.tiles = image.source.shape[0] * len(self.boxes)
+
+    def blocks(self, maps: Collection[str] = ()) -> Iterator[Block]:
+        """The results on every tile of every plane, in order."""
+        planes, wanted = range(self.canvas.source.shape[0]), frozenset(maps)
+        # Planes of one tile are adapted where they are applied, so that they spread as tiles do.
+        apart = bool(method(self.model.command).adapt) and len(self.boxes) > 1
+        for batch in [[plane] for plane in planes] if apart else [list(planes)]:
+            model = _adapted(self._ready, replace(self.canvas, plane=batch[0])) if apart else self._ready
+            work = partial(_on_tile, model, self.canvas.alone(), wanted, not apart)
+            for block in mapped(self.canvas.mapper, work, [(plane, box) for plane in batch for box in self.boxes]):
+                self.tally.add(block.tally)
+                yield block
+
+    def textons(self) -> list[np.ndarray]:
+        """Pictures of each label's pattern as it was learnt, (count, channels, rows, cols)."""
+        pictures = method(self.model.command).textons
+        assert pictures
+        return [pictures(parts[0]) for parts in self.model.labels.values()]
+
+    def findings(self) -> dict[str, Any]:
+        """What the blocks held. Each measure of `verdict` is that of the worst label."""
+        return self.tally.described() | verdict.worst(self._verdicts().values())
+
+    def warnings(self) -> list[str]:
+        found, verdicts, scale = list(self._remarks), self._verdicts(), self._survey.scale()
+        if self.tally.wild:
+            found += [
+                f"{count} values are {value:.8g}, far outside the picture's {scale.low:g} to {scale.high:g}, "
+                f"and are left as they are: if that is a fill, say so with --nodata {value:.8g}"
+                for value, count in self._survey.fills.items()
+            ]
+        for label, parts in self.model.labels.items():
+            own = [*dict.fromkeys(warning for part in parts for warning in part.warnings)]
+            own += verdicts[label].warnings() if label in verdicts else []
+            found += [f"{label}: " * (len(self.model.labels) > 1) + warning for warning in own]
+        return found
+
+    def _verdicts(self) -> dict[str, verdict.Verdict]:
+        if applying.role(self.model) is not Role.SUBTRACTS:
+            return {}
+        return {label: verdict.of(parts, self.tally.glimpses.get(label)) for label, parts in self.model.labels.items()}
+
+
+def _flat_side(role: Role, canvas: Canvas, mark: Mark) -> int | None:
+    if role in (Role.SUBTRACTS, Role.GATES):
+        side = screening.flat_side(canvas.source, mark, round(1.2 * period.measure(canvas, mark).main))
+        # A mark on a blank area is learnt as it is, and is then found to hold no pattern.
+        shown = _without_flats(canvas, role, side, "auto").source
+        return side if all(screening.shows(shown, pieces) for pieces in by_label(mark).values()) else None
+    if role is not Role.DENOISES:
+        return None
+    boxes = replace(canvas, tile_side=384).boxes()
+    spread = (Piece(*box[:2], np.ones(box[2:], bool), plane=canvas.plane) for box in boxes[:: -(-len(boxes) // 4)])
+    return screening.flat_side(canvas.source, tuple(spread), DENOISERS_SIDE)
+
+
+def _without_flats(canvas: Canvas, role: Role, side: int | None, stuck_lines: str) -> Canvas:
+    assert isinstance(canvas.source, Screen)
+    if role not in (Role.SUBTRACTS, Role.GATES, Role.DENOISES):
+        return canvas
+    width = screening.WIDEST if stuck_lines == "repair" else screening.THIN
+    screen = replace(canvas.source, flat_side=side, line_width=width, hides_blanks=role is not Role.DENOISES)
+    return replace(canvas, source=screen)
+
+
+def _on_scale(model: Model, scale: Scale) -> Model:
+    """Each group's own scale, converted as the model's was."""
+
+    def converted(group: Group | None) -> Group | None:
+        if group is None or scale == model.scale:
+            return group
+        low, high = (
+            scale.low + (end - model.scale.low) * scale.span / model.scale.span for end in (group.low, group.high)
+        )
+        return Group(group.channels, low, high)
+
+    return replace(model, patterns=tuple(replace(p, group=converted(p.group)) for p in model.patterns))
+
+
+def _adapted(model: Model, canvas: Canvas) -> Model:
+    if not (adapt := method(model.command).adapt):
+        return model
+    return replace(model, patterns=tuple(adapt(p, learning.of_group(canvas, p.group)) for p in model.patterns))
+
+
+def _on_tile(model: Model, canvas: Canvas, maps: frozenset[str], adapting: bool, place: tuple[int, Box]) -> Block:
+    assert isinstance(canvas.source, Screen)
+    # Each tile has a screen of its own, so that what it read goes when it is done.
+    canvas = replace(canvas, plane=place[0], source=replace(canvas.source))
+    model = _adapted(model, canvas) if adapting else model
+    block, describe = applying.block(model, canvas, place[1], maps), method(model.command).plane_facts
+    if describe and (facts := describe(model.patterns[0])):
+        block.tally.planes[place[0]] = facts
+    return block

@@ -1,0 +1,174 @@
+"""What a method is shown of an image. Values that are not the picture become NaN, so that they have no vote."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from refsep.engine.tiles import Box, Source
+from refsep.marks.pieces import Mark, Piece, largest
+from refsep.pipeline import flats, survey
+
+THIN, WIDEST = 4, 32
+"""The most flat lines side by side that count as stuck: by themselves, and under `--stuck-lines repair`."""
+SIDES = (5, 128)
+"""The least and the greatest side of a blank square."""
+
+
+@dataclass(frozen=True)
+class Examined:
+    """A box of the image, (rows, cols, channels). Each mask is None where it would be all false."""
+
+    box: Box
+    values: np.ndarray
+    declared: np.ndarray | None = None
+    """What `--nodata` names."""
+    wild: np.ndarray | None = None
+    blank: np.ndarray | None = None
+    """Flat areas and flat lines."""
+    stuck_columns: np.ndarray | None = None
+    """The blank lines that are thin enough to be repaired."""
+    stuck_rows: np.ndarray | None = None
+
+    def cut(self, box: Box) -> "Examined":
+        place = box.within(self.box)
+        return replace(self, box=box, **{name: a[place] for name, a in vars(self).items() if isinstance(a, np.ndarray)})
+
+
+def union(*masks: np.ndarray | None) -> np.ndarray | None:
+    there = [mask for mask in masks if mask is not None]
+    return np.logical_or.reduce(there) if len(there) > 1 else there[0] if there else None
+
+
+def named(values: np.ndarray, nodata: tuple[float, ...]) -> np.ndarray | None:
+    """The ends of float32 are printed to six digits, so at that size a near value will do."""
+    with np.errstate(over="ignore"):
+        return union(*(np.isclose(values, v, 2e-6, 0) if abs(v) > 1e30 else values == v for v in nodata))
+
+
+def _without(values: np.ndarray, hidden: np.ndarray | None) -> np.ndarray:
+    return values if hidden is None else np.where(hidden, np.nan, values)
+
+
+@dataclass(frozen=True)
+class Screen:
+    """A `Source` in front of another."""
+
+    source: Source
+    nodata: tuple[float, ...] = ()
+    fences: np.ndarray | None = None
+    flat_side: int | None = None
+    line_width: int = 0
+    """The most flat lines side by side that are stuck. With 0, none is looked for."""
+    hides_blanks: bool = True
+    """A denoiser is shown them, as the zeros of sparse counts are flat too. They still keep their value."""
+    _last: list[tuple[int, Examined]] = field(default_factory=list, init=False, repr=False, compare=False)
+    """Each group of channels reads the same few boxes again."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_last": []}
+
+    @property
+    def shape(self) -> tuple[int, int, int, int]:
+        return self.source.shape
+
+    def read(self, plane: int, rows: slice, cols: slice, channels: tuple[int, ...] | None = None) -> np.ndarray:
+        found = self.examined(plane, Box.of(rows, cols))
+        masks = [found.declared, found.wild, found.blank if self.hides_blanks else None]
+        chosen = np.s_[..., slice(None) if channels is None else list(channels)]
+        return _without(found.values[chosen], union(*(mask[chosen] for mask in masks if mask is not None)))
+
+    def examined(self, plane: int, box: Box) -> Examined:
+        for there, found in [*self._last]:
+            if there == plane and _holds(found.box, box):
+                return found.cut(box)
+        found = self._examine(plane, box)
+        self._last[:] = [(plane, found), *self._last[:1]]
+        return found
+
+    def stuck_in(self, mark: Mark) -> tuple[bool, bool]:
+        """Whether the mark holds a stuck column, and a stuck row."""
+        found = [(self.examined(p.plane, Box(p.top, p.left, *p.inside.shape)), p.inside) for p in largest(mark, 512, 4)]
+        columns, rows = (
+            any(lines is not None and lines[inside].any() for lines, inside in pairs)
+            for pairs in ([(s.stuck_columns, i) for s, i in found], [(s.stuck_rows, i) for s, i in found])
+        )
+        return columns, rows
+
+    def _examine(self, plane: int, box: Box) -> Examined:
+        reach = max(3 * (self.flat_side or 0), 2 * flats.RUN if self.line_width else 0)
+        wider = box.grown((reach, reach), self.shape[1:3])
+        raw = self.source.read(plane, *wider.slices)
+        declared = named(raw, self.nodata)
+        values = _without(raw, declared)
+        found = Examined(wider, raw, declared, None if self.fences is None else survey.beyond(values, self.fences))
+        return (self._with_flats(found, values) if reach else found).cut(box)
+
+    def _with_flats(self, found: Examined, values: np.ndarray) -> Examined:
+        equal, reach = flats.Equal.of(values), min(max(self.flat_side or 0, 8, self.line_width), flats.RUN // 2)
+        lines = [flats.lines(values, equal, axis, self.shape[1 + axis], reach) for axis in (0, 1)]
+        blank = union(flats.areas(equal, self.flat_side) if self.flat_side else None, *lines)
+        stuck = [
+            None
+            if flat is None
+            else flats.thin(flat, flat | ~np.isfinite(values) | _wide(blank, lines[1 - axis]), axis, self.line_width)
+            for axis, flat in enumerate(lines)
+        ]
+        return replace(found, blank=blank, stuck_columns=stuck[0], stuck_rows=stuck[1])
+
+
+def _wide(blank: Any, crossing: np.ndarray | None) -> np.ndarray:
+    """What is blank, apart from the lines that cross."""
+    return blank if crossing is None else blank & ~crossing
+
+
+def _holds(outer: Box, inner: Box) -> bool:
+    return all(a.start <= b.start and b.stop <= a.stop for a, b in zip(outer.slices, inner.slices, strict=True))
+
+
+@dataclass(frozen=True)
+class Channels:
+    """A `Source` of some of a screen's channels."""
+
+    screen: Screen
+    chosen: tuple[int, ...]
+
+    @property
+    def shape(self) -> tuple[int, int, int, int]:
+        return (*self.screen.shape[:3], len(self.chosen))
+
+    def read(self, plane: int, rows: slice, cols: slice) -> np.ndarray:
+        return self.screen.read(plane, rows, cols, self.chosen)
+
+
+def shows(source: Source, mark: Mark) -> bool:
+    """Whether any of the mark is left to be seen."""
+    values = (
+        source.read(p.plane, *Box(p.top, p.left, *p.inside.shape).slices)[p.inside] for p in largest(mark, 384, 8)
+    )
+    return any(np.isfinite(each).any() for each in values)
+
+
+def flat_side(source: Source, mark: Mark, least: int) -> int | None:
+    """The side of the smallest square that is blank if it holds one value.
+
+    Rules on white paper, and sparse counts, are made of flat parts with all that varies close beside them. Then the
+    side is doubled until the mark shows that no more.
+    """
+    side = max(SIDES[0], least)
+    while side <= SIDES[1]:
+        if not any(_made_of_flats(source, piece, side) for piece in largest(mark, 384, 4)):
+            return side
+        side *= 2
+    return None
+
+
+def _made_of_flats(source: Source, piece: Piece, side: int) -> bool:
+    box = Box(piece.top, piece.left, *piece.inside.shape)
+    wider = box.grown((side, side), source.shape[1:3])
+    values = source.read(piece.plane, *wider.slices)
+    if (flat := flats.areas(flats.Equal.of(values), side)) is None:
+        return False
+    marked, close, values = (a[box.within(wider)][piece.inside] for a in (flat, flats.near(flat, side), values))
+    varies = np.fmin.reduce(values) < np.fmax.reduce(values)
+    return bool((varies & ((~close).sum(0) <= 0.3 * (~marked).sum(0))).any())

@@ -1,0 +1,78 @@
+"""What a mark shows before any method learns from it: a pattern or none, in which channels, and running which way."""
+
+import numpy as np
+
+from refsep.engine.model import Group, Sighting
+from refsep.engine.tiles import Box, Canvas
+from refsep.marks.pieces import Mark, largest
+from refsep.methods.shared import period
+from refsep.pipeline import evidence
+from refsep.pipeline.survey import Survey
+
+ALIKE = 4
+"""Channels whose ranges are within this factor can share a scale."""
+SHARED = 0.4
+"""Channels whose detail in the mark agrees so well hold one pattern."""
+STRIPED = 0.12
+"""Stripes run along the lines if whole lines explain this share of the steps across them, beyond chance."""
+
+
+def _samples(canvas: Canvas, mark: Mark) -> list[tuple[np.ndarray, np.ndarray]]:
+    """The largest pieces in the image's own units, (channels, rows, cols) with NaN for no data; and what is marked."""
+    samples = []
+    for piece in largest(mark, 512, 3):
+        box = Box(piece.top, piece.left, *piece.inside.shape)
+        wider = box.grown((evidence.SPARE,) * 2, canvas.shape)
+        inside = np.zeros(wider[2:], bool)
+        inside[box.within(wider)] = piece.inside
+        samples.append((np.moveaxis(canvas.source.read(piece.plane, *wider.slices), -1, 0), inside))
+    return samples
+
+
+def groups(canvas: Canvas, survey: Survey, mark: Mark, trusted: bool) -> tuple[np.ndarray, list[Group | None]]:
+    """Each channel's log odds of holding a pattern, and the groups of channels that share one.
+
+    A channel joins the best one that it agrees with, however faint the pattern is in it. None stands for them all.
+    """
+    samples, spans = _samples(canvas, mark), np.nan_to_num(survey.ends[1] - survey.ends[0])
+    odds = np.array([max(evidence.log_odds(v[c], inside) for v, inside in samples) for c in range(canvas.channels)])
+    steps = _steps(*samples[0])
+    agreement, free, found = abs(steps @ steps.T), spans > 0, list[Group | None]()
+    for leader in np.argsort(-odds, kind="stable"):
+        if free[leader] and (trusted or odds[leader] > evidence.LEAST):
+            members = (
+                free & (agreement[leader] > SHARED) & (spans < ALIKE * spans[leader]) & (spans > spans[leader] / ALIKE)
+            )
+            members[leader] = True
+            free &= ~members
+            channels = tuple(np.flatnonzero(members).tolist())
+            own = survey.scale(channels)
+            scale = canvas.scale if ALIKE * own.span > survey.scale().span else own
+            found.append(None if members.all() and scale is canvas.scale else Group(channels, scale.low, scale.high))
+    return odds, sorted(found, key=lambda group: group.channels if group else ())
+
+
+def _steps(values: np.ndarray, inside: np.ndarray) -> np.ndarray:
+    """Each channel's steps from pixel to pixel in the mark, with the steepest cut down, as a vector of length 1."""
+    values = np.where(inside, values, np.nan).astype("f8")
+    rows = np.nan_to_num(np.hstack([np.diff(values, axis=axis).reshape(len(values), -1) for axis in (1, 2)]))
+    rows = rows[:, :: rows.shape[1] // 20000 | 1]
+    rows /= abs(rows).max(1, keepdims=True, initial=0) + 1e-300
+    rows = np.tanh(
+        rows / (4 * abs(rows).sum(1, keepdims=True) / np.count_nonzero(rows, 1, keepdims=True).clip(1) + 1e-300)
+    )
+    return rows / (np.linalg.norm(rows, axis=1, keepdims=True) + 1e-300)
+
+
+def seen(canvas: Canvas, mark: Mark, odds: float) -> Sighting:
+    values, inside = _samples(canvas, mark)[0]
+    marked = np.where(inside, values[:: -(-len(values) // 4)] / np.float64(canvas.scale.span), np.nan)
+    rows, columns = (_striped(lines) for lines in (marked.swapaxes(1, 2), marked))
+    return Sighting(odds, period.measure(canvas, mark).longest, along_rows=rows, along_columns=columns)
+
+
+def _striped(values: np.ndarray) -> bool:
+    """Whether (channels, rows, cols) has stripes down its columns. Only each step's sign votes, so no edge decides."""
+    steps = np.diff(values, 2, axis=2)
+    count, votes = np.count_nonzero(~np.isnan(steps), 1), np.nansum(np.sign(steps), 1)
+    return bool((votes**2 - count).sum() > STRIPED * max(float((count * (count - 1)).sum()), 1))

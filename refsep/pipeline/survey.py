@@ -1,0 +1,154 @@
+"""One look at all of an image: each channel's range, and the fences beyond which a value is wild.
+
+A channel's *body* is the range of its picture: the bulk of its values, and whatever fills an area. Flat areas do not
+count, as a fill is flat. A value is wild if it lies beyond the body by `FENCE` times the body's width.
+"""
+
+import math
+from collections import Counter
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from refsep.engine.tiles import Box, Canvas, Scale, Source, mapped
+from refsep.errors import RefsepError
+from refsep.marks.pieces import Mark, largest
+
+FENCE = 3
+AREA = 16
+"""What covers half of a square of this side is picture, however bright."""
+SAMPLE = 2**14
+FILL = 9
+"""So many pixels of one wild value are likely to be a fill."""
+
+Place = tuple[int, Box]
+
+
+@dataclass(frozen=True)
+class Survey:
+    ends: np.ndarray
+    """(2, channels): the least and the greatest value that is not wild; NaN for a channel with no data."""
+    usual: np.ndarray
+    """Each channel's median."""
+    fences: np.ndarray | None = None
+    """(2, channels), or None if no value is wild."""
+    fills: dict[float, int] = field(default_factory=dict)
+    """How many there are of each wild value that is likely to be a fill."""
+
+    def scale(self, channels: tuple[int, ...] | None = None) -> Scale:
+        low, high = self.ends if channels is None else self.ends[:, channels]
+        return Scale(float(np.nanmin(low)), float(np.nanmax(high)))
+
+
+def surveyed(canvas: Canvas, mark: Mark, fencing: bool) -> Survey:
+    """One pass over every plane, and two more if some values look wild. It does not depend on `--tile`."""
+    source = canvas.source
+    places = [(plane, box) for plane in range(source.shape[0]) for box in Canvas(source, 0, canvas.scale).boxes()]
+    size = max(SAMPLE // len(places) // (1 + canvas.channels // 16), 16)
+    ends, values, flat = zip(*mapped(canvas.mapper, partial(_glance, source, size), places), strict=True)
+    extremes, samples = _hull(*ends), list(zip(np.concatenate(values).T, np.concatenate(flat).T, strict=True))
+    if np.isnan(extremes).all():
+        raise RefsepError("it holds no data: every pixel is NaN or no-data")
+    usual = np.array([_quantiles(v[~flat] if (~flat).any() else v, 0.5)[0] for v, flat in samples])
+
+    def fences(areas: np.ndarray) -> np.ndarray | None:
+        found = np.transpose([_fences(*sample, held) for sample, held in zip(samples, areas.T, strict=True)])
+        return found if (extremes[0] < found[0]).any() or (extremes[1] > found[1]).any() else None
+
+    if not fencing or fences(extremes * np.nan) is None:
+        return Survey(extremes, usual)
+    found = fences(_hull(*mapped(canvas.mapper, partial(_areas, source), places), *_marked(source, mark)))
+    if found is None:
+        return Survey(extremes, usual)
+    ends, counts = zip(*mapped(canvas.mapper, partial(_within, source, found), places), strict=True)
+    fills = {value: count for value, count in sum(counts, Counter[float]()).most_common(3) if count >= FILL}
+    return Survey(_hull(*ends), usual, found, fills)
+
+
+def _hull(*ends: np.ndarray) -> np.ndarray:
+    """Of ranges, each (2, ...). NaN is no range."""
+    return np.array([np.fmin.reduce(ends, 0)[0], np.fmax.reduce(ends, 0)[1]], "f8")
+
+
+def _ends(values: np.ndarray) -> np.ndarray:
+    """Of the finite values of each channel of (..., channels)."""
+    rows = values.reshape(-1, values.shape[-1])
+    columns = rows.T if rows.shape[1] > 4 else np.ascontiguousarray(rows.T)
+    ends = np.array([np.fmin.reduce(columns, 1), np.fmax.reduce(columns, 1)], "f8")
+    return _ends(np.where(np.isinf(values), np.nan, values)) if np.isinf(ends).any() else ends
+
+
+def _glance(source: Source, size: int, place: Place) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A box's extremes, a sample of its pixels, and which of those equal a neighbour."""
+    values, (_, _, rows, cols) = source.read(place[0], *place[1].slices), place[1]
+    # A stride with no factor in common with the size visits every row and column alike.
+    stride = next(k for k in range(int(rows * cols * 0.382) + 1, 2 * rows * cols + 2) if math.gcd(k, rows * cols) == 1)
+    y, x = np.divmod(np.arange(min(size, rows * cols)) * stride % (rows * cols), cols)
+    sample, flat = values[y, x], np.zeros((len(y), values.shape[2]), bool)
+    for step in (-1, 1):
+        flat |= (values[(y + step) % rows, x] == sample) & (rows > 1)
+        flat |= (values[y, (x + step) % cols] == sample) & (cols > 1)
+    return _ends(values), sample, flat
+
+
+def _quantiles(values: np.ndarray, *shares: float) -> np.ndarray:
+    ordered = np.sort(values[np.isfinite(values)])
+    if not ordered.size:
+        return np.full(len(shares), np.nan)
+    return ordered[np.rint(np.multiply(shares, ordered.size - 1)).astype(int)].astype("f8")
+
+
+def _fences(values: np.ndarray, flat: np.ndarray, areas: np.ndarray) -> np.ndarray:
+    """For one channel. The body grows for as long as values lie thickly enough within its fences."""
+    picture = values[~flat & np.isfinite(values)].astype("f8")
+    body = _hull(_quantiles(picture, 0.05, 0.95), areas)
+    if picture.size < max(100, 0.1 * np.count_nonzero(np.isfinite(values))) or body[0] == body[1]:
+        # In a drawing or in sparse counts, the flat areas are the picture.
+        picture = values[np.isfinite(values)].astype("f8")
+        body = _hull(_quantiles(picture, 0.05, 0.95), body)
+    if picture.size < 100 or not body[0] < body[1]:
+        return np.array([-np.inf, np.inf])
+    while True:
+        fences = body + FENCE * np.ptp(body) * np.array([-1, 1])
+        grown = _hull(_quantiles(picture[(picture >= fences[0]) & (picture <= fences[1])], 0.001, 0.999), body)
+        if np.array_equal(grown, body):
+            return fences
+        body = grown
+
+
+def _areas(source: Source, place: Place) -> np.ndarray:
+    """The range of the medians of a box's squares. One that is mostly missing, or mostly one extreme, has no say."""
+    values = source.read(place[0], *place[1].slices)
+    padded = np.pad(values, [(0, -length % AREA) for length in values.shape[:2]] + [(0, 0)], constant_values=np.nan)
+    squares = padded.reshape(-1, AREA, padded.shape[1] // AREA, AREA, values.shape[2]).transpose(0, 2, 4, 1, 3)
+    ordered = np.sort(squares.reshape(-1, values.shape[2], AREA**2))
+    count = np.count_nonzero(~np.isnan(ordered), 2, keepdims=True)
+    median, top = (np.take_along_axis(ordered, index.clip(0), 2) for index in (count // 2, count - 1))
+    return _ends(
+        np.where((count >= AREA**2 / 2) & (ordered[..., :1] < median) & (median < top), median, np.nan)[..., 0]
+    )
+
+
+def _marked(source: Source, mark: Mark) -> list[np.ndarray]:
+    """What is marked is picture too, however small and bright, unless it is mostly one value."""
+    found = []
+    for piece in largest(mark, 128, 16):
+        values = source.read(piece.plane, *Box(piece.top, piece.left, *piece.inside.shape).slices)[piece.inside]
+        low, median, high = np.transpose([_quantiles(channel, 0, 0.5, 1) for channel in values.T])
+        found.append(np.where((low < median) & (median < high), [median, median], np.nan))
+    return found
+
+
+def _within(source: Source, fences: np.ndarray, place: Place) -> tuple[np.ndarray, Counter[float]]:
+    values = source.read(place[0], *place[1].slices)
+    wild = beyond(values, fences)
+    found, counts = np.unique(values[wild], return_counts=True)
+    commonest = {float(found[index]): int(counts[index]) for index in np.argsort(-counts)[:8]}
+    return _ends(np.where(wild, np.nan, values)), Counter(commonest)
+
+
+def beyond(values: np.ndarray, fences: np.ndarray) -> np.ndarray:
+    """Which finite values of (..., channels) are wild."""
+    low, high = fences.clip(-np.finfo(values.dtype).max, np.finfo(values.dtype).max).astype(values.dtype)
+    return ((values < low) | (values > high)) & np.isfinite(values)
