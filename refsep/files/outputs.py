@@ -109,7 +109,8 @@ class Output:
         # The largest 64-bit integers round up as floats, and would wrap.
         top = high if dtype.itemsize < 8 else np.nextafter(float(high), 0)
         scaled = values.astype(np.result_type(values, working_type(dtype)))
-        scaled *= self.gain
+        with np.errstate(over="ignore"):
+            scaled *= self.gain
         scaled += self.offset
         np.rint(scaled, out=scaled)
         missing = None

@@ -188,7 +188,7 @@ def _restored(model: Model, seen: Examined, patterns: list[np.ndarray]) -> tuple
     if hidden is not None:
         for pattern in patterns:
             np.copyto(pattern, values if method(model.command).denoises else 0, where=hidden)
-    if not np.isfinite(values.sum(dtype="f8")):
+    if not np.isfinite(values).all():
         for pattern in patterns:
             pattern[~np.isfinite(values)] = np.nan
     residual, repaired = values - sum(patterns[1:], patterns[0]), list[np.ndarray | None]([None, None])

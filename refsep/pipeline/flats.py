@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-RUN = 64
+RUN = 32
 """A line is flat where it holds one value for so many pixels, or from end to end."""
 SHORTEST = 16
 """An image that is shorter than this along its lines has no flat ones."""
@@ -50,6 +50,10 @@ class Equal(NamedTuple):
     def of(cls, values: np.ndarray) -> "Equal":
         return cls(values[1:] == values[:-1], values[:, 1:] == values[:, :-1])
 
+    @classmethod
+    def both(cls, mask: np.ndarray) -> "Equal":
+        return cls(mask[1:] & mask[:-1], mask[:, 1:] & mask[:, :-1])
+
 
 def areas(equal: Equal, side: int) -> np.ndarray | None:
     """Squares of one value, and their ragged rims, as far again. None if there are none."""
@@ -86,7 +90,12 @@ def lines(values: np.ndarray, equal: Equal, axis: int, length: int, reach: int) 
 
 
 def thin(flat: np.ndarray, hidden: np.ndarray, axis: int, width: int) -> np.ndarray:
-    """Those of the flat lines along the axis that lie at most `width` together, with picture on both sides."""
+    """Those of the flat lines along the axis that lie at most `width` together, with picture on both sides.
+
+    They are twice as long as a line that is only left alone, since stripes leave short ones beside a saturated area.
+    """
+    run = min(2 * RUN, flat.shape[axis])
+    flat = _covered(_starts(flat, run, axis), run, axis)
     gap, widths = width + 1, [(width,) * 2 if each == 1 - axis else (0, 0) for each in range(3)]
     wide = _covered(_starts(np.pad(hidden, widths, constant_values=True), gap, 1 - axis), gap, 1 - axis)
     return flat & ~_cut(wide, 1 - axis, width, -width)

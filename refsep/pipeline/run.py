@@ -18,11 +18,12 @@ from refsep.pipeline import applying, grey_scale, learning, screening, verdict
 from refsep.pipeline.applying import Block
 from refsep.pipeline.findings import Tally
 from refsep.pipeline.screening import Screen
-from refsep.pipeline.survey import surveyed
+from refsep.pipeline.survey import Survey, surveyed
 from refsep.request import Request
 
 DENOISERS_SIDE = 8
-"""The least side of a blank square. For the others it is too large to lie between two stripes."""
+"""The least side of a blank square."""
+BOLD = 0.5
 
 
 class Run:
@@ -52,7 +53,7 @@ class Run:
         if saved and not settings.range:
             scale, self._remarks = grey_scale.transferred(saved, scale, white)
         canvas = replace(image, source=replace(screen, fences=survey.fences), scale=scale, usual=survey.usual)
-        side = saved.flat_side if saved else _flat_side(role, canvas, mark)
+        side = saved.flat_side if saved else _flat_side(role, canvas, survey, mark)
         self.canvas = _without_flats(
             canvas, role, side, (saved.patterns[0].settings if saved else settings).stuck_lines
         )
@@ -95,8 +96,8 @@ class Run:
         found, verdicts, scale = list(self._remarks), self._verdicts(), self._survey.scale()
         if self.tally.wild:
             found += [
-                f"{count} values are {value:.8g}, far outside the picture's {scale.low:g} to {scale.high:g}, "
-                f"and are left as they are: if that is a fill, say so with --nodata {value:.8g}"
+                f"{count} values are {_typed(value)}, far outside the picture's {scale.low:g} to {scale.high:g}, "
+                f"and are left as they are: if that is a fill, say so with --nodata {_typed(value)}"
                 for value, count in self._survey.fills.items()
             ]
         for label, parts in self.model.labels.items():
@@ -111,9 +112,23 @@ class Run:
         return {label: verdict.of(parts, self.tally.glimpses.get(label)) for label, parts in self.model.labels.items()}
 
 
-def _flat_side(role: Role, canvas: Canvas, mark: Mark) -> int | None:
+def _typed(value: float) -> str:
+    """So that `--nodata` reads the same value back."""
+    if value.is_integer() and abs(value) <= 2**64:
+        return str(int(value))
+    return (
+        str(np.float32(value))
+        if abs(value) <= float(np.finfo("f4").max) and float(np.float32(value)) == value
+        else repr(value)
+    )
+
+
+def _flat_side(role: Role, canvas: Canvas, survey: Survey, mark: Mark) -> int | None:
     if role in (Role.SUBTRACTS, Role.GATES):
-        side = screening.flat_side(canvas.source, mark, round(1.2 * period.measure(canvas, mark).main))
+        # A pattern that spans the image's range, as a halftone does, can leave its ends flat between two stripes.
+        low, _, high = screening.spread(canvas.source, mark)
+        bold = (high - low > BOLD * (survey.ends[1] - survey.ends[0])).any()
+        side = screening.flat_side(canvas.source, mark, round(1.2 * period.measure(canvas, mark).main) if bold else 0)
         # A mark on a blank area is learnt as it is, and is then found to hold no pattern.
         shown = _without_flats(canvas, role, side, "auto").source
         return side if all(screening.shows(shown, pieces) for pieces in by_label(mark).values()) else None

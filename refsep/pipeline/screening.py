@@ -96,7 +96,7 @@ class Screen:
         return columns, rows
 
     def _examine(self, plane: int, box: Box) -> Examined:
-        reach = max(3 * (self.flat_side or 0), 2 * flats.RUN if self.line_width else 0)
+        reach = max(3 * (self.flat_side or 0), 3 * flats.RUN if self.line_width else 0)
         wider = box.grown((reach, reach), self.shape[1:3])
         raw = self.source.read(plane, *wider.slices)
         declared = named(raw, self.nodata)
@@ -105,8 +105,10 @@ class Screen:
         return (self._with_flats(found, values) if reach else found).cut(box)
 
     def _with_flats(self, found: Examined, values: np.ndarray) -> Examined:
-        equal, reach = flats.Equal.of(values), min(max(self.flat_side or 0, 8, self.line_width), flats.RUN // 2)
-        lines = [flats.lines(values, equal, axis, self.shape[1 + axis], reach) for axis in (0, 1)]
+        equal, reach = flats.Equal.of(values), min(max(self.flat_side or 0, 8, self.line_width), flats.RUN)
+        # A line of wild values says as little as a line of one value.
+        alike = equal if found.wild is None else flats.Equal(*map(np.logical_or, equal, flats.Equal.both(found.wild)))
+        lines = [flats.lines(values, alike, axis, self.shape[1 + axis], reach) for axis in (0, 1)]
         blank = union(flats.areas(equal, self.flat_side) if self.flat_side else None, *lines)
         stuck = [
             None
@@ -147,6 +149,13 @@ def shows(source: Source, mark: Mark) -> bool:
         source.read(p.plane, *Box(p.top, p.left, *p.inside.shape).slices)[p.inside] for p in largest(mark, 384, 8)
     )
     return any(np.isfinite(each).any() for each in values)
+
+
+def spread(source: Source, mark: Mark) -> np.ndarray:
+    """(3, channels): about the least, the median and about the greatest value in the mark's largest piece."""
+    (piece,) = largest(mark, 256, 1)
+    values = source.read(piece.plane, *Box(piece.top, piece.left, *piece.inside.shape).slices)[piece.inside]
+    return np.transpose([survey.quantiles(channel, 0.01, 0.5, 0.99) for channel in values.T])
 
 
 def flat_side(source: Source, mark: Mark, least: int) -> int | None:

@@ -3,14 +3,16 @@
 import numpy as np
 
 from refsep.engine.model import Group, Sighting
-from refsep.engine.tiles import Box, Canvas
+from refsep.engine.tiles import Box, Canvas, Scale
 from refsep.marks.pieces import Mark, largest
 from refsep.methods.shared import period
-from refsep.pipeline import evidence
+from refsep.pipeline import evidence, screening
 from refsep.pipeline.survey import Survey
 
 ALIKE = 4
 """Channels whose ranges are within this factor can share a scale."""
+WIDEST = 100
+"""A scale spans at most so many times the mark's own values, lest one very bright thing leave the pattern no digits."""
 SHARED = 0.4
 """Channels whose detail in the mark agrees so well hold one pattern."""
 STRIPED = 0.12
@@ -36,7 +38,7 @@ def groups(canvas: Canvas, survey: Survey, mark: Mark, trusted: bool) -> tuple[n
     """
     samples, spans = _samples(canvas, mark), np.nan_to_num(survey.ends[1] - survey.ends[0])
     odds = np.array([max(evidence.log_odds(v[c], inside) for v, inside in samples) for c in range(canvas.channels)])
-    steps = _steps(*samples[0])
+    steps, (low, middle, high) = _steps(*samples[0]), np.nan_to_num(screening.spread(canvas.source, mark))
     agreement, free, found = abs(steps @ steps.T), spans > 0, list[Group | None]()
     for leader in np.argsort(-odds, kind="stable"):
         if free[leader] and (trusted or odds[leader] > evidence.LEAST):
@@ -47,6 +49,9 @@ def groups(canvas: Canvas, survey: Survey, mark: Mark, trusted: bool) -> tuple[n
             free &= ~members
             channels = tuple(np.flatnonzero(members).tolist())
             own = survey.scale(channels)
+            span = np.clip(WIDEST * (high - low)[members].max(), own.span / 1e4, own.span)
+            if ALIKE * span < own.span:
+                own = Scale(float(middle[leader] - span / 2), float(middle[leader] + span / 2))
             scale = canvas.scale if ALIKE * own.span > survey.scale().span else own
             found.append(None if members.all() and scale is canvas.scale else Group(channels, scale.low, scale.high))
     return odds, sorted(found, key=lambda group: group.channels if group else ())

@@ -13,9 +13,13 @@ import numpy as np
 
 from refsep.engine.tiles import Box, Canvas, Scale, Source, mapped
 from refsep.errors import RefsepError
+from refsep.marks import recurring
 from refsep.marks.pieces import Mark, largest
+from refsep.pipeline import flats
 
 FENCE = 3
+CONSTANT = 100
+"""The fence of a band of one value, in widths of the other bands."""
 AREA = 16
 """What covers half of a square of this side is picture, however bright."""
 SAMPLE = 2**14
@@ -50,10 +54,14 @@ def surveyed(canvas: Canvas, mark: Mark, fencing: bool) -> Survey:
     extremes, samples = _hull(*ends), list(zip(np.concatenate(values).T, np.concatenate(flat).T, strict=True))
     if np.isnan(extremes).all():
         raise RefsepError("it holds no data: every pixel is NaN or no-data")
-    usual = np.array([_quantiles(v[~flat] if (~flat).any() else v, 0.5)[0] for v, flat in samples])
+    usual = np.array([quantiles(v[~flat] if (~flat).any() else v, 0.5)[0] for v, flat in samples])
 
     def fences(areas: np.ndarray) -> np.ndarray | None:
         found = np.transpose([_fences(*sample, held) for sample, held in zip(samples, areas.T, strict=True)])
+        if (constant := extremes[0] == extremes[1]).any() and (varied := extremes[0] < extremes[1]).any():
+            # A band of one value has no picture of its own to be judged by.
+            low, high = np.fmax(found[0], extremes[0])[varied].min(), np.fmin(found[1], extremes[1])[varied].max()
+            found[:, constant] = [[low - CONSTANT * (high - low)], [high + CONSTANT * (high - low)]]
         return found if (extremes[0] < found[0]).any() or (extremes[1] > found[1]).any() else None
 
     if not fencing or fences(extremes * np.nan) is None:
@@ -63,7 +71,7 @@ def surveyed(canvas: Canvas, mark: Mark, fencing: bool) -> Survey:
         return Survey(extremes, usual)
     ends, counts = zip(*mapped(canvas.mapper, partial(_within, source, found), places), strict=True)
     fills = {value: count for value, count in sum(counts, Counter[float]()).most_common(3) if count >= FILL}
-    return Survey(_hull(*ends), usual, found, fills)
+    return Survey(_hull(*ends), np.where(np.isnan(_hull(*ends)[0]), np.nan, usual), found, fills)
 
 
 def _hull(*ends: np.ndarray) -> np.ndarray:
@@ -92,7 +100,7 @@ def _glance(source: Source, size: int, place: Place) -> tuple[np.ndarray, np.nda
     return _ends(values), sample, flat
 
 
-def _quantiles(values: np.ndarray, *shares: float) -> np.ndarray:
+def quantiles(values: np.ndarray, *shares: float) -> np.ndarray:
     ordered = np.sort(values[np.isfinite(values)])
     if not ordered.size:
         return np.full(len(shares), np.nan)
@@ -101,25 +109,30 @@ def _quantiles(values: np.ndarray, *shares: float) -> np.ndarray:
 
 def _fences(values: np.ndarray, flat: np.ndarray, areas: np.ndarray) -> np.ndarray:
     """For one channel. The body grows for as long as values lie thickly enough within its fences."""
-    picture = values[~flat & np.isfinite(values)].astype("f8")
-    body = _hull(_quantiles(picture, 0.05, 0.95), areas)
+    levels, counts = np.unique(values[np.isfinite(values)], return_counts=True)
+    # A fill that is scattered is not flat, but it is common, and lies at one end.
+    ends = [end for step in (1, -1) for end in levels[::step][:3][counts[::step][:3] > 0.01 * len(values)]]
+    picture = values[~flat & np.isfinite(values) & ~np.isin(values, ends)].astype("f8")
+    body = _hull(quantiles(picture, 0.05, 0.95), areas)
     if picture.size < max(100, 0.1 * np.count_nonzero(np.isfinite(values))) or body[0] == body[1]:
         # In a drawing or in sparse counts, the flat areas are the picture.
         picture = values[np.isfinite(values)].astype("f8")
-        body = _hull(_quantiles(picture, 0.05, 0.95), body)
+        body = _hull(quantiles(picture, 0.05, 0.95), body)
     if picture.size < 100 or not body[0] < body[1]:
         return np.array([-np.inf, np.inf])
     while True:
         fences = body + FENCE * np.ptp(body) * np.array([-1, 1])
-        grown = _hull(_quantiles(picture[(picture >= fences[0]) & (picture <= fences[1])], 0.001, 0.999), body)
+        grown = _hull(quantiles(picture[(picture >= fences[0]) & (picture <= fences[1])], 0.001, 0.999), body)
         if np.array_equal(grown, body):
             return fences
         body = grown
 
 
 def _areas(source: Source, place: Place) -> np.ndarray:
-    """The range of the medians of a box's squares. One that is mostly missing, or mostly one extreme, has no say."""
+    """The range of the medians of a box's squares. One that is mostly missing, flat or at its extreme has no say."""
     values = source.read(place[0], *place[1].slices)
+    if (flat := flats.areas(flats.Equal.of(values), 3)) is not None:
+        values = np.where(flat, np.nan, values)
     padded = np.pad(values, [(0, -length % AREA) for length in values.shape[:2]] + [(0, 0)], constant_values=np.nan)
     squares = padded.reshape(-1, AREA, padded.shape[1] // AREA, AREA, values.shape[2]).transpose(0, 2, 4, 1, 3)
     ordered = np.sort(squares.reshape(-1, values.shape[2], AREA**2))
@@ -131,13 +144,25 @@ def _areas(source: Source, place: Place) -> np.ndarray:
 
 
 def _marked(source: Source, mark: Mark) -> list[np.ndarray]:
-    """What is marked is picture too, however small and bright, unless it is mostly one value."""
+    """What is marked is picture too, however small or thin, unless it is one value."""
     found = []
-    for piece in largest(mark, 128, 16):
-        values = source.read(piece.plane, *Box(piece.top, piece.left, *piece.inside.shape).slices)[piece.inside]
-        low, median, high = np.transpose([_quantiles(channel, 0, 0.5, 1) for channel in values.T])
-        found.append(np.where((low < median) & (median < high), [median, median], np.nan))
+    for piece in largest(mark, 192, 8):
+        values = source.read(piece.plane, *Box(piece.top, piece.left, *piece.inside.shape).slices)
+        channels = np.where(piece.inside & np.isfinite(np.moveaxis(values, -1, 0)), np.moveaxis(values, -1, 0), np.nan)
+        found.append(np.transpose([_ends(_held(channel)[:, None])[:, 0] for channel in channels]))
     return found
+
+
+def _held(values: np.ndarray) -> np.ndarray:
+    """What one channel of a mark holds on the whole, along a line, or all over."""
+    low, median, high = quantiles(values, 0, 0.5, 1)
+    medians, varies = recurring.line_medians(values)
+    held = [median if low < median < high else np.nan, *medians[varies]]
+    for sign in (1, -1):
+        peaks = recurring.peaks(sign * values)
+        if len(np.unique(peaks)) > max(len(peaks) / 3, 3):
+            held.append(sign * recurring.usual_peak(sign * values))
+    return np.array(held, "f8")
 
 
 def _within(source: Source, fences: np.ndarray, place: Place) -> tuple[np.ndarray, Counter[float]]:

@@ -65,9 +65,7 @@ def glimpsed(
     if not places or min(shape) < SIDE // 2:
         return None
     shown = np.array([~hidden[place] for place in places])
-    both = np.where(
-        shown, np.array([[part[place] for place in places] for part in (pattern, residual)], "f8") / span, 0
-    )
+    both = np.where(shown, [[part[place] for place in places] for part in (pattern, residual)], 0) / np.float64(span)
     level = both.sum((2, 3), keepdims=True) / shown.sum((1, 2), keepdims=True).clip(1)
     both = ((both - level) * shown).clip(-1e3, 1e3).astype("f4").transpose(0, 1, 4, 2, 3)
     if step > 1:

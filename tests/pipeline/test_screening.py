@@ -150,3 +150,25 @@ def test_a_dead_column_in_a_mark_that_holds_nothing_else_is_the_pattern():
     image[:, 30] = 0
     result, out = cleaned("separate", image)
     assert abs(out - picture()).max() < 0.06 and not result.warnings
+
+
+def test_two_scattered_fills_and_a_band_of_nothing_else_have_no_vote():
+    image, draws = spoilt("separate"), np.random.default_rng(3).random(Y.shape)
+    filled = np.select([draws < 0.04, draws > 0.96], [-9999, 32767], image).astype("f4")
+    result, out = cleaned("separate", filled)
+    assert left(image, picture(), out, filled == image) < 0.3 and sum("--nodata" in w for w in result.warnings) == 2
+    bands = np.dstack([spoilt("nlmeans"), np.full(Y.shape, np.finfo("f4").min)])
+    out = cleaned("nlmeans", bands)[1]
+    assert left(bands[..., 0], picture(), out[..., 0]) < 0.4 and np.array_equal(out[..., 1], bands[..., 1])
+
+
+def test_the_advice_names_a_large_integer_exactly():
+    image = (1000 * spoilt("nlf")).astype("i4")
+    image[100:106, 100:106] = -(2**31) + 1
+    assert any("--nodata -2147483647" in text for text in cleaned("nlf", image)[0].warnings)
+
+
+def test_thin_bold_rules_in_the_mark_are_not_wild():
+    image = picture() + 20 * (Y % 24 == 0)
+    result, out = cleaned("separate", image)
+    assert not result.findings["wild_values"] and (out - picture()).std() < 0.3 * (image - picture()).std()

@@ -23,6 +23,7 @@ from refsep.numerics.patches import dots
 from refsep.options import MAX_PATCH, Settings
 
 MOST_CHANNELS = 8
+BOLD = 12
 SKETCH = 0.4
 """The sigma of the sketch, in the pattern's longest periods. It takes 4% of a tone with that period."""
 
@@ -38,6 +39,8 @@ class Look:
     """The mean of the marked patches."""
     half: float | None = None
     """The explained share of a patch at which the pattern is half present."""
+    bold: float | None = None
+    """Detail beyond this is far bolder than the marked patches'. None is taken where it lies."""
 
 
 @dataclass(frozen=True)
@@ -71,7 +74,7 @@ def role(settings: Settings, channels: int) -> Role:
 
 def layout(settings: Settings, look: Look) -> overlap.Layout:
     assert settings.patch is not None and look.sketch is not None
-    return overlap.Layout(settings.patch, look.sketch, settings.normalize)
+    return overlap.Layout(settings.patch, look.sketch, settings.normalize, look.bold)
 
 
 def margin(settings: Settings, look: Look) -> tuple[int, int]:
@@ -104,7 +107,8 @@ def study(canvas: Canvas, mark: Mark, settings: Settings, periods: float, most: 
         # Patches with far more contrast than the rest hold an edge of the picture, and not just the pattern.
         energies = dots(found.points.T, found.points.T)
         calm = energies <= 1.5 * np.median(energies)
-        look = replace(look, energy=float(energies[calm].mean()) + 1e-12)
+        bold = None if settings.normalize else BOLD * float(abs(found.points[calm]).max()) + 1e-6
+        look = replace(look, energy=float(energies[calm].mean()) + 1e-12, bold=bold)
         points = plan.compared(found.points[calm].T).T
         found = Reference(points, found.centres[calm], Coverage.of(len(points), area(mark)))
     else:

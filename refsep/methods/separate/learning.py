@@ -100,6 +100,8 @@ def learn_sparing(canvas: Canvas, mark: Mark, keep: Mark, settings: Settings) ->
         *both, distinct = zip(*map(sparing.apart, found, spared), strict=True)
         found, kept = list(both[0]), np.array(both[1])
         warnings += [] if all(distinct) else [HOLDS_THE_PATTERN]
+        if area(keep) < (2 * length) ** 2 + 256:
+            warnings.append("the sample to keep is too small to be told from the pattern: choose a larger one")
     patterned = np.array([settings.trust_mark or evidence.patterned(each) for each in found])
     contrast = float(np.sqrt(sum(each.variance() for each in found) / canvas.channels))
     return Learnt(

@@ -33,7 +33,7 @@ def measured(canvas: Canvas, piece: Piece, spacing: int) -> str:
 def _sparse_counts(canvas: Canvas, *boxes: Box) -> bool:
     """Whether parts of the image are a few photons or none, from which nothing could be subtracted.
 
-    Their values are whole and are often 0, and their variance from pixel to pixel is their mean.
+    Their values are whole and are sometimes 0, and their variance from pixel to pixel is their mean.
     """
     found = total = 0
     for box in boxes:
@@ -47,9 +47,9 @@ def _sparse_counts(canvas: Canvas, *boxes: Box) -> bool:
         )
         zeros, mean = (squares == 0).mean((1, 2)), squares.mean((1, 2))
         corners = np.diff(np.diff(squares, axis=1), axis=2)
-        like = (abs((corners**2).mean((1, 2)) / 4 - mean) < 0.35 * mean) & (abs(zeros - np.exp(-mean)) < 0.1)
-        sparse = (zeros > 0.03) & (mean > 0.015)
-        found, total = found + np.count_nonzero(like & sparse), total + np.count_nonzero(sparse)
+        like = (abs((corners**2).mean((1, 2)) / 4 - mean) < 0.35 * mean) & (abs(zeros - np.exp(-mean)) < 0.15)
+        sparse = (zeros > 0) & (mean > 0.015)
+        found, total = found + int((like & sparse).sum()), total + int(sparse.sum())
     return found > max(0.6 * total, 4)
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from refsep.marks import recurring
 from refsep.methods.separate.hints import integrated
 from refsep.numerics.filters import blur
 
@@ -16,6 +17,8 @@ BOLD = 6.0
 WIDTH = 15
 """A spike is narrower than this along both rows and columns, in spaced pixels."""
 RIM = 2
+ROUGHEST = 4
+"""The most by which the limit rises. The slopes of a wide star are rough all over too."""
 AROUND = 1.5
 """The sigma over which roughness is taken, in spaced pixels."""
 
@@ -29,12 +32,18 @@ class Limits:
 
     @classmethod
     def of(cls, values: np.ndarray, inside: np.ndarray, spacing: int) -> "Limits":
-        """From the mark. A pattern of thin lines is itself all spikes, so the limit lies well above those too."""
+        """From the mark. A pattern of thin lines or dots is itself all spikes, so the limit lies well above those."""
         level = values - np.median(values[:, inside], 1)[:, None, None]
         tame = level.clip(*np.multiply([-3, 3], np.quantile(abs(level[:, inside]), 0.9)))
         detail = abs(tame - blur(tame, 4 * spacing)).max(0)[inside]
-        bold = max(BOLD * np.quantile(detail, 0.9), 2.5 * np.quantile(_heights(values, spacing)[inside], 0.95)) + 1e-12
-        steepness = _steps(values)[1][inside]
+        steepness, heights = _steps(values)[1], _heights(values, spacing)
+        marked = [np.where(inside, part, np.nan) for part in (steepness, heights)]
+        own = [recurring.usual_peak(part, recurring.SQUARE * spacing) for part in marked]
+        own.append(recurring.line_medians(marked[0])[0].max(initial=0))
+        bold = (
+            max(BOLD * np.quantile(detail, 0.9), 1.5 * np.nanmax(own), 2.5 * np.quantile(heights[inside], 0.95)) + 1e-12
+        )
+        steepness = steepness[inside]
         return cls(float(bold), float(np.exp(np.log(steepness + bold / 200).mean())))
 
     def tamed(self, values: np.ndarray, spacing: int) -> tuple[np.ndarray, np.ndarray]:
@@ -46,7 +55,7 @@ class Limits:
         around = blur(np.log(steepness + np.float32(self.bold / 200)), AROUND * spacing)
         # Only what is rough over a whole area counts, and not the strokes and edges themselves.
         around = np.exp(_square(np.maximum, _square(np.minimum, around, WIDTH * spacing | 1), WIDTH * spacing | 1))
-        limit = np.maximum(around * np.float32(self.bold / self.roughness), self.bold)
+        limit = (around * np.float32(self.bold / self.roughness)).clip(self.bold, ROUGHEST * self.bold)
         if (peaks := _heights(values, spacing) > limit).any():
             spikes = _square(np.logical_or, peaks, 2 * RIM + 1)
         if (steepness > limit).any():

@@ -27,6 +27,8 @@ class Layout:
     sketch: float
     """The Gaussian's sigma in pixels; 0 takes nothing off."""
     normalize: bool = False
+    bold: float | None = None
+    """Detail is cut off at this size, so that a star outweighs nothing."""
 
     @property
     def spacing(self) -> int:
@@ -46,6 +48,7 @@ class Layout:
 
     def patches(self, tile: Tile, radii: int = 1) -> Patches:
         values = detail(tile.trimmed(tile.values, self.margin(radii)), self.sketch)
+        values = values if self.bold is None else values.clip(-self.bold, self.bold)
         return Patches(buffered(values), self.shape, self.spacing)
 
     def grid(self, patches: Patches, top: int, left: int) -> list[np.ndarray]:
