@@ -147,6 +147,9 @@ class Settings:
     mixing: str | None = declared(
         Choice("add", "multiply"), "add|multiply", "Whether the pattern adds to the picture or follows its light."
     )
+    follow: bool = declared(
+        switch, "", "Also where the pattern has turned or changed its spacing: rings, perspective.", False
+    )
     method: str = _choice("anisotropic|isotropic|bilateral|gaussian|box", "The filter; the first is the default.")
     kernel: str = _choice("patches|textons", "Affinity to the marked patches (the default) or to their clusters.")
     features: str = _choice("patches|covariance", "Compare raw patches (the default) or their local covariances.")
@@ -187,7 +190,7 @@ _FILTER = f"{_KERNEL} delta"
 COMMANDS: dict[str, tuple[str, ...]] = {
     command: (*names.split(), "nodata", "range", "seed")
     for command, names in {
-        "separate": f"strength period mixing {_GUARDS}",
+        "separate": f"strength period mixing follow {_GUARDS}",
         "nlf": f"{_FILTER} features {_GUARDS}",
         "pnlf": f"{_FILTER} eta clusters components {_GUARDS}",
         "diffuse": f"{_FILTER} features kernel eigenfunctions min_eigenvalue eta clusters components {_GUARDS}",

@@ -8,7 +8,6 @@ import numpy as np
 
 from refsep import threads
 from refsep.files import atomic
-from refsep.methods.separate import network
 from refsep.pipeline.judges import save
 from training import fitting, judges, shipping
 from training.checkpoint import Checkpoint
@@ -44,7 +43,8 @@ def fit(recipe: Path, folder: Path, seed: int | None, steps: int | None, until: 
 @on_workers
 def score(recipe: Path, weights: Path | None, workers: int) -> None:
     """Score some WEIGHTS, or the shipped ones, on a RECIPE's validation scenes."""
-    rows = shipping.scores(shipping.read(weights or network.SHIPPED), Recipe.read(recipe), workers)
+    chosen = Recipe.read(recipe)
+    rows = shipping.scores(shipping.read(chosen, weights), chosen, workers)
     for kind in dict(rows):
         click.echo(f"{kind}: {np.mean([snr for name, snr in rows if name == kind]):.2f} dB")
     click.echo(f"mean: {np.mean([snr for _, snr in rows]):.2f} dB")
@@ -56,7 +56,7 @@ def score(recipe: Path, weights: Path | None, workers: int) -> None:
 @on_workers
 def ship(folder: Path, anyway: bool, workers: int) -> None:
     """Put the best weights of the run in FOLDER into the package."""
-    click.echo(f"shipped {shipping.ship(folder, workers, anyway)}; commit {network.SHIPPED} and {shipping.RECORD}")
+    click.echo(f"shipped {shipping.ship(folder, workers, anyway)}; commit them with their record in {shipping.RECORDS}")
 
 
 @main.command("judges")

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from refsep.files import atomic
-from refsep.methods.separate.network import SHAPES, Network
-from refsep.methods.separate.stage import POOLED
 from training import stock
 from training.recipe import Recipe, TrainingError
 from training.soap import Soap
+from training.subject import Layers
+from training.subjects import SUBJECTS
 
 NAME = "checkpoint.npz"
 _NETWORKS = ("weights", "mean", "best")
@@ -30,10 +30,10 @@ class Score(NamedTuple):
 @dataclass
 class Checkpoint:
     recipe: Recipe
-    weights: Network
-    mean: Network
+    weights: Layers
+    mean: Layers
     """A running mean of the weights, which is steadier than any one step's. It is what is scored."""
-    best: Network
+    best: Layers
     """The mean that has scored highest."""
     optimisers: list[Soap]
     step: int = 0
@@ -45,6 +45,7 @@ class Checkpoint:
 
     @classmethod
     def fresh(cls, recipe: Recipe) -> "Checkpoint":
+        initial = SUBJECTS[recipe.subject].initial
         weights, mean, best = (initial(np.random.default_rng([stock.WEIGHTS, recipe.seed])) for _ in _NETWORKS)
         return cls(recipe, weights, mean, best, [Soap.fresh(layer.shape) for layer in weights])
 
@@ -57,7 +58,7 @@ class Checkpoint:
         arrays: dict[str, Any] = {
             "header": np.array(json.dumps(header | {"losses": self.losses, "scores": self.scores}))
         }
-        for index, layer in enumerate(Network._fields):
+        for index, layer in enumerate(self.weights._fields):
             arrays |= {f"{layer}.{name}": getattr(self, name)[index] for name in _NETWORKS}
             arrays |= {f"{layer}.{name}": array for name, array in vars(self.optimisers[index]).items()}
         with atomic.replacing(folder / NAME) as draft, open(draft, "wb") as file:
@@ -68,23 +69,16 @@ class Checkpoint:
         try:
             with np.load(folder / NAME) as stored:
                 header = json.loads(str(stored["header"]))
+                recipe = Recipe(**header.pop("recipe"))
+                layers = SUBJECTS[recipe.subject].layers
                 weights, mean, best = (
-                    Network(*(stored[f"{layer}.{name}"] for layer in Network._fields)) for name in _NETWORKS
+                    layers(*(stored[f"{layer}.{name}"] for layer in layers._fields)) for name in _NETWORKS
                 )
-                soaps = [Soap(*(stored[f"{layer}.{item.name}"] for item in fields(Soap))) for layer in Network._fields]
-            recipe, scores = Recipe(**header.pop("recipe")), [Score(*row) for row in header.pop("scores")]
+                soaps = [Soap(*(stored[f"{layer}.{item.name}"] for item in fields(Soap))) for layer in layers._fields]
+            scores = [Score(*row) for row in header.pop("scores")]
             found = cls(recipe, weights, mean, best, soaps, scores=scores, **header)
         except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
             raise TrainingError(f"{folder / NAME} is no checkpoint that can be read ({error})") from error
-        if tuple(layer.shape for layer in found.weights) != SHAPES:
-            raise TrainingError(f"{folder} fits another cascade than today's: start a run in another folder")
+        if tuple(layer.shape for layer in found.weights) != SUBJECTS[recipe.subject].shapes:
+            raise TrainingError(f"{folder} fits another network than today's: start a run in another folder")
         return found
-
-
-def initial(rng: np.random.Generator) -> Network:
-    """At first each stage moves a little of the residual into the pattern, and a little of both into the memory."""
-    spreads = 0.3, 0.07, 0.25, 0.25, 0.01
-    networks = Network(*(rng.normal(0, *pair).astype("f4") for pair in zip(spreads, SHAPES, strict=True)))
-    networks.first[:, :POOLED] /= 4
-    networks.second[:, -1], networks.third[:, -1] = 0, (0, 0, 0.03, 0.1, -0.2, 0.1)
-    return networks

@@ -1,4 +1,4 @@
-"""A run: descend on the cascade's loss, and score and save the weights every so often."""
+"""A run: descend on the loss, and score and save the weights every so often."""
 
 import multiprocessing
 from collections.abc import Callable, Iterator, Sequence
@@ -12,16 +12,17 @@ import numpy as np
 from refsep import threads
 from refsep.files import atomic
 from refsep.methods.separate import network
-from refsep.methods.separate.network import Network, Weights
-from training import checkpoint, examples, gradients, stock, validation
+from training import checkpoint, stock
 from training.checkpoint import Checkpoint, Score
 from training.recipe import Recipe, TrainingError
+from training.subject import Layers
+from training.subjects import SUBJECTS
 
 BEST = "best.npz"
 DECAY, AVERAGING = 0.01, 0.01
 Map = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
 
-_scenes: list[stock.Scene] = []
+_scenes: list[Any] = []
 """The stock, which workers inherit and are not sent."""
 
 
@@ -36,8 +37,8 @@ def processes(count: int) -> Iterator[Map]:
                 yield pool.map
 
 
-def trials(recipe: Recipe, on_all: Map) -> list[validation.Trial]:
-    return on_all(partial(validation.trial, recipe), range(recipe.validation_scenes))
+def trials(recipe: Recipe, on_all: Map) -> list[Any]:
+    return [*filter(None, on_all(partial(SUBJECTS[recipe.subject].trial, recipe), range(recipe.validation_scenes)))]
 
 
 def fit(recipe: Recipe, folder: Path, workers: int, until: int | None = None) -> Iterator[Score]:
@@ -52,7 +53,7 @@ def fit(recipe: Recipe, folder: Path, workers: int, until: int | None = None) ->
     atomic.sweep(folder)
     state.save(folder)
     with processes(workers) as on_all:
-        _scenes[:] = on_all(partial(stock.for_fitting, recipe.seed, recipe.backdrops), range(recipe.scenes))
+        _scenes[:] = filter(None, on_all(partial(SUBJECTS[recipe.subject].scene, recipe), range(recipe.scenes)))
         held_back = trials(recipe, on_all)
     with processes(workers) as on_all:
         while state.step < last:
@@ -65,13 +66,12 @@ def fit(recipe: Recipe, folder: Path, workers: int, until: int | None = None) ->
     state.save(folder)
 
 
-def _on_example(recipe: Recipe, weights: Network, step: int, index: int) -> tuple[float, Network]:
+def _on_example(recipe: Recipe, weights: Layers, step: int, index: int) -> tuple[float, Layers]:
     rng = np.random.default_rng([stock.EXAMPLES, recipe.seed, step, index])
-    example = examples.example(_scenes[rng.integers(len(_scenes))], rng, recipe.side(step))
-    return gradients.loss_and_gradient(weights, example)
+    return SUBJECTS[recipe.subject].loss_and_gradient(weights, _scenes, rng, recipe.side(step))
 
 
-def _descend(state: Checkpoint, results: list[tuple[float, Network]]) -> None:
+def _descend(state: Checkpoint, results: list[tuple[float, Layers]]) -> None:
     slopes = [np.zeros(layer.shape) for layer in state.weights]
     for loss, gradient in results:
         size = float(np.sqrt(sum((layer**2).sum(dtype="f8") for layer in gradient)))
@@ -86,14 +86,13 @@ def _descend(state: Checkpoint, results: list[tuple[float, Network]]) -> None:
         mean += AVERAGING * (layer - mean)
 
 
-def _score(state: Checkpoint, held_back: list[validation.Trial], on_all: Map, folder: Path) -> None:
-    encoded = network.encoded(state.mean)
-    snr = float(np.mean(on_all(partial(validation.snr, Weights.decoded(encoded)), held_back)))
+def _score(state: Checkpoint, held_back: list[Any], on_all: Map, folder: Path) -> None:
+    snr = float(np.mean(on_all(partial(SUBJECTS[state.recipe.subject].score, state.mean), held_back)))
     if not (state.losses and np.isfinite(snr)):
         raise TrainingError(f"it has diverged by step {state.step}: start again with a lower rate")
     state.scores.append(Score(state.step, float(10 / np.log(10) * np.mean(state.losses)), snr))
     state.losses.clear()
     if state.best_score is state.scores[-1]:
-        state.best = Network(*map(np.copy, state.mean))
+        state.best = state.mean._make(map(np.copy, state.mean))
         with atomic.replacing(folder / BEST) as draft:
-            draft.write_bytes(encoded)
+            draft.write_bytes(network.encoded(state.mean))

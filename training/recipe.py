@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
+from sample_data.specimens import SPECIMENS
 from training.patterns import MATERIALS
 from training.stock import BACKDROPS, PAINTING, SIDE
 
@@ -15,6 +16,8 @@ class TrainingError(Exception):
 
 @dataclass(frozen=True)
 class Recipe:
+    subject: str
+    """What is fitted: the `cascade`, or the network that weighs the `lines`."""
     seed: int
     """Of the first weights, the scenes and the examples. The validation scenes are the same for every seed."""
     steps: int
@@ -30,25 +33,28 @@ class Recipe:
     scenes: int
     """In the stock that examples are cut from. Each takes about 0.7 MB."""
     backdrops: list[str]
-    """Any of `stock.BACKDROPS`. Name one twice to draw it twice as often."""
+    """Any of `stock.BACKDROPS`, or for the lines of `SPECIMENS`. Name one twice to draw it twice as often."""
     validation_scenes: int
     validation_backdrops: list[str]
-    """No picture here may be fitted on. Its paintings are others than the stock's."""
+    """No picture here may be fitted on. Its generated ones are others than the stock's."""
 
     def __post_init__(self) -> None:
+        if self.subject not in ("cascade", "lines"):
+            raise TrainingError("subject must be cascade or lines")
+        known, largest = ((*BACKDROPS, *SPECIMENS), 512) if self.subject == "lines" else (BACKDROPS, SIDE)
         for item in fields(self):
             value = getattr(self, item.name)
             if item.type is int and not (type(value) is int and value >= (item.name != "seed")):
                 raise TrainingError(f"{item.name} must be a whole number, and only the seed may be 0")
             if item.type == list[str] and not (
-                isinstance(value, list) and value and all(name in BACKDROPS for name in value)
+                isinstance(value, list) and value and all(name in known for name in value)
             ):
-                raise TrainingError(f"{item.name} must list some of {', '.join(BACKDROPS)}")
+                raise TrainingError(f"{item.name} must list some of {', '.join(known)}")
         if not (type(self.rate) in (int, float) and 0 < self.rate < 1):
             raise TrainingError("rate must be a number between 0 and 1")
-        if not 16 <= self.first_side <= self.last_side <= SIDE:
-            raise TrainingError(f"first_side and last_side must rise, from 16 to {SIDE}")
-        if seen := {*self.backdrops, *MATERIALS} & set(self.validation_backdrops) - {PAINTING}:
+        if not 16 <= self.first_side <= self.last_side <= largest:
+            raise TrainingError(f"first_side and last_side must rise, from 16 to {largest}")
+        if seen := {*self.backdrops, *MATERIALS} & set(self.validation_backdrops) - {PAINTING, *SPECIMENS}:
             raise TrainingError(f"{min(seen)} is fitted on, so it cannot validate: take it out of one list")
 
     @classmethod

@@ -1,5 +1,6 @@
 """Make a run's best weights the shipped ones. Nothing else writes those."""
 
+import hashlib
 import json
 from dataclasses import asdict
 from functools import partial
@@ -9,27 +10,35 @@ import numpy as np
 
 from refsep.files import atomic
 from refsep.methods.separate import network
-from refsep.methods.separate.network import Weights
-from training import fitting, validation
+from training import fitting
 from training.checkpoint import Checkpoint
 from training.recipe import Recipe, TrainingError
+from training.subject import Layers
+from training.subjects import SUBJECTS
 
-RECORD = Path(__file__).with_name("shipped.json")
-"""How the shipped weights were made."""
+RECORDS = Path(__file__).with_name("shipped")
+"""How each subject's shipped weights were made."""
 
 
-def read(path: Path) -> Weights:
+def read(recipe: Recipe, path: Path | None = None) -> Layers:
+    """By default the shipped ones."""
+    subject = SUBJECTS[recipe.subject]
     try:
-        return Weights.decoded(path.read_bytes())
+        with np.load(path or subject.shipped) as stored:
+            found = subject.layers(*(np.ascontiguousarray(stored[name], "f4") for name in subject.layers._fields))
+        if tuple(layer.shape for layer in found) != subject.shapes:
+            raise ValueError("their sizes differ")
     except Exception as error:
-        raise TrainingError(f"{path} holds no weights of this cascade ({error})") from error
+        raise TrainingError(f"{path or subject.shipped} holds no weights of the {recipe.subject} ({error})") from error
+    return found
 
 
-def scores(weights: Weights, recipe: Recipe, workers: int) -> list[tuple[str, float]]:
+def scores(weights: Layers, recipe: Recipe, workers: int) -> list[tuple[str, float]]:
     """The kind and the SNR of each of the recipe's validation scenes."""
     with fitting.processes(workers) as on_all:
         trials = fitting.trials(recipe, on_all)
-        return [(t.kind, snr) for t, snr in zip(trials, on_all(partial(validation.snr, weights), trials), strict=True)]
+        found = on_all(partial(SUBJECTS[recipe.subject].score, weights), trials)
+    return [(trial.kind, snr) for trial, snr in zip(trials, found, strict=True)]
 
 
 def ship(folder: Path, workers: int, anyway: bool) -> str:
@@ -38,15 +47,15 @@ def ship(folder: Path, workers: int, anyway: bool) -> str:
     if (best := state.best_score) is None:
         raise TrainingError(f"{folder} has scored no weights yet: let it run to step {state.recipe.checkpoint_every}")
     if not anyway:
-        shipped = np.mean([snr for _, snr in scores(read(network.SHIPPED), state.recipe, workers)])
+        shipped = np.mean([snr for _, snr in scores(read(state.recipe), state.recipe, workers)])
         if best.validation < shipped:
             raise TrainingError(
                 f"{folder} scores {best.validation:.2f} dB, and the shipped weights {shipped:.2f}: add --anyway"
             )
-    encoded = network.encoded(state.best)
-    digest = Weights.decoded(encoded).sha256
+    name, encoded = state.recipe.subject, network.encoded(state.best)
+    digest = hashlib.sha256(encoded).hexdigest()
     record = {"sha256": digest, "recipe": asdict(state.recipe)} | best._asdict()
-    with atomic.replacing(network.SHIPPED) as weights, atomic.replacing(RECORD) as note:
+    with atomic.replacing(SUBJECTS[name].shipped) as weights, atomic.replacing(RECORDS / f"{name}.json") as note:
         weights.write_bytes(encoded)
         note.write_text(json.dumps(record, indent=2) + "\n", encoding="ascii")
     return digest

@@ -23,7 +23,7 @@ BACKDROPS = (
 
 # Every seed starts with one of these, so no two purposes share a random number. Benchmarks and tests start theirs
 # with small numbers.
-FITTING, VALIDATION, WEIGHTS, EXAMPLES, PAINT, MARKS, RESULTS = range(10**6, 10**6 + 7)
+FITTING, VALIDATION, WEIGHTS, EXAMPLES, PAINT, MARKS, RESULTS, LINES, FIELDS = range(10**6, 10**6 + 9)
 
 
 @dataclass(frozen=True)

@@ -29,6 +29,7 @@ def separate(
     strength: float | None = None,
     period: float | None = None,
     mixing: Literal["add", "multiply"] | None = None,
+    follow: bool | None = None,
     keep: ArrayLike | None = None,
     keep_box: Boxes | None = None,
     stuck_lines: StuckLines | None = None,
@@ -70,6 +71,9 @@ def separate(
         The pattern's main period, in pixels. By default it is measured.
     mixing
         "multiply" for a pattern that follows the light, such as shadows or a detector's gains. Measured by default.
+    follow
+        The pattern still counts where it has turned or changed its spacing: rings, perspective, the patches of a
+        honeycomb. It takes about three times as long. Without it the mark's direction selects.
     keep, keep_box
         A sample of what must stay, as a mask or as boxes. What is like it is spared everywhere.
     stuck_lines

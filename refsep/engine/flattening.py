@@ -61,7 +61,8 @@ def rebuilt(kind: Any, flat: Flat, name: str = "") -> Any:
     if kind is NoneType:
         return None
     if isinstance(kind, type) and is_dataclass(kind):
-        needed = (item for item in fields(kind) if item.default is MISSING or _present(item.name, item.type, flat))
+        kept = (item for item in fields(kind) if item.metadata != TRANSIENT or item.default is MISSING)
+        needed = (item for item in kept if item.default is MISSING or _present(item.name, item.type, flat))
         return kind(**{item.name: rebuilt(item.type, flat, item.name) for item in needed})
     stored: Mapping[str, Any] = flat.arrays if kind is np.ndarray else flat.facts
     if name not in stored:

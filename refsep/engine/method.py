@@ -45,8 +45,13 @@ class Method(Generic[State]):
     """Adds what belongs to each plane, such as sums over all its pixels, before that plane's tiles are done."""
     plane_facts: Callable[[Learnt[State]], dict[str, Any] | None] | None = None
     """What `adapt` found, for the log."""
+    described: Callable[[Learnt[State]], dict[str, list[dict[str, Any]]]] | None = None
+    """What `learn` found, for the log. The lists of all the patterns are joined."""
     teams: Callable[[Sequence[Learnt[State]]], list[list[int]]] | None = None
-    """Which patterns `apply` can tell apart at once. Without this each goes alone. Teams share what several take."""
+    """Which patterns `apply` can tell apart at once. Without this each goes alone. Teams share what several take.
+
+    A method that has this learns each look of a label as a pattern of its own.
+    """
     learn_sparing: Callable[[Canvas, Mark, Mark, Settings], Learnt[State]] | None = None
     """`learn`, with a second mark on what must stay."""
     textons: Callable[[Learnt[State]], np.ndarray] | None = None

@@ -68,6 +68,8 @@ class Learnt(Generic[State]):
     group: Group | None = None
     """None for all the channels, on the model's scale."""
     sighting: Sighting | None = None
+    certain: bool = False
+    """The method has seen the pattern far beyond the mark, so it is there however faintly the mark shows it."""
 
     @property
     def facts(self) -> dict[str, Any]:

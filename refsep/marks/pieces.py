@@ -55,3 +55,34 @@ def divided(mark: Mark, side: int) -> Mark:
 def largest(mark: Mark, side: int, count: int) -> Mark:
     """At most so many pieces, none larger than `side` each way, from the one that holds most."""
     return tuple(sorted(divided(mark, side), key=lambda piece: -np.count_nonzero(piece.inside))[:count])
+
+
+def islands(mark: Mark, least: int) -> list[Mark]:
+    """The parts that an empty row or column lies between, as far as they hold so many pixels."""
+    found = [part for piece in mark for part in _apart(piece, least)]
+    joined: list[list[Piece]] = []
+    for piece in found:
+        near = (
+            [parts for parts in joined if any(_touch(piece, other) for other in parts)] if len(found) < 200 else joined
+        )
+        joined = [parts for parts in joined if all(parts is not each for each in near)]
+        joined.append([*(other for parts in near for other in parts), piece])
+    return [tuple(parts) for parts in joined]
+
+
+def _apart(piece: Piece, least: int) -> list[Piece]:
+    for axis in (0, 1):
+        counts = piece.inside.sum(1 - axis).cumsum()
+        gaps = np.flatnonzero((np.diff(counts) == 0) & (counts[1:] >= least) & (counts[-1] - counts[1:] >= least))
+        if gaps.size:
+            cut = int(gaps[len(gaps) // 2]) + 1
+            first, second = np.split(piece.inside, [cut], axis)
+            later = replace(piece, top=piece.top + cut * (1 - axis), left=piece.left + cut * axis, inside=second)
+            halves = trimmed(replace(piece, inside=first)), trimmed(later)
+            return [part for half in halves if half for part in _apart(half, least)]
+    return [piece]
+
+
+def _touch(one: Piece, other: Piece) -> bool:
+    starts = zip((one.top, one.left), (other.top, other.left), one.inside.shape, other.inside.shape, strict=True)
+    return one.plane == other.plane and all(a <= b + m and b <= a + n for a, b, n, m in starts)

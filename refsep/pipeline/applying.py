@@ -59,7 +59,8 @@ def period(model: Model) -> float:
 
 
 def _overlapping(model: Model) -> bool:
-    return model.patterns[0].oscillates and len(model.labels) > 1 and len(teams(model)) > 1
+    groups = [team[0].group for team in teams(model)]
+    return model.patterns[0].oscillates and len(groups) > (1 if len(model.labels) > 1 else len(set(groups)))
 
 
 def margin(model: Model) -> tuple[int, int]:

@@ -10,11 +10,13 @@ from refsep.errors import UsageError
 from refsep.marks.pieces import Mark, by_label
 from refsep.methods import method
 from refsep.options import OF_THE_IMAGE, flag, parameters
-from refsep.pipeline import sighting
+from refsep.pipeline import looks, sighting
 from refsep.pipeline.screening import Channels, Screen
 from refsep.pipeline.survey import Survey
 from refsep.request import Request
 
+CERTAIN = 6.0
+"""The least evidence for a pattern that its method is certain of."""
 NO_PATTERN = "the mark holds no pattern, so nothing is removed: mark where it shows best, or add --trust-mark"
 
 
@@ -41,15 +43,16 @@ def learn(request: Request, canvas: Canvas, survey: Survey, mark: Mark, keep: Ma
         if chosen.role(settings, canvas.channels) is not Role.SUBTRACTS:
             patterns.append(replace(learnt(marked, pieces), label=label))
             continue
-        evidence, groups = sighting.groups(marked, survey, pieces, settings.trust_mark)
         parts = []
-        for group in groups or [None]:
-            own = of_group(marked, group)
-            seen = sighting.seen(own, pieces, float(evidence[list(group.channels) if group else slice(None)].max()))
-            found = learnt(own, pieces)
-            parts.append(
-                replace(found, label=label, group=group, sighting=seen, present=found.present and bool(groups))
-            )
+        for look in looks.divided(marked, pieces) if chosen.teams else [pieces]:
+            on_plane = replace(canvas, plane=look[0].plane)
+            evidence, groups = sighting.groups(on_plane, survey, look, settings.trust_mark)
+            for group in groups or [None]:
+                own = of_group(on_plane, group)
+                found, odds = learnt(own, look), float(evidence[list(group.channels) if group else slice(None)].max())
+                seen = sighting.seen(own, look, max(odds, CERTAIN) if found.certain else odds)
+                believed = found.present and (found.certain or bool(groups))
+                parts.append(replace(found, label=label, group=group, sighting=seen, present=believed))
         present = [part for part in parts if part.present]
         patterns += present or [_only_stuck_lines(parts[0], marked, pieces)]
     return tuple(patterns)

@@ -90,7 +90,12 @@ class Run:
 
     def findings(self) -> dict[str, Any]:
         """What the blocks held. Each measure of `verdict` is that of the worst label."""
-        return self.tally.described() | verdict.worst(self._verdicts().values())
+        found: dict[str, Any] = self.tally.described()
+        if describe := method(self.model.command).described:
+            for learnt in self.model.patterns:
+                for name, entries in describe(learnt).items():
+                    found.setdefault(name, []).extend({"label": learnt.label} | entry for entry in entries)
+        return found | verdict.worst(self._verdicts().values())
 
     def warnings(self) -> list[str]:
         found, verdicts, scale = list(self._remarks), self._verdicts(), self._survey.scale()

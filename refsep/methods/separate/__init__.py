@@ -30,8 +30,11 @@ Before the cascade, `mixing` decides whether v is the image or its `logarithm`, 
 After it, `sparing` and `hues` give back what is not the pattern.
 """
 
+import hashlib
+
 from refsep.engine.method import Method, Role
 from refsep.methods.separate import applying, learning, network
+from refsep.methods.separate.far import profile
 
 METHOD = Method(
     learning.Marked,
@@ -39,9 +42,11 @@ METHOD = Method(
     applying.margin,
     applying.apply,
     lambda settings, channels: Role.SUBTRACTS,
+    adapt=learning.adapt,
+    described=learning.described,
     teams=applying.teams,
     learn_sparing=learning.learn_sparing,
     textons=applying.textons,
     adjustable=("strength",),
-    weights=lambda: network.fitted().sha256,
+    weights=lambda: hashlib.sha256((network.fitted().sha256 + profile.fitted()[1]).encode()).hexdigest(),
 )

@@ -1,27 +1,47 @@
 """From signatures and a tile to its patterns, with their maps and pictures."""
 
 from collections.abc import Collection, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from refsep.engine.model import Estimate, Learnt
-from refsep.engine.tiles import Tile
-from refsep.methods.separate import cascade, hues, logarithm, signature, sparing, strength
+from refsep.engine.tiles import Box, Tile
+from refsep.methods.separate import cascade, following, hues, logarithm, signature, sparing, strength
 from refsep.methods.separate.learning import MOST_CHANNELS, Marked
 from refsep.methods.separate.stage import full_plane
-from refsep.numerics.filters import blur
+from refsep.numerics.filters import blur, reach
 from refsep.threads import even_spans, parallel
 
 MARGIN = 88
 """In spaced pixels."""
+SLACK = 32
+"""Of that, what the steps after the cascade need."""
 TEAM = 3
 """The most patterns that take turns on one residual. The cascade was fitted on one, and many make it diverge."""
 ALIKE = 0.6
 """Nor can patterns take turns if their spectra agree so well."""
 
 
+class Shown(NamedTuple):
+    """A group of a tile's channels, within the image."""
+
+    values: np.ndarray
+    """Less what was taken before."""
+    far: np.ndarray
+    """The lines and waves among that."""
+    known: np.ndarray
+    spikes: np.ndarray
+    held: Box
+    """Where these lie."""
+    tile: Tile
+
+
 def margin(learnt: Learnt[Marked]) -> tuple[int, int]:
-    return (MARGIN * learnt.state.spacing,) * 2
+    state = learnt.state
+    if not state.cascades and state.kept is None and learnt.settings.strength <= 1:
+        return (reach(2 * (learnt.settings.period or 1)) + logarithm.REACH,) * 2
+    return ((MARGIN if state.template is None else following.MARGIN + SLACK) * state.spacing,) * 2
 
 
 def teams(patterns: Sequence[Learnt[Marked]]) -> list[list[int]]:
@@ -31,7 +51,8 @@ def teams(patterns: Sequence[Learnt[Marked]]) -> list[list[int]]:
     def clash(k: int, other: int) -> bool:
         one, two = patterns[k], patterns[other]
         alike = one.state.spacing == two.state.spacing and (spectra[k] * spectra[other]).sum() > ALIKE
-        return alike or one.settings.mixing != two.settings.mixing or not (one.present and two.present)
+        alone = any(p.state.far or p.state.template is not None for p in (one, two))
+        return alike or alone or one.settings.mixing != two.settings.mixing or not (one.present and two.present)
 
     found: list[list[int]] = []
     for k in range(len(patterns)):
@@ -51,17 +72,24 @@ def apply(patterns: Sequence[Learnt[Marked]], tile: Tile, maps: Collection[str])
     within = np.s_[..., y : y + tile.image_shape[0] - origin[0], x : x + tile.image_shape[1] - origin[1]]
     mixing = patterns[0].settings.mixing
     values, known = (part[within] for part in logarithm.mixed(tile, mixing))
+    held, state = Box(*origin, *known.shape), patterns[0].state
+    far = sum((layer.drawn(held) for layer in state.layers), np.zeros_like(values))
+    found, spikes, rest = np.zeros((len(patterns), *values.shape), "f4"), np.zeros_like(known), values - far
     boldest = max(patterns, key=lambda p: p.state.limits.bold if p.state.limits else np.inf).state
-    values, spikes = boldest.limits.tamed(values, boldest.spacing) if boldest.limits else (values, np.zeros_like(known))
-    found = np.zeros((len(patterns), *values.shape), "f4")
+    if state.cascades and boldest.limits:
+        rest, spikes = boldest.limits.tamed(rest, boldest.spacing)
+    values = rest + far
     for spacing in sorted({learnt.state.spacing for learnt in patterns}):
-        rest = values - found.sum(0) if found.any() else values
+        rest = values - far - found.sum(0) if found.any() else rest
         for number, group in enumerate(even_spans(len(values), MOST_CHANNELS)):
-            chosen = [k for k, p in enumerate(patterns) if p.state.spacing == spacing and p.state.patterned[number]]
+            chosen = [
+                k
+                for k, p in enumerate(patterns)
+                if p.state.spacing == spacing and (p.state.patterned[number] or p.state.far)
+            ]
             if chosen:
-                found[chosen, group] = _separated(
-                    rest[group], known, spikes, origin, [patterns[k] for k in chosen], number
-                )
+                shown = Shown(rest[group], far[group], known, spikes, held, tile)
+                found[chosen, group] = _separated(shown, [patterns[k] for k in chosen], number)
     for pattern, learnt in zip(found, patterns, strict=True):
         if learnt.state.hues is not None:
             spacing, residual = learnt.state.spacing, (values - found.sum(0)) * known
@@ -70,6 +98,10 @@ def apply(patterns: Sequence[Learnt[Marked]], tile: Tile, maps: Collection[str])
                 None if tile.missing is None else tile.missing[within],
             )
             pattern[...] = hues.restricted(pattern, residual, light, missing, learnt.state.hues, origin, spacing)
+        if mixing == "multiply" and learnt.state.cascades:
+            pattern[...] = far + logarithm.levelled(
+                pattern - far, min(2 * (learnt.settings.period or 1), 12 * learnt.state.spacing)
+            )
     box = np.s_[..., top : top + tile.box.rows, left : left + tile.box.cols]
     layers = [_maps(learnt, pattern, values) if maps else {} for learnt, pattern in zip(patterns, found, strict=True)]
     multiplies = mixing == "multiply"
@@ -79,34 +111,52 @@ def apply(patterns: Sequence[Learnt[Marked]], tile: Tile, maps: Collection[str])
     ]
 
 
-def _separated(
-    values: np.ndarray,
-    known: np.ndarray,
-    spikes: np.ndarray,
-    origin: tuple[int, int],
-    patterns: list[Learnt[Marked]],
-    group: int,
-) -> np.ndarray:
-    signatures, spacing = [learnt.state.signatures[group] for learnt in patterns], patterns[0].state.spacing
-    plans = [cascade.planned(each) for each in signatures]
+def _separated(shown: Shown, patterns: list[Learnt[Marked]], group: int) -> np.ndarray:
+    state, (values, far, known, spikes, held, _) = patterns[0].state, shown
+    cascades = state.cascades and state.patterned[group]
+    if not cascades and state.kept is None and patterns[0].settings.strength <= 1:
+        return far[None] * np.float32(patterns[0].settings.strength)
+    signatures, spacing = [learnt.state.signatures[group] for learnt in patterns], state.spacing
+    cells = _cells(shown, state, signatures[0]) if cascades and state.track else None
+    plans = [cascade.planned(each) for each in signatures] if cascades and cells is None else []
     out = np.zeros((len(patterns), *values.shape), "f4")
 
     def on_grid(start: tuple[int, ...]) -> None:
         grid = np.s_[..., start[0] :: spacing, start[1] :: spacing]
-        if (shown := known[grid] & ~spikes[grid]).any():
-            corner = (origin[0] + start[0]) // spacing, (origin[1] + start[1]) // spacing
-            detail = cascade.detail(values[grid], shown)
-            parts = cascade.extracted(detail, shown, corner, plans, (spikes & known)[grid])
+        if (seen := known[grid] & ~spikes[grid]).any():
+            corner = (held.top + start[0]) // spacing, (held.left + start[1]) // spacing
+            detail, bridged = cascade.detail(values[grid], seen), (spikes & known)[grid]
+            if cells:
+                parts = following.extracted(detail, seen, corner, cells, bridged)
+            else:
+                parts = cascade.extracted(detail, seen, corner, plans, bridged) if plans else np.zeros_like(out[grid])
             for index, learnt in enumerate(patterns):
+                left = (detail - parts.sum(0)) * seen
+                part = sparing.without_noise(parts[index], signatures[index], corner) + far[grid]
                 if (factor := learnt.settings.strength) != 1:
-                    parts[index] = strength.adjusted(parts[index], (detail - parts.sum(0)) * shown, corner, factor)
-                parts[index] = sparing.without_noise(parts[index], signatures[index], corner)
+                    part = strength.adjusted(part, left, corner, factor)
                 if learnt.state.kept is not None:
-                    parts[index] = sparing.spared(parts[index], learnt.state.kept[group], corner)
-            out[grid] = parts
+                    part = sparing.spared(part, learnt.state.kept[group], corner)
+                out[index][grid] = part
 
     parallel(on_grid, np.ndindex(spacing, spacing))
     return out
+
+
+def _cells(shown: Shown, state: Marked, marked: signature.Signature) -> list[following.Cell]:
+    """They are measured on the one spaced grid that starts at the image's corner, whatever the tile."""
+    spacing, shape = state.spacing, shown.tile.image_shape
+
+    def spaced(box: Box) -> Box:
+        return Box.of(*(slice(-(-span.start // spacing), -(-span.stop // spacing)) for span in box.slices))
+
+    grid = np.s_[..., -shown.held.top % spacing :: spacing, -shown.held.left % spacing :: spacing]
+    seen, wanted = (shown.known & ~shown.spikes)[grid], shown.tile.box.grown((SLACK * spacing,) * 2, shape)
+    detail, whole = cascade.detail(shown.values[grid], seen), spaced(Box(0, 0, *shape))
+    assert state.track
+    return following.cells(
+        following.Held(detail, seen, spaced(shown.held)), spaced(wanted), whole[2:], marked, state.track
+    )
 
 
 def _maps(learnt: Learnt[Marked], pattern: np.ndarray, values: np.ndarray) -> dict[str, np.ndarray]:

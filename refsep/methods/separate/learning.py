@@ -4,16 +4,19 @@ The cascade's windows suit periods of a few pixels. A coarser pattern is measure
 pixel, once for each way of choosing them, so that every length follows the period and no harmonic is lost.
 """
 
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from refsep.engine.flattening import TRANSIENT
 from refsep.engine.model import Coverage, Learnt
 from refsep.engine.tiles import Box, Canvas, Tile
 from refsep.errors import RefsepError
 from refsep.marks.pieces import Mark, Piece, area, largest
-from refsep.methods.separate import cascade, evidence, hints, hues, logarithm, mixing, signature, sparing
+from refsep.methods.separate import cascade, evidence, hints, hues, logarithm, mixing, signature, sparing, tracking
+from refsep.methods.separate.far import discovery
+from refsep.methods.separate.far.surface import Layer, Surface
 from refsep.methods.separate.signature import Signature
 from refsep.methods.separate.taming import WIDTH, Limits
 from refsep.methods.shared import period
@@ -49,6 +52,16 @@ class Marked:
     """The colours of a pattern in two to four channels, as `hues.measured` gives them."""
     kept: np.ndarray | None = None
     """For each group: the log spectra of what must stay."""
+    far: discovery.Far | None = None
+    template: np.ndarray | None = None
+    """What `--follow` looks for."""
+    layers: tuple[Layer, ...] = field(default=(), metadata=TRANSIENT)
+    """The lines and waves of the plane at hand."""
+    track: tracking.Track | None = field(default=None, metadata=TRANSIENT)
+
+    @property
+    def cascades(self) -> bool:
+        return self.far is None or not self.far.sufficient
 
 
 class Sample(NamedTuple):
@@ -86,12 +99,15 @@ def learn_sparing(canvas: Canvas, mark: Mark, keep: Mark, settings: Settings) ->
     length = settings.period or max(periods.main, 0.7 * periods.longest)
     spacing = max(1, min(round(length / USUAL_PERIOD), max(canvas.shape) // 16))
     pieces = largest(mark, signature.SIDE * spacing, MOST_PIECES)
-    view = View(canvas, spacing, settings.mixing or mixing.measured(canvas, pieces[0], spacing))
+    mixings = [settings.mixing] if settings.mixing else mixing.possible(canvas, pieces[0], spacing)
+    lasting = discovery.discovered(canvas, largest(mark, 2 * signature.SIDE, 1)[0], mixings, settings.follow)
+    view = View(canvas, spacing, lasting.mixing if lasting else mixings[0])
     view = view._replace(limits=_limits(view, pieces[0]))
     around, known = _surroundings(view, pieces[0])
     groups, warnings = even_spans(canvas.channels, MOST_CHANNELS), list[str]()
     samples = _samples(view, pieces, "the mark")
-    measured = [_measured(_of(samples, group), around[group], known) for group in groups]
+    careful = not (lasting and lasting.far.sufficient)
+    measured = [_measured(_of(samples, group), around[group], known, careful) for group in groups]
     found, kept = [each for each, _ in measured], None
     colours = measured[0][1] if 1 < canvas.channels <= MOST_CHANNELS else None
     if keep:
@@ -104,13 +120,32 @@ def learn_sparing(canvas: Canvas, mark: Mark, keep: Mark, settings: Settings) ->
             warnings.append("the sample to keep is too small to be told from the pattern: choose a larger one")
     patterned = np.array([settings.trust_mark or evidence.patterned(each) for each in found])
     contrast = float(np.sqrt(sum(each.variance() for each in found) / canvas.channels))
+    state = Marked(Signature.stacked(found), patterned, spacing, contrast, view.limits, colours, kept)
+    if settings.follow and careful:
+        marked = replace(canvas, plane=pieces[0].plane)
+        state = replace(state, template=tracking.template(marked, pieces[0], view.mixing, spacing))
     return Learnt(
         replace(settings, period=length, mixing=view.mixing),
-        Marked(Signature.stacked(found), patterned, spacing, contrast, view.limits, colours, kept),
+        replace(state, far=lasting.far if lasting else None),
         Coverage.of(area(pieces), area(mark)),
         warnings=tuple(warnings),
-        present=bool(patterned.any()),
+        present=bool(patterned.any() or lasting),
+        certain=bool(lasting and lasting.certain),
     )
+
+
+def adapt(learnt: Learnt[Marked], canvas: Canvas) -> Learnt[Marked]:
+    """With what needs a whole plane: its own lines and waves, and where the pattern can be followed on it."""
+    state, mixing = learnt.state, learnt.settings.mixing
+    if state.far and learnt.present:
+        state = replace(state, layers=state.far.estimated(Surface.of(canvas, mixing)))
+    if state.template is not None and learnt.present:
+        state = replace(state, track=tracking.tracked(canvas, mixing, state.spacing, state.template))
+    return learnt.holding(state)
+
+
+def described(learnt: Learnt[Marked]) -> dict[str, list[dict[str, Any]]]:
+    return learnt.state.far.described() if learnt.state.far and learnt.present else {"lines": [], "waves": []}
 
 
 def _of(samples: list[Sample], channels: slice) -> list[Sample]:
@@ -124,14 +159,16 @@ def _limits(view: View, piece: Piece) -> Limits | None:
     return Limits.of(values, inside, view.spacing) if inside.any() else None
 
 
-def _measured(samples: list[Sample], around: np.ndarray, known: np.ndarray) -> tuple[Signature, np.ndarray | None]:
+def _measured(
+    samples: list[Sample], around: np.ndarray, known: np.ndarray, careful: bool
+) -> tuple[Signature, np.ndarray | None]:
     """An edge along the pattern would make a tone pass for a broad band, and its look-alikes for part of it.
 
     So the mark is separated once, the edges in its residual are taken out, and it is measured again. That also
     shows the pattern's colours.
     """
     first = signature.measure([(sample.detail, sample.window) for sample in samples], around, known)
-    if not evidence.patterned(first):
+    if not (careful and evidence.patterned(first)):
         return first, None
     plan = cascade.planned(first)
 

@@ -9,6 +9,8 @@ LOG_SCALE = 0.35
 """The logarithm is scaled so that an ordinary picture spans about 1, as in training."""
 DIMMEST = 0.1
 """A value under this share of those around it counts as that share, as the logarithm of a zero is infinite."""
+REACH = 18
+"""How far `mixed` looks."""
 
 
 def mixed(tile: Tile, mixing: str | None) -> tuple[np.ndarray, np.ndarray]:
@@ -32,6 +34,12 @@ def mixed(tile: Tile, mixing: str | None) -> tuple[np.ndarray, np.ndarray]:
 def light(tile: Tile, mixing: str | None) -> np.ndarray:
     """What might still colour a pattern in `mixed`. Under the logarithm nothing does."""
     return np.ones_like(tile.values) if mixing == "multiply" else tile.values - np.float32(min(tile.black, 0))
+
+
+def levelled(logs: np.ndarray, sigma: float) -> np.ndarray:
+    """A pattern that swings about 0 under the logarithm, shifted so that its gain swings about 1."""
+    swing = ((logs - blur(logs, sigma)) / np.float32(LOG_SCALE)).clip(-4, 4)
+    return logs - np.float32(LOG_SCALE) * np.log(blur(np.exp(swing), sigma))
 
 
 def shares(logs: np.ndarray) -> np.ndarray:

@@ -16,7 +16,8 @@ LEAD = 0.12
 """By how much less the windows must miss what multiplying predicts. Where nothing can be told, it adds."""
 
 
-def measured(canvas: Canvas, piece: Piece, spacing: int) -> str:
+def possible(canvas: Canvas, piece: Piece, spacing: int) -> list[str]:
+    """The mixings that the image allows, the likelier first."""
     marked, canvas = canvas.around(piece, (SIDE * spacing // 4,) * 2), replace(canvas, plane=piece.plane)
     size = [min(length, 384 * spacing) for length in canvas.shape]
     tops, lefts = (
@@ -24,10 +25,10 @@ def measured(canvas: Canvas, piece: Piece, spacing: int) -> str:
     )
     tiles = [canvas.tile(Box(int(top), int(left), *size)) for top in tops for left in lefts]
     if _sparse_counts(canvas, marked.box, *(tile.box for tile in tiles)):
-        return "multiply"
+        return ["multiply"]
     if np.mean(marked.values <= marked.black) > 0.1:
-        return "add"
-    return "multiply" if lead(marked, tiles, spacing) > LEAD else "add"
+        return ["add"]
+    return ["multiply", "add"] if lead(marked, tiles, spacing) > LEAD else ["add", "multiply"]
 
 
 def _sparse_counts(canvas: Canvas, *boxes: Box) -> bool:

@@ -85,7 +85,7 @@ def _seen_through(n: int) -> np.ndarray:
     return np.outer(lags, lags) / lags[0] ** 2
 
 
-def _through_windows(power: np.ndarray) -> np.ndarray:
+def through_windows(power: np.ndarray) -> np.ndarray:
     lags = np.fft.irfftn(power.astype("f8"), (2 * SIDE, 2 * SIDE), (1, 0))
     folded = np.array([(lags * _seen_through(n)).reshape(2, SIDE, 2, SIDE).sum((0, 2)) for n in SIZES])
     return np.log2(np.fft.rfftn(folded, axes=(2, 1)).real.clip(0) + 1e-6 * lags[0, 0] + 1e-24).astype("f4")
@@ -111,7 +111,7 @@ def measure(pieces: list[tuple[np.ndarray, np.ndarray]], detail: np.ndarray, kno
         for group in (pieces, calm)
     )
     area = max(float((window**2).sum()) for _, window in pieces)
-    return Signature(_through_windows(weighted), _through_windows(plain), _context(detail, known), np.array(area))
+    return Signature(through_windows(weighted), through_windows(plain), _context(detail, known), np.array(area))
 
 
 @cache

@@ -1,0 +1,80 @@
+"""Whether what lies along a course is a family of stripes that lasts, and not a tone, a texture or a few edges."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from refsep.methods.separate.far.course import Course
+from refsep.methods.separate.far.points import Points
+
+STRETCH = 40
+"""Lines are compared from one stretch of this length to another."""
+LAGS = 128
+
+
+class Lasting(NamedTuple):
+    """The first four are shares of the image's evened detail."""
+
+    own: float
+    """What the means of single stretches explain."""
+    near: float
+    """What a stretch shares with the next but one."""
+    far: float
+    """What it shares with the fifth, or the last of a shorter line."""
+    everywhere: float
+    """`near`, as four in five bands of lines reach it. A few edges leave this at 0."""
+    chance: float
+    """The error of `near` in a band."""
+    breadth: float
+    """The share of the frequencies across the lines that the stripes fill."""
+    bass: float
+    """Their power at periods of 20 to 60 pixels, over that at the strongest frequencies."""
+
+    def whole(self) -> bool:
+        """Each stripe holds from end to end, as a detector's does."""
+        return self.far > 0.7 * self.own
+
+    def striped(self, aligned: bool) -> bool:
+        """A tone, or a narrow band that drifts, is the cascade's. So is what does not last."""
+        if self.near < max(0.25 * self.own, self.chance) or self.everywhere < 0.1 * self.own:
+            return False
+        if self.whole():
+            return self.breadth > 0.16 or aligned
+        return self.breadth > 0.16 and self.bass > 0.1
+
+    def certain(self) -> bool:
+        """No picture alone has such lines all over."""
+        return self.everywhere > max(0.25 * self.own, 1.5 * self.chance) and self.breadth > 0.25
+
+
+def measured(points: Points, course: Course) -> Lasting | None:
+    """None if the lines are too few or too short to tell."""
+    extent = np.ptp(course.coordinates(points.y, points.x)[0])
+    sums, counts = points.binned(course, STRETCH if course.rings else min(STRETCH, (extent + 1) / 4))
+    used = counts.sum(0) > 0.3 * counts.sum(0).max()
+    if len(sums) < 3 or used.sum() < 24 or (extent < 32 and not course.rings):
+        return None
+    sums = sums / np.sqrt(points.z @ points.z / len(points.z) + 1e-20)
+    bands = np.array_split(np.flatnonzero(used), int(np.clip(used.sum() // 16, 1, 16)))
+
+    def shared(lag: int, lines: np.ndarray) -> float:
+        products, pairs = ((part[lag:, lines] * part[:-lag, lines]).sum() for part in (sums, counts))
+        return float(products / (pairs + 1e-9))
+
+    cells = np.count_nonzero(counts)
+    own = float(((sums**2 / counts.clip(1)).sum() - cells) / (counts.sum() - cells + 1))
+    chance = 2 * (own + cells / counts.sum()) / np.sqrt(np.count_nonzero(counts[2:]) / len(bands) + 1)
+    # The stretches' mean spectrum across the lines, less half of its mean, which is about what noise puts there.
+    longest = int(LAGS * course.density)
+    lags = np.fft.irfft((abs(np.fft.rfft(sums / counts.clip(1), 2 * max(sums.shape[1], longest))) ** 2).sum(0))
+    power = np.fft.rfft(lags[:longest] * np.hanning(2 * longest + 1)[longest:-1], 2 * longest).real
+    power = (2 * power - lags[0]).clip(0)[:LAGS] + 1e-15
+    return Lasting(
+        own,
+        shared(2, used),
+        shared(min(5, len(sums) - 1), used),
+        float(np.quantile([shared(2, band) for band in bands], 0.2)),
+        float(chance),
+        float(power.sum() ** 2 / (power @ power) / LAGS),
+        float(power[4:13].mean() * power.sum() / (power @ power)),
+    )

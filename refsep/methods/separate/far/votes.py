@@ -1,0 +1,91 @@
+"""What the pixels of each block of a line say of the step to the next line.
+
+A step d across the lines is the pattern's step plus the picture's. With a misfit r, a pixel votes with the weight
+1 / (r² + r² blurred), renewed a few times, so that edges and stars have no vote and calm places have most.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from refsep.numerics.filters import blur
+
+BRIDGE = 6
+"""A hole of up to so many lines is bridged, as the lines on its two sides can still be compared."""
+
+
+class Votes(NamedTuple):
+    """Each is (lines, blocks), in units of the usual step from line to line."""
+
+    own: np.ndarray
+    """The step that the block's pixels agree on."""
+    whole: np.ndarray
+    """The mean of those that agree with the whole line."""
+    soft: np.ndarray
+    """The mean under weights that change slowly. Noise cancels in its sums, and rounding does not bias it."""
+    plain: np.ndarray
+    """The mean of all, kept near `soft`. Waves that cross the lines cancel in its sums."""
+    slope: np.ndarray
+    """The step along the line, which is the picture's alone."""
+    own_weight: np.ndarray
+    whole_weight: np.ndarray
+    cover: np.ndarray
+    """The share of the block that has data."""
+    samples: np.ndarray
+    """How many different pixels it holds."""
+
+    def lines(self, chosen: slice) -> "Votes":
+        return Votes(*(part[chosen] for part in self))
+
+
+def bridged(values: np.ndarray) -> np.ndarray:
+    known, place = np.isfinite(values), np.arange(values.shape[1], dtype="i4")
+    if known.all():
+        return values
+    before = np.maximum.accumulate(np.where(known, place, -99), 1)
+    after = np.minimum.accumulate(np.where(known, place, len(place) + 99)[:, ::-1], 1)[:, ::-1]
+    y, x = np.nonzero(~known & (after - before <= BRIDGE + 1))
+    left, right, values = before[y, x], after[y, x], values.copy()
+    values[y, x] = values[y, left] + (values[y, right] - values[y, left]) * (x - left) / (right - left)
+    return values
+
+
+def weights(misfit: np.ndarray, valid: np.ndarray, floor: float) -> np.ndarray:
+    squares = misfit * misfit * valid
+    return valid / (squares + blur(squares, 1.5) + np.float32(floor))
+
+
+def counted(values: np.ndarray, block: int, strides: np.ndarray) -> tuple[Votes, float] | None:
+    """From (samples, lines) with NaN for no data. Gives the unit too, or None if nothing varies."""
+    values = np.pad(bridged(values.astype("f4")), [(0, -len(values) % block), (0, 0)], constant_values=np.nan)
+    across, along = (np.diff(values, axis=axis, append=np.float32(np.nan)) for axis in (1, 0))
+    valid = np.isfinite(across).astype("f4")
+    across, along = np.nan_to_num(across, copy=False), np.nan_to_num(along, copy=False)
+    moving = abs(across[::5, ::3][across[::5, ::3] != 0])
+    if not moving.size:
+        return None
+    usual = float(np.median(moving))
+    across, along = ((part / np.float32(usual)).clip(-1e6, 1e6) for part in (across, along))
+
+    def sums(terms: np.ndarray) -> np.ndarray:
+        return terms.reshape(-1, block, terms.shape[1]).sum(1)
+
+    def means(weight: np.ndarray, terms: np.ndarray = across) -> np.ndarray:
+        return sums(weight * terms) / (sums(weight) + 1e-20)
+
+    floor, weight = 2e-3, valid / (blur(along * along, 2) + 0.05)
+    for _ in range(4):
+        weight = weights(across - (weight * across).sum(0) / (weight.sum(0) + 1e-20), valid, floor)
+    whole, whole_weight = means(weight), sums(weight)
+    common = (whole * whole_weight).sum(0) / (whole_weight.sum(0) + 1e-20)
+    for _ in range(2):
+        misfit = across - means(weight).repeat(block, 0)
+        weight = weights(misfit, valid, floor)
+    soft, own_weight = means(valid / (blur(misfit * misfit * valid, 3) + floor)), sums(weight)
+    near = 6 / np.sqrt(own_weight + 1e-6)
+    steps = (means(weight), whole, soft, soft + (means(valid) - soft).clip(-near, near), means(weight, along))
+    cover = sums(valid) / block
+    unit = float(np.exp(0.5 * np.log(blur(common[None] ** 2, 4)[0][cover.any(0)] + 1e-4).mean()))
+    parts = (*(step / unit for step in steps), own_weight * unit**2, whole_weight * unit**2, cover)
+    votes = Votes(*(np.ascontiguousarray(part.T, "f4") for part in (*parts, cover * block * strides.clip(max=1))))
+    return votes, unit * usual

@@ -1,0 +1,118 @@
+"""For `--follow`: each cell of the image is separated by a signature of its own, and the cells are blended.
+
+A cell's signature is measured where `tracking` reached in it. It is then cut down to what the mark could have become,
+so that a pattern which only crosses the cell is not taken up.
+"""
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from refsep import threads
+from refsep.engine.tiles import Box
+from refsep.methods.separate import cascade, signature
+from refsep.methods.separate.signature import SIDE, Signature
+from refsep.methods.separate.stage import full_plane
+from refsep.methods.separate.tracking import HOP, Track
+
+CELL, FEATHER, CONTEXT = 128, 14, 22
+"""A cell's side, how far it fades into the next, and how much further its cascade sees. All in spaced pixels."""
+MARGIN = CELL + 2 * FEATHER + CONTEXT + 16
+HEADROOM = 2.0
+"""In log2: how far a cell's spectrum may rise above a copy of the mark's."""
+COPIES = 24
+
+
+class Held(NamedTuple):
+    """The detail of a box of the spaced image."""
+
+    detail: np.ndarray
+    known: np.ndarray
+    box: Box
+
+
+@dataclass(frozen=True)
+class Cell:
+    box: Box
+    """With its feathers, in spaced pixels of the whole image."""
+    weights: np.ndarray
+    plan: cascade.Plan
+
+
+def _fades(length: int, wanted: slice) -> list[tuple[slice, np.ndarray]]:
+    """Along one axis: the cells that touch a span, and weights that sum to 1."""
+    edges = np.linspace(0, length, -(-length // CELL) + 1).round().astype(int).tolist()
+    found = []
+    for start, stop in pairwise(edges):
+        span = slice(max(start - FEATHER, 0), min(stop + FEATHER, length))
+        if span.start < wanted.stop and wanted.start < span.stop:
+            at = np.arange(span.start, span.stop) + 0.5
+            depth = np.minimum(at - start if start else np.inf, stop - at if stop < length else np.inf + at)
+            found.append((span, (0.5 + depth / (2 * FEATHER)).clip(0, 1).astype("f4")))
+    return found
+
+
+def _part(box: Box, corner: tuple[int, int], shape: tuple[int, ...]) -> Box:
+    """As much of a box as an array with this corner holds."""
+    ends = zip(box.slices, corner, shape, strict=True)
+    return Box.of(*(slice(max(span.start, at), max(min(span.stop, at + n), span.start, at)) for span, at, n in ends))
+
+
+def cells(shown: Held, wanted: Box, shape: tuple[int, int], marked: Signature, track: Track) -> list[Cell]:
+    """Those that touch the `wanted` box of an image of this shape."""
+    detail, known, held = shown
+    plain = cascade.planned(marked)
+
+    def cell(fades: tuple[tuple[slice, np.ndarray], ...]) -> Cell:
+        box = Box.of(fades[0][0], fades[1][0])
+        seen = _part(box, held[:2], known.shape)
+        y, x = (((np.arange(span.start, span.stop) + HOP // 2) // HOP) for span in seen.slices)
+        y, x = y.clip(max=len(track.reached) - 1), x.clip(max=track.reached.shape[1] - 1)
+        windows = np.s_[y[0] : y[-1] + 1, x[0] : x[-1] + 1]
+        inside = np.asarray(track.reached[windows].any(2))[y - y[0]][:, x - x[0]] & known[seen.within(held)]
+        weights = np.outer(fades[0][1], fades[1][1])
+        if inside.sum() < HOP**2 / 2:
+            return Cell(box, weights, plain)
+        spare, values = signature.THICKNESS, detail[:, *seen.within(held)]
+        window = signature.soft_window(np.pad(inside, spare))[spare:-spare, spare:-spare] * known[seen.within(held)]
+        found = signature.measure([(values, window + 1e-6)], values, known[seen.within(held)])
+        shifts = track.shifts(windows)
+        return Cell(box, weights, cascade.planned(_limited(found, marked, shifts)))
+
+    down, across = (_fades(length, span) for length, span in zip(shape, wanted.slices, strict=True))
+    return threads.parallel(cell, [(y, x) for y in down for x in across])
+
+
+def _limited(found: Signature, marked: Signature, shifts: list[tuple[float, float]]) -> Signature:
+    bins, own = (np.fft.fftfreq(SIDE) + 1j * np.fft.rfftfreq(SIDE)[:, None]) * SIDE, full_plane(marked.calm[2])
+    copies = []
+    for index in np.random.default_rng(0).permutation(len(shifts))[:COPIES]:
+        source = bins * np.exp(-1j * shifts[index][0]) / shifts[index][1]
+        y, x = (np.rint(part.clip(-SIDE // 2, SIDE // 2)).astype(int) for part in (source.imag, source.real))
+        copies.append(own[y, x])
+    most = np.max(copies, 0)
+    peaks = (np.exp2((most - most.max()).astype("f8")) * signature.emphasis()) ** 2
+    scale = np.log2((peaks * np.exp2((found.calm[2] - most).astype("f8"))).sum() / peaks.sum() + 1e-30)
+    excess = (found.calm[2] - np.maximum(most + scale + HEADROOM, signature.ring_levels(found.calm[2])[1])).clip(0)
+    return replace(found, calm=(found.calm - excess).astype("f4"), plain=(found.plain - excess).astype("f4"))
+
+
+def extracted(
+    detail: np.ndarray, known: np.ndarray, corner: tuple[int, int], chosen: list[Cell], bridged: np.ndarray
+) -> np.ndarray:
+    """As `cascade.extracted` gives it, for one pattern."""
+    held, out = Box(*corner, *known.shape), np.zeros((1, *detail.shape), "f4")
+
+    def separated(cell: Cell) -> tuple[Box, np.ndarray]:
+        top, left, rows, cols = cell.box
+        wider = _part(Box(top - CONTEXT, left - CONTEXT, rows + 2 * CONTEXT, cols + 2 * CONTEXT), corner, known.shape)
+        box, place = _part(cell.box, corner, known.shape), wider.within(held)
+        with threads.limited(1):
+            found = cascade.extracted(detail[:, *place], known[place], wider[:2], [cell.plan], bridged[place])
+        return box, found[..., *box.within(wider)] * cell.weights[box.within(cell.box)]
+
+    for box, part in threads.parallel(separated, chosen):
+        out[..., *box.within(held)] += part
+    return out

@@ -1,0 +1,1 @@
+"""Fit the network that weighs the lines of `separate`."""

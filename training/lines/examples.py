@@ -1,0 +1,128 @@
+"""Striped scenes, as the votes that their pixels give and the true pattern on the same grid."""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from refsep.engine.tiles import Box
+from refsep.methods.separate.far import straightening, surface, votes
+from refsep.methods.separate.far.course import Course
+from sample_data import stripes
+from sample_data.backdrops import field
+from sample_data.specimens import SPECIMENS
+from training import stock
+
+SIDE = 512
+VARIANTS = 60
+"""Of each generated backdrop."""
+Rng = np.random.Generator
+
+
+class Example(NamedTuple):
+    votes: votes.Votes
+    pattern: np.ndarray
+    """(lines, blocks), in the votes' unit."""
+    floor: float
+    """Added to the mean squared error: what no blocks could hold, and what no eye would see."""
+    kind: str
+    """Of its backdrop."""
+
+    def part(self, rng: Rng, lines: int) -> "Example":
+        """At most so many lines that hold data."""
+        start = rng.integers(max(len(self.pattern) - lines, 0) + 1)
+        chosen = slice(start, start + lines) if self.votes.cover[start : start + lines].mean() > 0.2 else slice(None)
+        return self._replace(votes=self.votes.lines(chosen), pattern=self.pattern[chosen])
+
+
+@cache
+def _specimen(name: str, purpose: int, index: int) -> np.ndarray:
+    return SPECIMENS[name](np.random.default_rng([stock.PAINT, purpose, index, *name.encode()]), SIDE).astype("f4")
+
+
+def _backdrop(name: str, purpose: int, rng: Rng) -> np.ndarray:
+    if name in SPECIMENS:
+        picture = _specimen(name, purpose, int(rng.integers(stock.PAINTINGS if name == "paint" else VARIANTS)))
+    else:
+        picture = 0.03 + stock.backdrop(name, purpose, rng)[..., rng.integers(3)]
+    turned = {"sinogram": 0.05, "events": 0.8, "facade": 0.2}.get(name, 0.5)
+    picture = picture.T if rng.random() < turned else picture
+    rows = rng.integers(40, 200) if rng.random() < 0.15 else rng.integers(250, SIDE + 100)
+    rows, cols = np.minimum([rows, rng.integers(160, SIDE)], picture.shape)
+    top, left = rng.integers(np.subtract(picture.shape, (rows, cols)) + 1)
+    picture = picture[top : top + rows, left : left + cols]
+    # A small part of a large image is smooth, and a long line is seen at only every few pixels.
+    if rng.random() < 0.15:
+        picture = ndimage.zoom(picture[:, : cols // (zoom := rng.integers(2, 5))], (1, zoom), order=3)
+    return picture.clip(0.01) ** rng.choice([1, 1, rng.uniform(0.6, 1.8)])
+
+
+def _course(rng: Rng, shape: tuple[int, int]) -> Course:
+    choice, centre = rng.random(), np.divide(shape, 2)
+    if choice < 0.8:
+        return Course(0.0)
+    if choice < 0.9:
+        return Course(rng.normal(0, 0.3), tuple(centre), rng.choice([0, rng.normal(0, 3e-4)]))
+    return Course(0.0, tuple(centre * rng.normal(1, 0.2, 2)), rings=True)
+
+
+def _pattern(rng: Rng, course: Course, shape: tuple[int, int]) -> np.ndarray:
+    if course.axis is not None:
+        return stripes.any_kind(rng, *shape)
+    t, u = course.coordinates(*np.indices(shape))
+    t, u = (t - t.min()) / np.ptp(t) * 383, u - u.min()
+    whole = course.rings and rng.random() < 0.8
+    lines = stripes.offsets(rng, int(u.max()) + 9)[None] if whole else stripes.any_kind(rng, 384, int(u.max()) + 9)
+    return ndimage.map_coordinates(lines, [t, u], order=1, mode="nearest")
+
+
+def _straight(grid: straightening.Grid, values: np.ndarray, missing: np.ndarray) -> np.ndarray:
+    out = np.full((len(grid.t), len(grid.u)), np.nan, "f4")
+    wide = (np.pad(part, surface.MARGIN, "reflect")[None] for part in (values, missing))
+    index, taken = grid.sampled(surface.Patch(next(wide), next(wide), Box(0, 0, *values.shape)))
+    out[index] = taken[0]
+    return out
+
+
+def example(purpose: int, backdrops: Sequence[str], index: int) -> Example | None:
+    rng = np.random.default_rng([stock.LINES, purpose, index])
+    name = str(rng.choice(backdrops))
+    light = _backdrop(name, purpose, rng)
+    shape, usual = (light.shape[0], light.shape[1]), float(np.median(light))
+    course, size = _course(rng, shape), 0.008 * 22 ** rng.random()
+    pattern = _pattern(rng, course, shape) * size * (rng.random() > 0.08)
+    if rng.random() < 0.06:
+        pattern *= (4 * field(rng, shape, 60) + 3).clip(0, 1)
+    noise = rng.normal(size=shape)
+    noise = 2 * ndimage.gaussian_filter(noise, 0.7) if rng.random() < 0.2 else noise
+    noise *= size * 0.04 * 50 ** rng.random() * np.sqrt(usual * (light if rng.random() < 0.5 else usual))
+    # The mixing is not always what it is taken for.
+    multiplies, follows = rng.random() < 0.45, rng.random() if rng.random() < 0.15 else None
+    share = multiplies if follows is None else follows
+    clean = light + noise
+    image = clean + (share * light * np.expm1(pattern.clip(-3, 2)) + (1 - share) * usual * pattern)
+    missing = np.zeros(shape, bool)
+    if rng.random() < 0.25:
+        step = usual * size * rng.uniform(0.05, 0.6)
+        image = (image / step).round() * step
+    if rng.random() < 0.15:
+        image = image.clip(max=(white := np.quantile(image, rng.uniform(0.8, 0.999))))
+        missing = ndimage.maximum_filter(ndimage.minimum_filter(image >= white, 5), 5)
+    if rng.random() < 0.15:
+        missing |= field(rng, shape, rng.uniform(10, 80)) > rng.uniform(0.5, 1.5)
+    if rng.random() < 0.15:
+        missing[:, rng.integers(shape[1], size=3)] = True
+    if multiplies:
+        image, clean = (np.log(np.maximum(part, 0.1 * light)) for part in (image, clean))
+    grid = straightening.Grid.of(course, Box(0, 0, *shape))
+    if not (found := votes.counted(_straight(grid, image, missing), grid.block, grid.strides())):
+        return None
+    truth = _straight(grid, image - clean, missing) / found[1]
+    truth = np.pad(truth, [(0, -len(truth) % grid.block), (0, 0)], constant_values=np.nan)
+    truth = np.ma.masked_invalid(truth.reshape(-1, grid.block, truth.shape[1]))
+    seen = 0.01 * np.subtract(*np.quantile(clean[::3, ::3], [0.75, 0.25])) / found[1]
+    floor = truth.var(1).mean() + 2e-3 * truth.var() + (seen**2 if not pattern.any() else 0)
+    # A line that is missing is repaired afterwards, so it has no truth.
+    return Example(found[0], truth.mean(1).filled(np.nan).T.astype("f4"), float(floor) + 1e-6, name)

@@ -1,0 +1,82 @@
+"""The two things that can be fitted."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from refsep.methods.separate import network
+from refsep.methods.separate.far import profile
+from refsep.methods.separate.stage import POOLED
+from training import examples, gradients, stock, validation
+from training.lines import examples as striped
+from training.lines import gradients as weighing
+from training.recipe import Recipe
+from training.subject import Subject
+
+
+def first_cascade(rng: np.random.Generator) -> network.Network:
+    """At first each stage moves a little of the residual into the pattern, and a little of both into the memory."""
+    spreads = 0.3, 0.07, 0.25, 0.25, 0.01
+    found = network.Network(*(rng.normal(0, *pair).astype("f4") for pair in zip(spreads, network.SHAPES, strict=True)))
+    found.first[:, :POOLED] /= 4
+    found.second[:, -1], found.third[:, -1] = 0, (0, 0, 0.03, 0.1, -0.2, 0.1)
+    return found
+
+
+def first_lines(rng: np.random.Generator) -> profile.Network:
+    """At first every weight is the usual one."""
+    found = profile.Network(*(rng.normal(0, shape[1] ** -0.5, shape).astype("f4") for shape in profile.SHAPES))
+    found.third[...], found.from_line[..., profile.HIDDEN :] = 0, 0
+    return found
+
+
+def _of_cascade(
+    weights: network.Network, scenes: Sequence[stock.Scene], rng: np.random.Generator, side: int
+) -> tuple[float, network.Network]:
+    return gradients.loss_and_gradient(weights, examples.example(scenes[int(rng.integers(len(scenes)))], rng, side))
+
+
+def _of_lines(
+    weights: profile.Network, scenes: Sequence[striped.Example], rng: np.random.Generator, side: int
+) -> tuple[float, profile.Network]:
+    return weighing.loss_and_gradient(weights, scenes[int(rng.integers(len(scenes)))].part(rng, side))
+
+
+def _cascade_scene(recipe: Recipe, index: int) -> stock.Scene:
+    return stock.for_fitting(recipe.seed, recipe.backdrops, index)
+
+
+def _cascade_score(weights: network.Network, trial: validation.Trial) -> float:
+    return validation.snr(network.Weights.decoded(network.encoded(weights)), trial)
+
+
+def _lines_scene(recipe: Recipe, index: int) -> striped.Example | None:
+    return striped.example(stock.FITTING, recipe.backdrops, recipe.seed * recipe.scenes + index)
+
+
+def _lines_trial(recipe: Recipe, index: int) -> striped.Example | None:
+    return striped.example(stock.VALIDATION, recipe.validation_backdrops, index)
+
+
+SUBJECTS = {
+    "cascade": Subject(
+        layers=network.Network,
+        shapes=network.SHAPES,
+        shipped=network.SHIPPED,
+        initial=first_cascade,
+        scene=_cascade_scene,
+        loss_and_gradient=_of_cascade,
+        trial=validation.trial,
+        score=_cascade_score,
+    ),
+    "lines": Subject(
+        layers=profile.Network,
+        shapes=profile.SHAPES,
+        shipped=profile.SHIPPED,
+        initial=first_lines,
+        scene=_lines_scene,
+        loss_and_gradient=_of_lines,
+        trial=_lines_trial,
+        score=weighing.gain,
+    ),
+}
