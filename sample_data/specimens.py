@@ -111,11 +111,20 @@ def writing(rng: Rng, side: int) -> np.ndarray:
     return (0.9 + 0.015 * fractal(rng, side, 1.4)) * (1 - rng.uniform(0.6, 0.9) * strokes * rows * words * block)
 
 
+def molecules(rng: Rng, side: int) -> np.ndarray:
+    """Heights under a scanning probe: a flat support that may lean, with a few small things and perhaps terraces."""
+    things = (field(rng, (side, side), rng.uniform(2, 8)) - rng.uniform(1.2, 2.8)).clip(0, rng.uniform(0.2, 1))
+    terraces = (fractal(rng, side, 2.2) * rng.random()).round() * (rng.random() < 0.3)
+    lean = np.tensordot(rng.normal(0, 0.05, 2) * rng.random() ** 2, np.indices((side, side)) / side, 1)
+    rough = 0.001 * 8 ** rng.random() * fractal(rng, side, rng.uniform(0.3, 1.2))
+    return 0.5 + 0.1 * ndimage.gaussian_filter(things + 0.3 * terraces, 1) + lean + rough
+
+
 def paint(rng: Rng, side: int) -> np.ndarray:
     grain = np.exp(0.25 * rng.random() ** 2 * fractal(rng, side, rng.uniform(0.6, 1.3)))
     return (0.03 + painting(rng, side).mean(2)) * grain
 
 
 SPECIMENS: dict[str, Callable[[Rng, int], np.ndarray]] = {
-    kind.__name__: kind for kind in (sinogram, cells, stars, terrain, pores, facade, events, writing, paint)
+    kind.__name__: kind for kind in (sinogram, cells, stars, terrain, pores, facade, events, writing, molecules, paint)
 }

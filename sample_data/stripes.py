@@ -32,12 +32,43 @@ def offsets(rng: Rng, count: int) -> np.ndarray:
         (0.2, ndimage.uniform_filter1d(sparse(0.008 * rng.random()), int(2 * 16 ** rng.random()))),
         (0.12, np.resize(white()[: rng.choice([2, 4, 8, 10, 16, 40])], count)),
         (0.08, white().cumsum()),
-        (0.1, sparse(0.03 * rng.random()).cumsum()),
+        (0.06, sparse(0.03 * rng.random()).cumsum()),
     ]
     total = 0.05 * smooth(0.7) + sum(_unit(p) * 5 ** rng.random() for chance, p in parts if rng.random() < chance)
     if rng.random() < 0.2:
         total = total - ndimage.gaussian_filter1d(total, 2 * 10 ** rng.random())
     return _unit(ndimage.gaussian_filter1d(total, rng.uniform(0.5, 1.5)) if rng.random() < 0.15 else total)
+
+
+def drift(rng: Rng, count: int) -> np.ndarray:
+    """A probe's height: it creeps, wanders and jumps."""
+    jumps = rng.normal(size=count) * (rng.random(count) < 0.04 * rng.random() + 2 / count)
+    creep = np.exp(-np.arange(count) / count / rng.uniform(0.1, 2))[:: rng.choice([-1, 1])]
+    wander = ndimage.gaussian_filter1d(rng.normal(size=count), 0.3 * 30 ** rng.random()).cumsum()
+    parts = (jumps.cumsum(), wander, 3 * rng.normal() * _unit(creep), rng.normal(size=count))
+    return _unit(
+        sum(size * _unit(part) for size, part in zip(rng.random(4) ** 2 * [1, 1, 3, 0.15], parts, strict=True))
+    )
+
+
+def regular(rng: Rng, count: int) -> np.ndarray:
+    """Bars or thin rules, whose spacing may change steadily; or a bank of detectors that repeats."""
+    place, choice = np.arange(count) / count, rng.random()
+    turns = count / (3 * 10 ** rng.random()) * place * (1 + rng.choice([0, 0.3]) * rng.normal() * place) + rng.random()
+    if choice < 0.35:
+        return _unit(np.tanh(rng.uniform(0.1, 2) * (np.cos(2 * np.pi * turns) + rng.uniform(0, 0.6))))
+    if choice < 0.7:
+        bold = 1 + rng.choice([0, 1.5]) * (turns.round() % 5 == 0)
+        return _unit(-bold * np.exp(-(((turns - turns.round()) / np.gradient(turns) / rng.uniform(0.7, 2)) ** 2)))
+    return _unit(np.resize(rng.normal(size=rng.integers(2, 20)), count) + rng.random() ** 2 * rng.normal(size=count))
+
+
+def lone(rng: Rng, count: int) -> np.ndarray:
+    """A few bad lines among good ones."""
+    bad = np.bincount(rng.integers(count, size=(few := rng.integers(1, 9))), rng.normal(size=few), count)
+    return _unit(
+        _unit(ndimage.uniform_filter1d(bad, rng.choice([1, 1, 2, 5]))) + 0.5 * rng.random() ** 2 * offsets(rng, count)
+    )
 
 
 def streaks(rng: Rng, rows: int, cols: int) -> np.ndarray:
@@ -68,6 +99,8 @@ def wavering(rng: Rng, rows: int, cols: int) -> np.ndarray:
 
 def any_kind(rng: Rng, rows: int, cols: int) -> np.ndarray:
     choice = rng.random()
-    if choice < 0.55:
-        return np.tile(offsets(rng, cols), (rows, 1))
-    return streaks(rng, rows, cols) if choice < 0.85 else wavering(rng, rows, cols)
+    if choice < 0.62:
+        kind = offsets if choice < 0.42 else drift if choice < 0.45 else regular if choice < 0.55 else lone
+        return np.tile(kind(rng, cols), (rows, 1))
+    found = streaks(rng, rows, cols) if choice < 0.87 else wavering(rng, rows, cols)
+    return _unit(found * np.exp(rng.choice([0, 0, 1]) * field(rng, (cols,), rng.uniform(30, 100))))

@@ -1,7 +1,7 @@
 """What crosses the seam between learning from a mark and applying to a tile."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any, Generic, TypeVar, cast
+from typing import Any, Generic, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -50,6 +50,14 @@ class Sighting:
     along_columns: bool
 
 
+class Line(NamedTuple):
+    axis: int
+    """0 for a column, and 1 for a row."""
+    place: int
+    channel: int
+    """Within its pattern's group."""
+
+
 @dataclass(frozen=True)
 class Learnt(Generic[State]):
     """One label's pattern in one group of channels. It is plain data, so that any method's can be saved or sent."""
@@ -70,6 +78,8 @@ class Learnt(Generic[State]):
     sighting: Sighting | None = None
     certain: bool = False
     """The method has seen the pattern far beyond the mark, so it is there however faintly the mark shows it."""
+    broken: tuple[Line, ...] = ()
+    """Lines of the plane at hand that `adapt` found past correcting. They are repaired as stuck ones are."""
 
     @property
     def facts(self) -> dict[str, Any]:

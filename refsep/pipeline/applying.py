@@ -171,7 +171,25 @@ def _repairs(model: Model, seen: Examined) -> list[tuple[int, int, np.ndarray]]:
         owners = [index for index, own in enumerate(model.labels.values()) if any(_owns(p, axis) for p in own)]
         if stuck is not None and owners and stuck.any():
             found.append((owners[0], axis, stuck))
+        for index, own in enumerate(model.labels.values()):
+            if (broken := _broken(own, seen, axis)) is not None:
+                found.append((index, axis, broken))
     return found
+
+
+def _broken(parts: list[Learnt[Any]], seen: Examined, axis: int) -> np.ndarray | None:
+    """What the method found, where it has data."""
+    span, chosen = seen.box.slices[1 - axis], np.zeros((seen.values.shape[1 - axis], seen.values.shape[2]), bool)
+    for learnt in parts:
+        for line in learnt.broken if learnt.settings.stuck_lines != "keep" else ():
+            if line.axis == axis and span.start <= line.place < span.stop:
+                chosen[
+                    line.place - span.start, learnt.group.channels[line.channel] if learnt.group else line.channel
+                ] = True
+    if not chosen.any():
+        return None
+    absent = ~np.isfinite(seen.values) | (False if seen.declared is None else seen.declared)
+    return np.expand_dims(chosen, axis) & ~absent
 
 
 def _owns(learnt: Learnt[Any], axis: int) -> bool:
@@ -199,7 +217,7 @@ def _restored(model: Model, seen: Examined, patterns: list[np.ndarray]) -> tuple
         mended = flats.mended(beside, stuck, axis)
         mended = np.where(np.isnan(mended), residual[stuck], mended)
         patterns[label][stuck] += residual[stuck] - mended
-        residual[stuck], repaired[axis] = mended, stuck
+        residual[stuck], repaired[axis] = mended, union(repaired[axis], stuck)
     return residual, repaired
 
 

@@ -6,6 +6,7 @@ from refsep.engine.model import Group, Sighting
 from refsep.engine.tiles import Box, Canvas, Scale
 from refsep.marks.pieces import Mark, largest
 from refsep.methods.shared import period
+from refsep.numerics.filters import blur
 from refsep.pipeline import evidence, screening
 from refsep.pipeline.survey import Survey
 
@@ -15,6 +16,8 @@ WIDEST = 100
 """A scale spans at most so many times the mark's own values, lest one very bright thing leave the pattern no digits."""
 SHARED = 0.4
 """Channels whose detail in the mark agrees so well hold one pattern."""
+ONE_SPECTRUM = 0.6
+"""So do those that each hold a pattern, if their spectra have so high a cosine."""
 STRIPED = 0.12
 """Stripes run along the lines if whole lines explain this share of the steps across them, beyond chance."""
 
@@ -39,12 +42,11 @@ def groups(canvas: Canvas, survey: Survey, mark: Mark, trusted: bool) -> tuple[n
     samples, spans = _samples(canvas, mark), np.nan_to_num(survey.ends[1] - survey.ends[0])
     odds = np.array([max(evidence.log_odds(v[c], inside) for v, inside in samples) for c in range(canvas.channels)])
     steps, (low, middle, high) = _steps(*samples[0]), np.nan_to_num(screening.spread(canvas.source, mark))
-    agreement, free, found = abs(steps @ steps.T), spans > 0, list[Group | None]()
+    shared = (abs(steps @ steps.T) > SHARED) | (_alike(*samples[0]) & (np.minimum.outer(odds, odds) > evidence.LEAST))
+    free, found = spans > 0, list[Group | None]()
     for leader in np.argsort(-odds, kind="stable"):
         if free[leader] and (trusted or odds[leader] > evidence.LEAST):
-            members = (
-                free & (agreement[leader] > SHARED) & (spans < ALIKE * spans[leader]) & (spans > spans[leader] / ALIKE)
-            )
+            members = free & shared[leader] & (spans < ALIKE * spans[leader]) & (spans > spans[leader] / ALIKE)
             members[leader] = True
             free &= ~members
             channels = tuple(np.flatnonzero(members).tolist())
@@ -67,6 +69,19 @@ def _steps(values: np.ndarray, inside: np.ndarray) -> np.ndarray:
         rows / (4 * abs(rows).sum(1, keepdims=True) / np.count_nonzero(rows, 1, keepdims=True).clip(1) + 1e-300)
     )
     return rows / (np.linalg.norm(rows, axis=1, keepdims=True) + 1e-300)
+
+
+def _alike(values: np.ndarray, inside: np.ndarray) -> np.ndarray:
+    """Which of a few channels have one spectrum. The fringes of a moire do, though each is at a phase of its own."""
+    if not 1 < len(values) <= 4:
+        return np.zeros((len(values),) * 2, bool)
+    marked = np.ma.masked_invalid(np.where(inside, values, np.nan).astype("f8"))
+    marked = (marked - marked.mean((1, 2), keepdims=True)).filled(0)
+    marked *= np.outer(*map(np.hanning, inside.shape)) / (abs(marked).max((1, 2), keepdims=True) + 1e-300)
+    radius = np.hypot(np.fft.fftfreq(len(inside))[:, None], np.fft.rfftfreq(inside.shape[1]))
+    rows = blur(abs(np.fft.rfft2(marked)) ** 2 * radius**1.5, 1).reshape(len(values), -1).astype("f8")
+    rows /= np.linalg.norm(rows, axis=1, keepdims=True) + 1e-300
+    return np.asarray(rows @ rows.T > ONE_SPECTRUM)
 
 
 def seen(canvas: Canvas, mark: Mark, odds: float) -> Sighting:

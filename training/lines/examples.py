@@ -16,7 +16,7 @@ from sample_data.specimens import SPECIMENS
 from training import stock
 
 SIDE = 512
-VARIANTS = 60
+VARIANTS = 150
 """Of each generated backdrop."""
 Rng = np.random.Generator
 
@@ -63,7 +63,7 @@ def _course(rng: Rng, shape: tuple[int, int]) -> Course:
     choice, centre = rng.random(), np.divide(shape, 2)
     if choice < 0.8:
         return Course(0.0)
-    if choice < 0.9:
+    if choice < 0.88:
         return Course(rng.normal(0, 0.3), tuple(centre), rng.choice([0, rng.normal(0, 3e-4)]))
     return Course(0.0, tuple(centre * rng.normal(1, 0.2, 2)), rings=True)
 
@@ -73,9 +73,22 @@ def _pattern(rng: Rng, course: Course, shape: tuple[int, int]) -> np.ndarray:
         return stripes.any_kind(rng, *shape)
     t, u = course.coordinates(*np.indices(shape))
     t, u = (t - t.min()) / np.ptp(t) * 383, u - u.min()
+    u += rng.choice([0, 0, 0.5]) * (field(rng, shape, 60) + 2)
     whole = course.rings and rng.random() < 0.8
     lines = stripes.offsets(rng, int(u.max()) + 9)[None] if whole else stripes.any_kind(rng, 384, int(u.max()) + 9)
     return ndimage.map_coordinates(lines, [t, u], order=1, mode="nearest")
+
+
+def _walled(rng: Rng, course: Course, light: np.ndarray) -> np.ndarray:
+    """With a few bold edges that follow the lines from end to end, as those of a tube or a round specimen do."""
+    u = course.coordinates(*np.indices(light.shape))[1]
+    for _ in range(rng.integers(1, 4)):
+        depth = (u - rng.uniform(u.min(), u.max())) * rng.choice([-1, 1])
+        wall = np.minimum(depth, 3 * 100 ** rng.random() - depth) if rng.random() < 0.5 else depth
+        inside = (0.5 + wall / (0.7 * 12 ** rng.random())).clip(0, 1) ** rng.choice([0.5, 1])
+        beyond = light if rng.random() < 0.6 else np.median(light)
+        light = light + inside * (beyond * np.exp(rng.choice([-1, -1, 0.5]) * rng.uniform(0.3, 1.5)) - light)
+    return light
 
 
 def _straight(grid: straightening.Grid, values: np.ndarray, missing: np.ndarray) -> np.ndarray:
@@ -93,13 +106,22 @@ def example(purpose: int, backdrops: Sequence[str], index: int) -> Example | Non
     shape, usual = (light.shape[0], light.shape[1]), float(np.median(light))
     course, size = _course(rng, shape), 0.008 * 22 ** rng.random()
     pattern = _pattern(rng, course, shape) * size * (rng.random() > 0.08)
+    if probe := name == "molecules" and course.axis is not None and rng.random() < 0.7:
+        pattern = np.tile(stripes.drift(rng, shape[1]) * 0.02 * 50 ** rng.random(), (shape[0], 1))
+    elif rng.random() < (0.6 if course.rings else 0.15):
+        light = _walled(rng, course, light)
     if rng.random() < 0.06:
         pattern *= (4 * field(rng, shape, 60) + 3).clip(0, 1)
     noise = rng.normal(size=shape)
     noise = 2 * ndimage.gaussian_filter(noise, 0.7) if rng.random() < 0.2 else noise
-    noise *= size * 0.04 * 50 ** rng.random() * np.sqrt(usual * (light if rng.random() < 0.5 else usual))
+    noise *= (
+        (0.02 if probe else size)
+        * 0.03
+        * 80 ** rng.random()
+        * np.sqrt(usual * (light if rng.random() < 0.5 else usual))
+    )
     # The mixing is not always what it is taken for.
-    multiplies, follows = rng.random() < 0.45, rng.random() if rng.random() < 0.15 else None
+    multiplies, follows = rng.random() < 0.45 and not probe, rng.random() if rng.random() < 0.15 * (not probe) else None
     share = multiplies if follows is None else follows
     clean = light + noise
     image = clean + (share * light * np.expm1(pattern.clip(-3, 2)) + (1 - share) * usual * pattern)

@@ -20,8 +20,12 @@ from refsep.methods.separate.tracking import HOP, Track
 CELL, FEATHER, CONTEXT = 128, 14, 22
 """A cell's side, how far it fades into the next, and how much further its cascade sees. All in spaced pixels."""
 MARGIN = CELL + 2 * FEATHER + CONTEXT + 16
-HEADROOM = 2.0
-"""In log2: how far a cell's spectrum may rise above a copy of the mark's."""
+HEADROOM = 4.0
+"""By so much a cell's spectrum may rise above the copies of the mark's."""
+FILL = 0.7
+"""So much of the copies is added, for the small patches that the cell's own spectrum hardly shows."""
+BEYOND = 2.3
+"""So many windows from any that was reached, the mark's own signature takes over."""
 COPIES = 24
 
 
@@ -65,38 +69,36 @@ def cells(shown: Held, wanted: Box, shape: tuple[int, int], marked: Signature, t
     detail, known, held = shown
     plain = cascade.planned(marked)
 
-    def cell(fades: tuple[tuple[slice, np.ndarray], ...]) -> Cell:
-        box = Box.of(fades[0][0], fades[1][0])
+    def of(fades: tuple[tuple[slice, np.ndarray], ...]) -> list[Cell]:
+        box, weights = Box.of(fades[0][0], fades[1][0]), np.outer(fades[0][1], fades[1][1])
         seen = _part(box, held[:2], known.shape)
-        y, x = (((np.arange(span.start, span.stop) + HOP // 2) // HOP) for span in seen.slices)
-        y, x = y.clip(max=len(track.reached) - 1), x.clip(max=track.reached.shape[1] - 1)
-        windows = np.s_[y[0] : y[-1] + 1, x[0] : x[-1] + 1]
-        inside = np.asarray(track.reached[windows].any(2))[y - y[0]][:, x - x[0]] & known[seen.within(held)]
-        weights = np.outer(fades[0][1], fades[1][1])
-        if inside.sum() < HOP**2 / 2:
-            return Cell(box, weights, plain)
-        spare, values = signature.THICKNESS, detail[:, *seen.within(held)]
-        window = signature.soft_window(np.pad(inside, spare))[spare:-spare, spare:-spare] * known[seen.within(held)]
-        found = signature.measure([(values, window + 1e-6)], values, known[seen.within(held)])
-        shifts = track.shifts(windows)
-        return Cell(box, weights, cascade.planned(_limited(found, marked, shifts)))
+        values, there = detail[:, *seen.within(held)], known[seen.within(held)]
+        if (inside := (track.near(seen, 0) > 0.4) & there).sum() < HOP**2 / 2:
+            return [Cell(box, weights, plain)]
+        spare, near = signature.THICKNESS, track.near(box, BEYOND)
+        window = signature.soft_window(np.pad(inside, spare))[spare:-spare, spare:-spare] * there
+        found = _limited(signature.measure([(values, window + 1e-6)], values, there), marked, track.shifts(seen))
+        rest = [Cell(box, weights * (1 - near), plain)] if near.min() < 0.99 else []
+        return [Cell(box, weights * near, cascade.planned(found)), *rest]
 
     down, across = (_fades(length, span) for length, span in zip(shape, wanted.slices, strict=True))
-    return threads.parallel(cell, [(y, x) for y in down for x in across])
+    return [cell for some in threads.parallel(of, [(y, x) for y in down for x in across]) for cell in some]
 
 
 def _limited(found: Signature, marked: Signature, shifts: list[tuple[float, float]]) -> Signature:
-    bins, own = (np.fft.fftfreq(SIDE) + 1j * np.fft.rfftfreq(SIDE)[:, None]) * SIDE, full_plane(marked.calm[2])
-    copies = []
+    bins = (np.fft.fftfreq(SIDE) + 1j * np.fft.rfftfreq(SIDE)[:, None]) * SIDE
+    own, copies = np.exp2([full_plane(logs) for logs in marked.calm - marked.calm.max()]), []
     for index in np.random.default_rng(0).permutation(len(shifts))[:COPIES]:
         source = bins * np.exp(-1j * shifts[index][0]) / shifts[index][1]
         y, x = (np.rint(part.clip(-SIDE // 2, SIDE // 2)).astype(int) for part in (source.imag, source.real))
-        copies.append(own[y, x])
-    most = np.max(copies, 0)
-    peaks = (np.exp2((most - most.max()).astype("f8")) * signature.emphasis()) ** 2
-    scale = np.log2((peaks * np.exp2((found.calm[2] - most).astype("f8"))).sum() / peaks.sum() + 1e-30)
-    excess = (found.calm[2] - np.maximum(most + scale + HEADROOM, signature.ring_levels(found.calm[2])[1])).clip(0)
-    return replace(found, calm=(found.calm - excess).astype("f4"), plain=(found.plain - excess).astype("f4"))
+        copies.append(own[:, y, x])
+    most, mean = np.max(copies, 0)[2].astype("f8"), np.mean(copies, 0, "f8")
+    peaks, measured = (most * signature.emphasis()) ** 2, np.exp2(found.calm[2].astype("f8"))
+    mean *= FILL * (peaks * measured).sum() / (peaks * mean[2]).sum()
+    most *= HEADROOM * (peaks * measured).sum() / (peaks * most).sum()
+    kept = (np.maximum(most, signature.ring_levels(measured)[1]) / measured).clip(max=1)
+    calm, plain = (np.log2(np.exp2(logs.astype("f8")) * kept + mean).astype("f4") for logs in (found.calm, found.plain))
+    return replace(found, calm=calm, plain=plain)
 
 
 def extracted(

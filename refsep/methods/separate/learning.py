@@ -16,6 +16,7 @@ from refsep.errors import RefsepError
 from refsep.marks.pieces import Mark, Piece, area, largest
 from refsep.methods.separate import cascade, evidence, hints, hues, logarithm, mixing, signature, sparing, tracking
 from refsep.methods.separate.far import discovery
+from refsep.methods.separate.far.lines import Lines
 from refsep.methods.separate.far.surface import Layer, Surface
 from refsep.methods.separate.signature import Signature
 from refsep.methods.separate.taming import WIDTH, Limits
@@ -30,6 +31,8 @@ CONTEXT = 384
 MOST_PIECES = 8
 MOST_CHANNELS = 4
 """That share their gains. A cube's bands go in groups of this many."""
+FOLLOWED = 2.5
+"""A pattern that is followed may grow this much bolder before it counts as spikes and cliffs."""
 HOLDS_THE_PATTERN = (
     "the sample to keep holds the marked pattern too, so only what it holds beyond that is spared: "
     "choose it where the pattern is absent"
@@ -102,7 +105,7 @@ def learn_sparing(canvas: Canvas, mark: Mark, keep: Mark, settings: Settings) ->
     mixings = [settings.mixing] if settings.mixing else mixing.possible(canvas, pieces[0], spacing)
     lasting = discovery.discovered(canvas, largest(mark, 2 * signature.SIDE, 1)[0], mixings, settings.follow)
     view = View(canvas, spacing, lasting.mixing if lasting else mixings[0])
-    view = view._replace(limits=_limits(view, pieces[0]))
+    view = view._replace(limits=_limits(view, pieces[0], FOLLOWED if settings.follow else 1))
     around, known = _surroundings(view, pieces[0])
     groups, warnings = even_spans(canvas.channels, MOST_CHANNELS), list[str]()
     samples = _samples(view, pieces, "the mark")
@@ -123,7 +126,9 @@ def learn_sparing(canvas: Canvas, mark: Mark, keep: Mark, settings: Settings) ->
     state = Marked(Signature.stacked(found), patterned, spacing, contrast, view.limits, colours, kept)
     if settings.follow and careful:
         marked = replace(canvas, plane=pieces[0].plane)
-        state = replace(state, template=tracking.template(marked, pieces[0], view.mixing, spacing))
+        state = replace(
+            state, template=tracking.template(tracking.Eye(marked, view.mixing, spacing, colours, contrast), pieces[0])
+        )
     return Learnt(
         replace(settings, period=length, mixing=view.mixing),
         replace(state, far=lasting.far if lasting else None),
@@ -140,8 +145,14 @@ def adapt(learnt: Learnt[Marked], canvas: Canvas) -> Learnt[Marked]:
     if state.far and learnt.present:
         state = replace(state, layers=state.far.estimated(Surface.of(canvas, mixing)))
     if state.template is not None and learnt.present:
-        state = replace(state, track=tracking.tracked(canvas, mixing, state.spacing, state.template))
-    return learnt.holding(state)
+        state = replace(
+            state,
+            track=tracking.tracked(
+                tracking.Eye(canvas, mixing, state.spacing, state.hues, state.contrast), state.template
+            ),
+        )
+    broken = tuple(line for layer in state.layers if isinstance(layer, Lines) for line in layer.broken)
+    return replace(learnt, state=state, broken=broken)
 
 
 def described(learnt: Learnt[Marked]) -> dict[str, list[dict[str, Any]]]:
@@ -152,11 +163,14 @@ def _of(samples: list[Sample], channels: slice) -> list[Sample]:
     return [sample._replace(detail=sample.detail[channels], light=sample.light[channels]) for sample in samples]
 
 
-def _limits(view: View, piece: Piece) -> Limits | None:
+def _limits(view: View, piece: Piece, factor: float) -> Limits | None:
     tile = view.canvas.around(piece, (WIDTH * view.spacing,) * 2)
     values, known = logarithm.mixed(tile, view.mixing)
     inside = known & np.pad(piece.inside, tile.margin[0])
-    return Limits.of(values, inside, view.spacing) if inside.any() else None
+    if not inside.any():
+        return None
+    found = Limits.of(values, inside, view.spacing)
+    return replace(found, bold=factor * found.bold)
 
 
 def _measured(

@@ -7,6 +7,7 @@ are, to neighbours that match at nearly the same shift, and so never jumps to wh
 
 from dataclasses import dataclass
 from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -15,17 +16,22 @@ from refsep.engine.tiles import Box, Canvas, mapped
 from refsep.marks.pieces import Piece
 from refsep.methods.separate import logarithm
 from refsep.methods.separate.far.points import evened
+from refsep.numerics.filters import blur
 from refsep.threads import even_spans
 
 SIDE, HOP = 40, 20
 """Of the windows, in spaced pixels."""
 TURNS, RADII, RATIO = 18, 26, 1.115
 """Angles in half a turn; frequencies, each this much above the last."""
-SCALES = 9
+SCALES = 17
 """The most steps of `RATIO` either way."""
 MATCH, BESIDE, FAINT = 0.55, 0.8, 0.12
 """A match has so high a cosine, that share of the window's best, and this share of the mark's strength."""
-RIM = 16
+BOLDEST = 4.0
+"""A window with so many times the mark's contrast holds something else."""
+RIM = 36
+GREY = 0.5
+"""If less than this share of a pattern is in the brightness, where most of a picture is, only its hue is matched."""
 
 
 @dataclass(frozen=True)
@@ -33,69 +39,118 @@ class Track:
     reached: np.ndarray
     """(down, across, scales), with a bit for each turn. Window (i, j) is centred on spaced pixel (i, j) x `HOP`."""
 
-    def shifts(self, windows: tuple[slice, slice]) -> list[tuple[float, float]]:
-        """The turns in radians, and the ratios of frequency, that were reached in some windows."""
+    def near(self, box: Box, windows: float) -> np.ndarray:
+        """For a box of spaced pixels: 1 up to so many windows from one that was reached, and 0 from one more on."""
+        reach = int(windows) + 2
+        places = [np.arange(span.start, span.stop) / HOP for span in box.slices]
+        y, x = (
+            np.arange(max(int(at[0]) - reach, 0), min(int(at[-1]) + reach + 1, n))
+            for at, n in zip(places, self.reached.shape, strict=False)
+        )
+        there = np.argwhere(self.reached[y[:, None], x].any(2))
+        distance = np.hypot(y[:, None, None] - y[there[:, 0]], x[:, None] - x[there[:, 1]]).min(2, initial=np.inf)
+        down, across = (
+            (1 - abs(at.clip(max=k[-1])[:, None] - k)).clip(0) for at, k in zip(places, (y, x), strict=True)
+        )
+        return np.asarray(down @ (distance <= windows) @ across.T, "f4")
+
+    def shifts(self, box: Box) -> list[tuple[float, float]]:
+        """The turns in radians, and the ratios of frequency, that were reached in a box of spaced pixels."""
+        windows = tuple(slice(span.start // HOP, -(-span.stop // HOP) + 1) for span in box.slices)
         bits = np.bitwise_or.reduce(self.reached[windows], (0, 1), initial=0)
         scales, turns = np.nonzero(bits[:, None] >> np.arange(TURNS) & 1)
         return list(zip(turns * np.pi / TURNS, RATIO ** (scales - float(SCALES)), strict=True))
+
+
+class Eye(NamedTuple):
+    """How a plane is looked at."""
+
+    canvas: Canvas
+    mixing: str | None
+    spacing: int
+    hues: np.ndarray | None
+    contrast: float
+
+
+@cache
+def _centres() -> np.ndarray:
+    """The frequency of each turn and radius, as a complex number."""
+    return (np.exp(1j * np.pi * np.arange(TURNS) / TURNS)[:, None] * 0.5 * RATIO ** np.arange(1.0 - RADII, 1)).ravel()
+
+
+def _near(frequencies: np.ndarray, widths: np.ndarray) -> np.ndarray:
+    gaps = np.array([abs(frequencies[:, None] - sign * _centres()) for sign in (1, -1)])
+    return np.exp(-0.5 * (gaps / widths) ** 2).sum(0)
 
 
 @cache
 def _polar() -> np.ndarray:
     """From the bins of a window to (turns, radii), each a mean of the bins near it."""
     bins = (np.fft.rfftfreq(SIDE) + 1j * np.fft.fftfreq(SIDE)[:, None]).ravel()
-    radii = 0.5 * RATIO ** np.arange(1.0 - RADII, 1)
-    centres = (np.exp(1j * np.pi * np.arange(TURNS) / TURNS)[:, None] * radii).ravel()
-    widths = np.maximum(0.5 / SIDE, 0.1 * abs(centres))
-    near = sum(np.exp(-0.5 * (abs(bins[:, None] - sign * centres) / widths) ** 2) for sign in (1, -1))
-    near = near * np.where(bins.real == 0, 0.5, 1)[:, None]
+    near = _near(bins, np.maximum(0.5 / SIDE, 0.1 * abs(_centres()))) * np.where(bins.real == 0, 0.5, 1)[:, None]
     return np.asarray(near / np.sqrt(near.sum(0)), "f4")
 
 
-def _spectra(canvas: Canvas, mixing: str | None, spacing: int, windows: Box) -> np.ndarray:
-    """(down, across, turns, radii) of a box of windows."""
+@cache
+def _smear() -> np.ndarray:
+    """A window holds few of a long wave's periods, so a peak that is shifted down there spreads."""
+    near = _near(_centres(), np.maximum(0.7 / SIDE - 0.07 * abs(_centres()), 1e-4))
+    return np.asarray(near / near.sum(0), "f4")
+
+
+def _spectra(eye: Eye, windows: Box) -> tuple[np.ndarray, np.ndarray]:
+    """(down, across, turns, radii) of a box of windows, and the contrast of each."""
+    canvas, mixing, spacing, hues, _ = eye
     top, left, rows, cols = (n * HOP * spacing for n in windows)
     reach = (SIDE // 2 + RIM) * spacing
     values, known = logarithm.mixed(canvas.tile(Box(top, left, rows, cols), (reach, reach)), mixing)
     shape = (len(known) // spacing, spacing, -1, spacing)
     values, known = values[:4].reshape(len(values[:4]), *shape).mean((2, 4)), known.reshape(shape).mean((1, 3)) > 0.5
-    blocks = sliding_window_view(evened(values, known)[:, RIM:-RIM, RIM:-RIM], (SIDE, SIDE), (1, 2))
+    busy = blur(((values - blur(values, 4)) ** 2).mean(0), HOP / 3)
+    busy = busy[RIM + SIDE // 2 :: HOP, RIM + SIDE // 2 :: HOP][: windows.rows, : windows.cols]
+    if hues is not None and hues[:-1].sum() < GREY * len(values) * np.trace(hues[:-1]):
+        values = values - values.mean(0)
+    blocks = sliding_window_view(evened(values, known, 2)[:, RIM:-RIM, RIM:-RIM], (SIDE, SIDE), (1, 2))
     taper = np.hanning(SIDE + 2)[1:-1] ** 0.75
     spectra = np.fft.rfft2(blocks[:, :-HOP:HOP, :-HOP:HOP] * np.outer(taper, taper).astype("f4"))
     power = (spectra.real**2 + spectra.imag**2).sum(0)
-    return (power.reshape(*power.shape[:2], -1) @ _polar()).reshape(*power.shape[:2], TURNS, RADII)
+    return (power.reshape(*power.shape[:2], -1) @ _polar()).reshape(*power.shape[:2], TURNS, RADII), np.sqrt(busy)
 
 
-def template(canvas: Canvas, piece: Piece, mixing: str | None, spacing: int) -> np.ndarray:
+def template(eye: Eye, piece: Piece) -> np.ndarray:
     """The mean of the windows nearest the middle of a piece of the mark."""
-    y, x = np.nonzero(piece.inside)
+    spacing, (y, x) = eye.spacing, np.nonzero(piece.inside)
     middle = np.argmin(np.hypot(y - y.mean(), x - x.mean()))
     centre = (np.array([y[middle] + piece.top, x[middle] + piece.left]) / (HOP * spacing)).round().astype(int)
     more = int(min(piece.inside.shape) >= 2 * SIDE * spacing)
     first = np.maximum(centre - more, 0)
     windows = Box(int(first[0]), int(first[1]), 1 + 2 * more, 1 + 2 * more)
-    return _spectra(canvas, mixing, spacing, windows).mean((0, 1))
+    return _spectra(eye, windows)[0].mean((0, 1))
 
 
-def _matches(canvas: Canvas, mixing: str | None, spacing: int, marked: np.ndarray, windows: Box) -> np.ndarray:
-    spectra = _spectra(canvas, mixing, spacing, windows)
+def _matches(eye: Eye, marked: np.ndarray, windows: Box) -> np.ndarray:
+    spectra, contrast = _spectra(eye, windows)
     spectra = (spectra - np.median(spectra, (2, 3), keepdims=True)).clip(0).reshape(*spectra.shape[:2], -1)
     marked = np.pad((marked - np.median(marked)).clip(0), [(0, 0), (SCALES, SCALES)])
     copies = [
         np.roll(marked, (t, s), (0, 1))[:, SCALES:-SCALES] for s in range(-SCALES, SCALES + 1) for t in range(TURNS)
     ]
-    size = np.linalg.norm(marked) + 1e-20
-    along = spectra @ np.reshape(copies, (len(copies), -1)).T / size
+    rows, size = np.reshape(copies, (len(copies), -1)), np.linalg.norm(marked) + 1e-20
+    seen = rows @ _smear()
+    seen *= np.linalg.norm(rows, axis=1, keepdims=True) / (np.linalg.norm(seen, axis=1, keepdims=True) + 1e-20)
+    along = spectra @ seen.T / size
     cosines = along / (np.linalg.norm(spectra, axis=2, keepdims=True) + 1e-20)
     good = (cosines > np.maximum(MATCH, BESIDE * cosines.max(2, keepdims=True))) & (along > FAINT * size)
+    good &= contrast[..., None] < BOLDEST * eye.contrast
     return (good.reshape(*good.shape[:2], -1, TURNS) << np.arange(TURNS)).sum(3, "u4")
 
 
-def tracked(canvas: Canvas, mixing: str | None, spacing: int, marked: np.ndarray) -> Track:
+def tracked(eye: Eye, marked: np.ndarray) -> Track:
+    canvas, spacing = eye.canvas, eye.spacing
     counts = [round(length / (HOP * spacing)) + 1 for length in canvas.shape]
     down, across = (even_spans(count, max(1024 // (HOP * spacing), 4)) for count in counts)
     boxes, good = [Box.of(y, x) for y in down for x in across], np.zeros((*counts, 2 * SCALES + 1), "u4")
-    work = partial(_matches, canvas.alone(), mixing, spacing, marked)
+    work = partial(_matches, eye._replace(canvas=canvas.alone()), marked)
     for box, found in zip(boxes, mapped(canvas.mapper, work, boxes), strict=True):
         good[box.slices] = found
     return Track(grown(good))

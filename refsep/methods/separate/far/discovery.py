@@ -5,6 +5,7 @@ They are looked for in the image around the mark, and are accepted only if takin
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from refsep import threads
 from refsep.engine.tiles import Box, Canvas
 from refsep.marks.pieces import Piece
 from refsep.methods.separate import logarithm, signature
-from refsep.methods.separate.far import finding, lasting, lines, waves
+from refsep.methods.separate.far import crossings, finding, lasting, lines, lone, waves
 from refsep.methods.separate.far.course import Course
 from refsep.methods.separate.far.surface import Layer, Surface, inner
 from refsep.numerics.filters import blur
@@ -22,6 +23,7 @@ AROUND = 640
 """The side of what is searched."""
 CLEARED, HELPED = 0.06, 0.6
 """If less of the mark's pattern is left than the first share, none is. If more than the second, it was another."""
+FEW = 12
 Estimator = Callable[[Surface], Layer]
 
 
@@ -37,6 +39,8 @@ class Far:
     def estimated(self, surface: Surface) -> tuple[Layer, ...]:
         for row in self.courses:
             surface = surface.without(lines.estimated(surface, finding.refined(surface, Course.of(row))))
+        if len(self.courses) > 1:
+            surface = surface.without(crossings.estimated(surface))
         if len(self.frequencies):
             surface = surface.without(waves.estimated(surface, self.frequencies))
         return surface.layers
@@ -55,6 +59,15 @@ class Discovery(NamedTuple):
     """They are a pattern, however faint the mark shows them."""
 
 
+class Family(NamedTuple):
+    course: Course
+    whole: bool
+    narrow: bool
+    certain: bool
+    fills: bool
+    """Its stripes are much of the mark's detail. If not, the cascade would learn the picture there."""
+
+
 class Trial(NamedTuple):
     """The image around the mark under each mixing that is still possible, the likeliest first."""
 
@@ -67,7 +80,12 @@ class Trial(NamedTuple):
     def after(self, estimator: Estimator) -> "Trial":
         """The mixing that leaves the smoother image is the true one."""
         done = threads.parallel(lambda surface: surface.without(estimator(surface)), self.surfaces)
-        return Trial([min(done, key=_roughness)] if len(done) > 1 else done)
+        changed = [
+            after
+            for before, after in zip(self.surfaces, done, strict=True)
+            if (after.patch().values != before.patch().values).any()
+        ]
+        return Trial([min(changed, key=_roughness)] if len(changed) > 1 else changed or done[:1])
 
 
 def discovered(canvas: Canvas, piece: Piece, mixings: list[str], follow: bool) -> Discovery | None:
@@ -79,40 +97,55 @@ def discovered(canvas: Canvas, piece: Piece, mixings: list[str], follow: bool) -
     trial = Trial([Surface.of(replace(canvas, plane=piece.plane), mixing, box).thinned(3) for mixing in mixings])
     if min(box[2:]) < 24 or not (inside & trial.best.known()).any():
         return None
-    start, left, courses, kinds = trial, 1.0, list[Course](), list[lasting.Lasting]()
-    while len(courses) < 2 and left > 2 * CLEARED and (found := _family(trial.best, inside, follow, courses)):
-        tried = trial.after(lambda surface, course=found[0]: lines.estimated(surface, course))  # type: ignore[misc]
+    start, left, families = trial, 1.0, list[Family]()
+    while len(families) < 2 and left > CLEARED and (found := _family(trial.best, inside, follow, families)):
+        tried = trial.after(partial(lines.estimated, course=found.course))
         share = _left(start, tried.best, inside)
-        if share > (0.4 * left if courses else 0.9) or (courses and not found[1].whole()):
+        if share > (0.4 * left if families else 0.95) or (families and not found.whole):
             break
-        trial, left, courses, kinds = tried, share, [*courses, found[0]], [*kinds, found[1]]
+        trial, left, families = tried, share, [*families, found]
     frequencies = np.zeros((0, 2))
-    if not courses or left > 2 * CLEARED:
-        exact = max((waves.found(surface.patch()) for surface in trial.surfaces), key=len)
-        if len(exact):
-            tried = trial.after(lambda surface: waves.estimated(surface, exact))
-            if (share := _left(start, tried.best, inside)) < HELPED * left:
-                trial, left, frequencies = tried, share, exact
-    whole = bool(kinds) and all(kind.whole() for kind in kinds)
-    if left > HELPED and not (kinds and kinds[0].certain() and left < 0.9):
+    if families and (left > (2 * CLEARED if families[0].narrow else 0.95 if families[0].certain else HELPED)):
+        trial, left, families = start, 1.0, []
+    if not families or left > 2 * CLEARED:
+        tried = trial.after(_waves)
+        if isinstance(exact := tried.best.layers[-1], waves.Waves) and len(exact.frequencies):
+            # Many waves that leave anything are a lattice that is not quite exact.
+            most = HELPED * left if len(exact.frequencies) < FEW else CLEARED / 6
+            if (share := _left(start, tried.best, inside)) < most:
+                trial, left, frequencies = tried, share, exact.frequencies
+    if not families and not len(frequencies):
         return None
-    rows = np.array([course.row() for course in courses]).reshape(-1, 5)
-    far = Far(rows, frequencies, bool(left < (HELPED if whole else CLEARED)))
-    return Discovery(far, str(trial.best.mixing), bool(len(frequencies)) or kinds[0].certain())
+    enough = HELPED if len(families) == 1 and (families[0].whole or not families[0].fills) else CLEARED
+    enough = 1 if families and families[0].course.rings else enough
+    far = Far(np.array([family.course.row() for family in families]).reshape(-1, 5), frequencies, left < enough)
+    return Discovery(far, str(trial.best.mixing), bool(len(frequencies)) or families[0].certain)
 
 
-def _family(
-    surface: Surface, inside: np.ndarray, follow: bool, known: list[Course]
-) -> tuple[Course, lasting.Lasting] | None:
+def _waves(surface: Surface) -> Layer:
+    return waves.estimated(surface, waves.found(surface))
+
+
+def _family(surface: Surface, inside: np.ndarray, follow: bool, before: list[Family]) -> Family | None:
     search = finding.Search.of(surface, inside)
     around, marked, best = search.points(most=8 * finding.POINTS), search.points(inside), None
+    most = 0.0
     for course in search.courses(follow):
-        if course in known or marked.gathered(course) < 0.01:
+        if any(course == family.course for family in before) or marked.gathered(course) < 0.005:
             continue
-        kind = lasting.measured(around, course)
+        kind = lasting.measured(around, marked, course)
+        most = max(most, kind.near if kind else 0)
         if kind and kind.striped(course.axis is not None) and (not best or finding.SIMPLER * kind.near > best[1].near):
             best = course, kind
-    return best
+    if best:
+        course, kind = best
+        fills = marked.gathered(course, lasting.STRETCH) > 0.2 and not course.rings
+        return Family(course, kind.whole(), kind.narrow(), kind.certain() or course.rings, fills)
+    values = np.where(inner(surface.patch().missing), np.nan, inner(surface.patch().values)).mean(0)
+    for axis in (0, 1) if not before and most < 0.1 else ():
+        if inside.any(axis)[lone.lines(values.T if axis else values)].any():
+            return Family(Course(axis * np.pi / 2), whole=True, narrow=False, certain=True, fills=False)
+    return None
 
 
 def _linear(surface: Surface) -> np.ndarray:
@@ -136,7 +169,7 @@ def _left(start: Trial, after: Surface, inside: np.ndarray) -> float:
     window = signature.soft_window(np.pad(inside[crop], signature.THICKNESS))
     window = window[signature.THICKNESS : -signature.THICKNESS, signature.THICKNESS : -signature.THICKNESS]
     details = [(values - blur(values, 8)) for values in (inner(each.patch().values)[crop] for each in (before, after))]
-    window = signature.calmed(details[0], window + 1e-6) * (after.known()[crop] + 1e-6)
+    window = signature.calmed(details[1], window + 1e-6) * (after.known()[crop] + 1e-6)
     was, now = (signature.through_windows(signature.periodogram(detail, window))[3] for detail in details)
     floor = np.exp2(signature.ring_levels(now)[1].astype("f8"))
     standing = [((np.exp2(logs.astype("f8")) - 2 * floor).clip(0) * signature.emphasis()).sum() for logs in (was, now)]

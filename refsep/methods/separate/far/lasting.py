@@ -13,7 +13,7 @@ LAGS = 128
 
 
 class Lasting(NamedTuple):
-    """The first four are shares of the image's evened detail."""
+    """The first five are shares of the image's evened detail."""
 
     own: float
     """What the means of single stretches explain."""
@@ -23,6 +23,8 @@ class Lasting(NamedTuple):
     """What it shares with the fifth, or the last of a shorter line."""
     everywhere: float
     """`near`, as four in five bands of lines reach it. A few edges leave this at 0."""
+    marked: float
+    """`near`, on the lines that cross the mark."""
     chance: float
     """The error of `near` in a band."""
     breadth: float
@@ -34,22 +36,30 @@ class Lasting(NamedTuple):
         """Each stripe holds from end to end, as a detector's does."""
         return self.far > 0.7 * self.own
 
+    def narrow(self) -> bool:
+        """A few tones, which the cascade also takes well."""
+        return self.breadth < 0.16
+
     def striped(self, aligned: bool) -> bool:
-        """A tone, or a narrow band that drifts, is the cascade's. So is what does not last."""
-        if self.near < max(0.25 * self.own, self.chance) or self.everywhere < 0.1 * self.own:
+        """What does not last is the cascade's, and so is a narrow band that drifts."""
+        spread = self.everywhere > 0.1 * self.own or (
+            self.marked > max(0.4 * self.own, 3 * self.chance) and self.far > 0.5 * self.own
+        )
+        if self.near < max(0.25 * self.own, 0.7 * self.chance) or not spread:
             return False
         if self.whole():
-            return self.breadth > 0.16 or aligned
-        return self.breadth > 0.16 and self.bass > 0.1
+            return self.breadth > 0.09 or aligned
+        return not self.narrow() and self.bass > 0.1
 
     def certain(self) -> bool:
         """No picture alone has such lines all over."""
-        return self.everywhere > max(0.25 * self.own, 1.5 * self.chance) and self.breadth > 0.25
+        return self.everywhere > max(0.1 * self.own, 0.7 * self.chance) and self.breadth > 0.22
 
 
-def measured(points: Points, course: Course) -> Lasting | None:
+def measured(points: Points, marked: Points, course: Course) -> Lasting | None:
     """None if the lines are too few or too short to tell."""
-    extent = np.ptp(course.coordinates(points.y, points.x)[0])
+    (t, u), crossed = course.coordinates(points.y, points.x), course.coordinates(marked.y, marked.x)[1]
+    extent, crossed = np.ptp(t), ((crossed - u.min()) * course.density).astype(int)
     sums, counts = points.binned(course, STRETCH if course.rings else min(STRETCH, (extent + 1) / 4))
     used = counts.sum(0) > 0.3 * counts.sum(0).max()
     if len(sums) < 3 or used.sum() < 24 or (extent < 32 and not course.rings):
@@ -74,6 +84,7 @@ def measured(points: Points, course: Course) -> Lasting | None:
         shared(2, used),
         shared(min(5, len(sums) - 1), used),
         float(np.quantile([shared(2, band) for band in bands], 0.2)),
+        shared(2, np.arange(max(crossed.min(), 0), min(crossed.max() + 1, len(used)))),
         float(chance),
         float(power.sum() ** 2 / (power @ power) / LAGS),
         float(power[4:13].mean() * power.sum() / (power @ power)),

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from refsep import threads
+from refsep.engine.model import Line
 from refsep.engine.tiles import Box
-from refsep.methods.separate.far import profile, votes
+from refsep.methods.separate.far import lone, profile, votes
 from refsep.methods.separate.far.course import Course
 from refsep.methods.separate.far.straightening import Grid
 from refsep.methods.separate.far.surface import Surface
@@ -20,6 +21,8 @@ class Lines:
     grid: Grid
     profiles: np.ndarray
     """(channels, lines, blocks)"""
+    broken: tuple[Line, ...]
+    """Those that still stand out when that is taken off: no offset or gain describes them."""
 
     def drawn(self, box: Box) -> np.ndarray:
         return self.grid.drawn(self.profiles, box)
@@ -30,11 +33,16 @@ def estimated(surface: Surface, course: Course) -> Lines:
     straight = np.full((surface.channels, len(grid.t), len(grid.u)), np.nan, "f4")
     for (along, across), taken in surface.visit(grid.sampled):
         straight[:, along, across] = taken
-    return Lines(grid, np.array(threads.parallel(lambda channel: _weighed(grid, channel), straight)))
+    profiles = np.array(threads.parallel(lambda channel: _weighed(grid, channel), straight))
+    if course.axis is None:
+        return Lines(grid, profiles, ())
+    left = straight - (profiles @ grid.hats(grid.t)).swapaxes(1, 2)
+    broken = (Line(course.axis, int(grid.u[k]), channel) for channel, each in enumerate(left) for k in lone.lines(each))
+    return Lines(grid, profiles, tuple(broken))
 
 
 def _weighed(grid: Grid, values: np.ndarray) -> np.ndarray:
-    out, count = np.zeros((len(grid.u), -(-len(grid.t) // grid.block)), "f4"), len(grid.u)
+    out, count = np.zeros((len(grid.u), grid.blocks), "f4"), len(grid.u)
     done = 0
     for span in threads.even_spans(count, PART):
         part = slice(max(span.start - OVERLAP // 2, 0), min(span.stop + OVERLAP // 2, count))

@@ -11,10 +11,10 @@ from refsep.numerics.filters import blur
 POINTS = 30_000
 
 
-def evened(values: np.ndarray, known: np.ndarray) -> np.ndarray:
+def evened(values: np.ndarray, known: np.ndarray, size: float = 1) -> np.ndarray:
     """The detail of (channels, rows, cols), evened out so that an edge counts no more than a calm place."""
-    detail = values - 0.7 * blur(values, 1.5) - 0.3 * blur(values, 4)
-    energy = blur((detail * detail).sum(0), 2)
+    detail = values - 0.7 * blur(values, 1.5 * size) - 0.3 * blur(values, 4 * size)
+    energy = blur((detail * detail).sum(0), 2 * size)
     usual = np.median(energy[::4, ::4][known[::4, ::4]]) if known[::4, ::4].any() else 0
     return detail * known / np.sqrt(energy + np.float32(0.1 * usual + 1e-20))
 

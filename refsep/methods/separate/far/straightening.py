@@ -39,6 +39,17 @@ class Grid:
     def block(self) -> int:
         return -(-len(self.t) // int(np.clip(round(len(self.t) / BLOCK), 2, MOST_BLOCKS)))
 
+    @property
+    def blocks(self) -> int:
+        return -(-len(self.t) // self.block)
+
+    def _blocks(self, t: np.ndarray) -> np.ndarray:
+        return (((t - self.t[0]) / _step(self.t) + 0.5) / self.block - 0.5).clip(0, self.blocks - 1)
+
+    def hats(self, t: np.ndarray) -> np.ndarray:
+        """(blocks, places): each block's share of some places along a line."""
+        return (1 - abs(self._blocks(t) - np.arange(self.blocks)[:, None])).clip(0).astype("f4")
+
     def strides(self) -> np.ndarray:
         """For each line, the pixels from one sample to the next."""
         return _step(self.t) * (self.u + 0.5 if self.course.rings else np.ones_like(self.u))
@@ -67,15 +78,12 @@ class Grid:
         """(channels, rows, cols) from (channels, lines, blocks). Between the blocks' centres it is straight."""
         y, x = (np.arange(span.start, span.stop, dtype="f8") for span in box.slices)
         t, u = self.course.coordinates(y[:, None], x[None])
-        count = profiles.shape[2]
-        along = (((t - self.t[0]) / _step(self.t) + 0.5) / self.block - 0.5).clip(0, count - 1)
         if self.course.axis is not None:
-            hats = (1 - abs(along.ravel() - np.arange(count)[:, None])).clip(0).astype("f4")
-            lines = profiles.take((u.ravel() - self.u[0]).astype(int), 1, mode="clip") @ hats
+            lines = profiles.take((u.ravel() - self.u[0]).astype(int), 1, mode="clip") @ self.hats(t.ravel())
             return lines if self.course.axis else lines.swapaxes(1, 2)
         from scipy import ndimage
 
-        places = np.array([(u - self.u[0]) * self.course.density * 4, along])
+        places = np.array([(u - self.u[0]) * self.course.density * 4, self._blocks(t)])
         return np.array([ndimage.map_coordinates(_finer(each), places, order=1, mode="nearest") for each in profiles])
 
 

@@ -83,10 +83,12 @@ def inner(values: np.ndarray) -> np.ndarray:
     return values[..., MARGIN:-MARGIN, MARGIN:-MARGIN]
 
 
+def around(box: Box) -> Box:
+    return Box(box.top - MARGIN, box.left - MARGIN, box.rows + 2 * MARGIN, box.cols + 2 * MARGIN)
+
+
 def _less(patch: Patch, layer: Layer) -> Patch:
-    top, left, rows, cols = patch.box
-    wider = Box(top - MARGIN, left - MARGIN, rows + 2 * MARGIN, cols + 2 * MARGIN)
-    return patch._replace(values=patch.values - layer.drawn(wider))
+    return patch._replace(values=patch.values - layer.drawn(around(patch.box)))
 
 
 def _on_piece(surface: Surface, work: Callable[[Patch], Result], box: Box) -> Result:

@@ -81,9 +81,19 @@ def _in_cells(
     return np.transpose(columns, (1, 3, 2, 0)) * (2 / _response(frequencies))[:, None, None], weights
 
 
-def found(patch: Patch) -> np.ndarray:
-    """The frequencies of the exact waves in a patch."""
-    pulls, weight = _pulls(patch, _calm(patch), sharp=False)
+def found(surface: Surface) -> np.ndarray:
+    """The frequencies of the exact waves. With the boldest taken off, the picture's edges show, and can be ignored."""
+    bold = _peaks(surface.patch(), PEAK, sharp=False)
+    if not 0 < len(bold) < MOST:
+        return bold
+    first = estimated(surface, bold)
+    faint = _peaks(surface.without(first).patch(), PEAK / 2.5, sharp=True)
+    apart = [abs((faint[:, None] + sign * bold + 0.5) % 1 - 0.5) * surface.box[2:] for sign in (1, -1)]
+    return np.concatenate([first.frequencies, faint[np.max(apart, 3).min((0, 2)) > 3]])[:MOST]
+
+
+def _peaks(patch: Patch, height: float, sharp: bool) -> np.ndarray:
+    pulls, weight = _pulls(patch, _calm(patch) / (4 if sharp else 1), sharp)
     rows, cols = patch.box[2:]
     if min(rows, cols) < 2 * CELL:
         return np.zeros((0, 2))
@@ -94,7 +104,7 @@ def found(patch: Patch) -> np.ndarray:
     logs = np.log(power)
     coarse = logs[:, :-1].reshape(size[0] // 12, 12, -1, 12).mean((1, 3))
     floor = 1.78 * np.exp(blur(np.pad(coarse, [(3, 3), (0, 0)], "wrap"), 0.8)[3:-3])
-    y, x = np.nonzero(power > PEAK * np.pad(floor.repeat(12, 0).repeat(12, 1), [(0, 0), (0, 1)], "edge"))
+    y, x = np.nonzero(power > height * np.pad(floor.repeat(12, 0).repeat(12, 1), [(0, 0), (0, 1)], "edge"))
 
     def beside(down: int, across: int) -> np.ndarray:
         beyond = (x + across < 0) | (x + across >= logs.shape[1])
@@ -127,7 +137,7 @@ def found(patch: Patch) -> np.ndarray:
         return (abs(ours) ** 2 / (theirs[:, None] + 1e-30)).sum((0, 2, 3)) / whole - 1 - 1.3 * (8 / step) ** 2 * chance
 
     exact, shares = unevenness(2) < UNEVEN**2, whole * _response(frequencies) ** 0.5
-    steady = exact.any() and np.average(unevenness(1)[exact], weights=shares[exact]) < STEADY**2
+    steady = sharp or (exact.any() and np.average(unevenness(1)[exact], weights=shares[exact]) < STEADY**2)
     return frequencies[exact & steady][:MOST]
 
 
@@ -158,6 +168,8 @@ def estimated(surface: Surface, frequencies: np.ndarray) -> Waves:
         for k, s in zip((y, x), box.slices, strict=True)
     ]
     waves = Waves(frequencies, np.zeros((surface.channels, len(frequencies)), complex))
+    if not len(frequencies):
+        return waves
     calm = float(np.median([*surface.visit(_calm)]))
     for index in range(ROUNDS):
         sums = np.zeros((*waves.amplitudes.shape, len(y), len(x)), complex)
