@@ -16,7 +16,7 @@ WIDEST = 100
 """A scale spans at most so many times the mark's own values, lest one very bright thing leave the pattern no digits."""
 SHARED = 0.4
 """Channels whose detail in the mark agrees so well hold one pattern."""
-ONE_SPECTRUM = 0.6
+ONE_SPECTRUM = 0.5
 """So do those that each hold a pattern, if their spectra have so high a cosine."""
 STRIPED = 0.12
 """Stripes run along the lines if whole lines explain this share of the steps across them, beyond chance."""

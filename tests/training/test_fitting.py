@@ -1,3 +1,4 @@
+import hashlib
 import json
 import shutil
 import subprocess
@@ -9,11 +10,13 @@ import pytest
 from support import ROOT
 
 from refsep.methods.separate import network
-from training import fitting, shipping, stock, validation
+from training import fitting, shipping, stock
 from training.checkpoint import Checkpoint
 from training.recipe import Recipe, TrainingError
+from training.subjects import SUBJECTS
 
 TINY = Recipe(
+    subject="cascade",
     seed=1,
     steps=24,
     batch=2,
@@ -54,7 +57,7 @@ def test_a_paused_run_on_other_cores_ends_as_an_unbroken_one(run, tmp_path):
 def test_it_learns_and_keeps_its_best_weights(run):
     first, last = Checkpoint.load(run).scores
     assert last.error < first.error and last.validation > first.validation + 0.3
-    assert validation.snr(shipping.read(run / "best.npz"), validation.trial(TINY, 0)) == last.validation
+    assert shipping.scores(shipping.read(TINY, run / "best.npz"), TINY, 1)[0][1] == last.validation
 
 
 def test_a_folder_holds_one_run(run):
@@ -71,15 +74,16 @@ def test_a_damaged_checkpoint_is_refused_and_left(run, tmp_path):
 
 
 def test_shipping_refuses_worse_weights_and_records_the_recipe(run, tmp_path, monkeypatch):
-    monkeypatch.setattr(network, "SHIPPED", shutil.copy(network.SHIPPED, tmp_path / "weights.npz"))
-    monkeypatch.setattr(shipping, "RECORD", tmp_path / "shipped.json")
-    before = network.SHIPPED.read_bytes()
+    shipped, note = shutil.copy(network.SHIPPED, tmp_path / "weights.npz"), tmp_path / "cascade.json"
+    monkeypatch.setitem(SUBJECTS, "cascade", replace(SUBJECTS["cascade"], shipped=shipped))
+    monkeypatch.setattr(shipping, "RECORDS", tmp_path)
     with pytest.raises(TrainingError, match="--anyway"):
         shipping.ship(run, 1, anyway=False)
-    assert network.SHIPPED.read_bytes() == before and not shipping.RECORD.exists()
-    digest, record = shipping.ship(run, 1, anyway=True), json.loads(shipping.RECORD.read_text())
-    assert network.SHIPPED.read_bytes() == (run / "best.npz").read_bytes()
-    assert record["sha256"] == digest == shipping.read(network.SHIPPED).sha256 and Recipe(**record["recipe"]) == TINY
+    assert shipped.read_bytes() == network.SHIPPED.read_bytes() and not note.exists()
+    digest, record = shipping.ship(run, 1, anyway=True), json.loads(note.read_text())
+    assert shipped.read_bytes() == (run / "best.npz").read_bytes()
+    assert record["sha256"] == digest == hashlib.sha256(shipped.read_bytes()).hexdigest()
+    assert Recipe(**record["recipe"]) == TINY
 
 
 @pytest.mark.parametrize(

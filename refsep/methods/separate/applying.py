@@ -51,7 +51,7 @@ def teams(patterns: Sequence[Learnt[Marked]]) -> list[list[int]]:
     def clash(k: int, other: int) -> bool:
         one, two = patterns[k], patterns[other]
         alike = one.state.spacing == two.state.spacing and (spectra[k] * spectra[other]).sum() > ALIKE
-        alone = any(p.state.far or p.state.template is not None for p in (one, two))
+        alone = any(p.state.far or p.state.template is not None or p.state.lift is not None for p in (one, two))
         return alike or alone or one.settings.mixing != two.settings.mixing or not (one.present and two.present)
 
     found: list[list[int]] = []
@@ -72,6 +72,7 @@ def apply(patterns: Sequence[Learnt[Marked]], tile: Tile, maps: Collection[str])
     within = np.s_[..., y : y + tile.image_shape[0] - origin[0], x : x + tile.image_shape[1] - origin[1]]
     mixing = patterns[0].settings.mixing
     values, known = (part[within] for part in logarithm.mixed(tile, mixing))
+    values = values if patterns[0].state.lift is None else hues.without_grey(values)
     held, state = Box(*origin, *known.shape), patterns[0].state
     far = sum((layer.drawn(held) for layer in state.layers), np.zeros_like(values))
     found, spikes, rest = np.zeros((len(patterns), *values.shape), "f4"), np.zeros_like(known), values - far
@@ -98,6 +99,8 @@ def apply(patterns: Sequence[Learnt[Marked]], tile: Tile, maps: Collection[str])
                 None if tile.missing is None else tile.missing[within],
             )
             pattern[...] = hues.restricted(pattern, residual, light, missing, learnt.state.hues, origin, spacing)
+        if learnt.state.lift is not None:
+            pattern[...] = np.tensordot(learnt.state.lift, pattern, 1)
         if mixing == "multiply" and learnt.state.cascades:
             pattern[...] = far + logarithm.levelled(
                 pattern - far, min(2 * (learnt.settings.period or 1), 12 * learnt.state.spacing)

@@ -17,16 +17,19 @@ from refsep.methods.separate.signature import SIDE, Signature
 from refsep.methods.separate.stage import full_plane
 from refsep.methods.separate.tracking import HOP, Track
 
-CELL, FEATHER, CONTEXT = 128, 14, 22
-"""A cell's side, how far it fades into the next, and how much further its cascade sees. All in spaced pixels."""
+CELL, FEATHER, CONTEXT = 128, 14, 20
+"""A cell's side, how far it fades into the next, and how much further its cascade sees. All in spaced pixels.
+
+Stripes that swerve get cells of half that side, as the cascade takes a wide arc of directions for noise.
+"""
 MARGIN = CELL + 2 * FEATHER + CONTEXT + 16
-HEADROOM = 4.0
+HEADROOM = 2.0
 """By so much a cell's spectrum may rise above the copies of the mark's."""
-FILL = 0.7
+FILL = 1.0
 """So much of the copies is added, for the small patches that the cell's own spectrum hardly shows."""
 BEYOND = 2.3
 """So many windows from any that was reached, the mark's own signature takes over."""
-COPIES = 24
+COPIES = 48
 
 
 class Held(NamedTuple):
@@ -45,9 +48,9 @@ class Cell:
     plan: cascade.Plan
 
 
-def _fades(length: int, wanted: slice) -> list[tuple[slice, np.ndarray]]:
+def _fades(length: int, wanted: slice, side: int) -> list[tuple[slice, np.ndarray]]:
     """Along one axis: the cells that touch a span, and weights that sum to 1."""
-    edges = np.linspace(0, length, -(-length // CELL) + 1).round().astype(int).tolist()
+    edges = np.linspace(0, length, -(-length // side) + 1).round().astype(int).tolist()
     found = []
     for start, stop in pairwise(edges):
         span = slice(max(start - FEATHER, 0), min(stop + FEATHER, length))
@@ -81,23 +84,27 @@ def cells(shown: Held, wanted: Box, shape: tuple[int, int], marked: Signature, t
         rest = [Cell(box, weights * (1 - near), plain)] if near.min() < 0.99 else []
         return [Cell(box, weights * near, cascade.planned(found)), *rest]
 
-    down, across = (_fades(length, span) for length, span in zip(shape, wanted.slices, strict=True))
+    down, across = (
+        _fades(length, span, CELL // 2 if track.swerves else CELL)
+        for length, span in zip(shape, wanted.slices, strict=True)
+    )
     return [cell for some in threads.parallel(of, [(y, x) for y in down for x in across]) for cell in some]
 
 
 def _limited(found: Signature, marked: Signature, shifts: list[tuple[float, float]]) -> Signature:
     bins = (np.fft.fftfreq(SIDE) + 1j * np.fft.rfftfreq(SIDE)[:, None]) * SIDE
-    own, copies = np.exp2([full_plane(logs) for logs in marked.calm - marked.calm.max()]), []
+    own = np.exp2([full_plane(logs) for logs in marked.calm[:3] - marked.calm.max()])
+    copies = np.zeros((3, *bins.shape))
     for index in np.random.default_rng(0).permutation(len(shifts))[:COPIES]:
         source = bins * np.exp(-1j * shifts[index][0]) / shifts[index][1]
         y, x = (np.rint(part.clip(-SIDE // 2, SIDE // 2)).astype(int) for part in (source.imag, source.real))
-        copies.append(own[:, y, x])
-    most, mean = np.max(copies, 0)[2].astype("f8"), np.mean(copies, 0, "f8")
-    peaks, measured = (most * signature.emphasis()) ** 2, np.exp2(found.calm[2].astype("f8"))
-    mean *= FILL * (peaks * measured).sum() / (peaks * mean[2]).sum()
-    most *= HEADROOM * (peaks * measured).sum() / (peaks * most).sum()
-    kept = (np.maximum(most, signature.ring_levels(measured)[1]) / measured).clip(max=1)
-    calm, plain = (np.log2(np.exp2(logs.astype("f8")) * kept + mean).astype("f4") for logs in (found.calm, found.plain))
+        np.maximum(copies, own[:, y, x] / shifts[index][1] ** 2, out=copies)
+    peaks, measured = (copies[2] * signature.emphasis()) ** 2, np.exp2(found.calm[2].astype("f8"))
+    most = copies[2] * HEADROOM * (measured / copies[2])[peaks > 0.05 * peaks.max()].max()
+    # The copies are only so exact, so the large windows get those of a smaller one.
+    fill = copies[[0, 1, 2, 2, 2]] * FILL * (peaks * measured).sum() / (peaks * copies[2]).sum()
+    kept = (most / measured).clip(max=1)
+    calm, plain = (np.log2(np.exp2(logs.astype("f8")) * kept + fill).astype("f4") for logs in (found.calm, found.plain))
     return replace(found, calm=calm, plain=plain)
 
 

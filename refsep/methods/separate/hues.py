@@ -17,12 +17,28 @@ OTHER = 0.002
 """The share of the pattern that may."""
 AROUND = 8.0
 """The sigma over which the picture's colours are taken, in spaced pixels."""
+COLOURED, TOLD = 0.35, 0.75
+"""A pattern is found by its hue alone if that holds the first share of it, and tells the second."""
 
 
 def measured(patterns: np.ndarray, lights: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """The covariance of the mark's pattern, with the mean of its light as a last row. Both are (channels, pixels)."""
     shares = weights.astype("f8") ** 2 / (weights.astype("f8") ** 2).sum()
     return np.vstack([patterns * shares @ patterns.T, lights @ shares])
+
+
+def without_grey(values: np.ndarray) -> np.ndarray:
+    return values - values.mean(0)
+
+
+def lift(hues: np.ndarray) -> np.ndarray | None:
+    """For a pattern that is mostly hue: the matrix that gives all of it from that. Most of a picture is grey."""
+    whole, apart = hues[:-1], np.eye(hues.shape[1]) - 1 / hues.shape[1]
+    own = apart @ whole @ apart
+    if np.trace(own) <= COLOURED * np.trace(whole):
+        return None
+    matrix = apart + (whole @ apart - own) @ np.linalg.inv(own + 0.02 * np.trace(own) * np.eye(len(own)))
+    return matrix.astype("f4") if np.trace(matrix @ whole) > TOLD * np.trace(whole) else None
 
 
 def restricted(

@@ -55,9 +55,13 @@ class Marked:
     """The colours of a pattern in two to four channels, as `hues.measured` gives them."""
     kept: np.ndarray | None = None
     """For each group: the log spectra of what must stay."""
+    lift: np.ndarray | None = None
+    """If the cascade is shown only the hue: what `hues.lift` gave. `hues` are then those of what it is shown."""
     far: discovery.Far | None = None
     template: np.ndarray | None = None
     """What `--follow` looks for."""
+    marked_contrast: float | None = None
+    """Of the windows that it was measured on."""
     layers: tuple[Layer, ...] = field(default=(), metadata=TRANSIENT)
     """The lines and waves of the plane at hand."""
     track: tracking.Track | None = field(default=None, metadata=TRANSIENT)
@@ -83,9 +87,11 @@ class View(NamedTuple):
     spacing: int
     mixing: str
     limits: Limits | None = None
+    by_hue: bool = False
 
     def shown(self, tile: Tile) -> tuple[np.ndarray, np.ndarray]:
         values, known = logarithm.mixed(tile, self.mixing)
+        values = hues.without_grey(values) if self.by_hue else values
         if self.limits is None:
             return values, known
         values, spikes = self.limits.tamed(values, self.spacing)
@@ -113,6 +119,11 @@ def learn_sparing(canvas: Canvas, mark: Mark, keep: Mark, settings: Settings) ->
     measured = [_measured(_of(samples, group), around[group], known, careful) for group in groups]
     found, kept = [each for each, _ in measured], None
     colours = measured[0][1] if 1 < canvas.channels <= MOST_CHANNELS else None
+    if (lift := None if colours is None or lasting else hues.lift(colours)) is not None:
+        view = view._replace(by_hue=True)
+        around, known = _surroundings(view, pieces[0])
+        first, colours = _measured(_samples(view, pieces, "the mark"), around, known, careful)
+        found = [first]
     if keep:
         samples = _samples(view, largest(keep, signature.SIDE * spacing, MOST_PIECES), "the sample to keep")
         spared = (signature.measure([s[:2] for s in _of(samples, group)], around[group], known) for group in groups)
@@ -123,12 +134,11 @@ def learn_sparing(canvas: Canvas, mark: Mark, keep: Mark, settings: Settings) ->
             warnings.append("the sample to keep is too small to be told from the pattern: choose a larger one")
     patterned = np.array([settings.trust_mark or evidence.patterned(each) for each in found])
     contrast = float(np.sqrt(sum(each.variance() for each in found) / canvas.channels))
-    state = Marked(Signature.stacked(found), patterned, spacing, contrast, view.limits, colours, kept)
+    state = Marked(Signature.stacked(found), patterned, spacing, contrast, view.limits, colours, kept, lift)
     if settings.follow and careful:
         marked = replace(canvas, plane=pieces[0].plane)
-        state = replace(
-            state, template=tracking.template(tracking.Eye(marked, view.mixing, spacing, colours, contrast), pieces[0])
-        )
+        template, usual = tracking.template(tracking.Eye(marked, view.mixing, spacing, view.by_hue), pieces[0])
+        state = replace(state, template=template, marked_contrast=usual)
     return Learnt(
         replace(settings, period=length, mixing=view.mixing),
         replace(state, far=lasting.far if lasting else None),
@@ -145,12 +155,8 @@ def adapt(learnt: Learnt[Marked], canvas: Canvas) -> Learnt[Marked]:
     if state.far and learnt.present:
         state = replace(state, layers=state.far.estimated(Surface.of(canvas, mixing)))
     if state.template is not None and learnt.present:
-        state = replace(
-            state,
-            track=tracking.tracked(
-                tracking.Eye(canvas, mixing, state.spacing, state.hues, state.contrast), state.template
-            ),
-        )
+        eye = tracking.Eye(canvas, mixing, state.spacing, state.lift is not None)
+        state = replace(state, track=tracking.tracked(eye, state.template, state.marked_contrast or np.inf))
     broken = tuple(line for layer in state.layers if isinstance(layer, Lines) for line in layer.broken)
     return replace(learnt, state=state, broken=broken)
 

@@ -14,7 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from refsep.engine.tiles import Box, Canvas, mapped
 from refsep.marks.pieces import Piece
-from refsep.methods.separate import logarithm
+from refsep.methods.separate import hues, logarithm
 from refsep.methods.separate.far.points import evened
 from refsep.numerics.filters import blur
 from refsep.threads import even_spans
@@ -27,17 +27,19 @@ SCALES = 17
 """The most steps of `RATIO` either way."""
 MATCH, BESIDE, FAINT = 0.55, 0.8, 0.12
 """A match has so high a cosine, that share of the window's best, and this share of the mark's strength."""
-BOLDEST = 4.0
-"""A window with so many times the mark's contrast holds something else."""
+BOLDEST = 3.0
+"""A window with so many times the mark's contrast holds something else, and is not followed into."""
 RIM = 36
-GREY = 0.5
-"""If less than this share of a pattern is in the brightness, where most of a picture is, only its hue is matched."""
 
 
 @dataclass(frozen=True)
 class Track:
     reached: np.ndarray
     """(down, across, scales), with a bit for each turn. Window (i, j) is centred on spaced pixel (i, j) x `HOP`."""
+    barred: np.ndarray
+    """(down, across): the windows that are too bold."""
+    swerves: bool
+    """The pattern has one direction in a window, and often a very different one a few windows on."""
 
     def near(self, box: Box, windows: float) -> np.ndarray:
         """For a box of spaced pixels: 1 up to so many windows from one that was reached, and 0 from one more on."""
@@ -52,7 +54,7 @@ class Track:
         down, across = (
             (1 - abs(at.clip(max=k[-1])[:, None] - k)).clip(0) for at, k in zip(places, (y, x), strict=True)
         )
-        return np.asarray(down @ (distance <= windows) @ across.T, "f4")
+        return np.asarray(down @ ((distance <= windows) & ~self.barred[y[:, None], x]) @ across.T, "f4")
 
     def shifts(self, box: Box) -> list[tuple[float, float]]:
         """The turns in radians, and the ratios of frequency, that were reached in a box of spaced pixels."""
@@ -68,8 +70,7 @@ class Eye(NamedTuple):
     canvas: Canvas
     mixing: str | None
     spacing: int
-    hues: np.ndarray | None
-    contrast: float
+    by_hue: bool
 
 
 @cache
@@ -100,7 +101,7 @@ def _smear() -> np.ndarray:
 
 def _spectra(eye: Eye, windows: Box) -> tuple[np.ndarray, np.ndarray]:
     """(down, across, turns, radii) of a box of windows, and the contrast of each."""
-    canvas, mixing, spacing, hues, _ = eye
+    canvas, mixing, spacing, by_hue = eye
     top, left, rows, cols = (n * HOP * spacing for n in windows)
     reach = (SIDE // 2 + RIM) * spacing
     values, known = logarithm.mixed(canvas.tile(Box(top, left, rows, cols), (reach, reach)), mixing)
@@ -108,8 +109,7 @@ def _spectra(eye: Eye, windows: Box) -> tuple[np.ndarray, np.ndarray]:
     values, known = values[:4].reshape(len(values[:4]), *shape).mean((2, 4)), known.reshape(shape).mean((1, 3)) > 0.5
     busy = blur(((values - blur(values, 4)) ** 2).mean(0), HOP / 3)
     busy = busy[RIM + SIDE // 2 :: HOP, RIM + SIDE // 2 :: HOP][: windows.rows, : windows.cols]
-    if hues is not None and hues[:-1].sum() < GREY * len(values) * np.trace(hues[:-1]):
-        values = values - values.mean(0)
+    values = hues.without_grey(values) if by_hue else values
     blocks = sliding_window_view(evened(values, known, 2)[:, RIM:-RIM, RIM:-RIM], (SIDE, SIDE), (1, 2))
     taper = np.hanning(SIDE + 2)[1:-1] ** 0.75
     spectra = np.fft.rfft2(blocks[:, :-HOP:HOP, :-HOP:HOP] * np.outer(taper, taper).astype("f4"))
@@ -117,18 +117,19 @@ def _spectra(eye: Eye, windows: Box) -> tuple[np.ndarray, np.ndarray]:
     return (power.reshape(*power.shape[:2], -1) @ _polar()).reshape(*power.shape[:2], TURNS, RADII), np.sqrt(busy)
 
 
-def template(eye: Eye, piece: Piece) -> np.ndarray:
-    """The mean of the windows nearest the middle of a piece of the mark."""
+def template(eye: Eye, piece: Piece) -> tuple[np.ndarray, float]:
+    """The mean of the windows nearest the middle of a piece of the mark, and their contrast."""
     spacing, (y, x) = eye.spacing, np.nonzero(piece.inside)
     middle = np.argmin(np.hypot(y - y.mean(), x - x.mean()))
     centre = (np.array([y[middle] + piece.top, x[middle] + piece.left]) / (HOP * spacing)).round().astype(int)
     more = int(min(piece.inside.shape) >= 2 * SIDE * spacing)
     first = np.maximum(centre - more, 0)
     windows = Box(int(first[0]), int(first[1]), 1 + 2 * more, 1 + 2 * more)
-    return _spectra(eye, windows)[0].mean((0, 1))
+    spectra, contrast = _spectra(eye, windows)
+    return spectra.mean((0, 1)), float(np.median(contrast))
 
 
-def _matches(eye: Eye, marked: np.ndarray, windows: Box) -> np.ndarray:
+def _matches(eye: Eye, marked: np.ndarray, usual: float, windows: Box) -> tuple[np.ndarray, np.ndarray]:
     spectra, contrast = _spectra(eye, windows)
     spectra = (spectra - np.median(spectra, (2, 3), keepdims=True)).clip(0).reshape(*spectra.shape[:2], -1)
     marked = np.pad((marked - np.median(marked)).clip(0), [(0, 0), (SCALES, SCALES)])
@@ -141,19 +142,31 @@ def _matches(eye: Eye, marked: np.ndarray, windows: Box) -> np.ndarray:
     along = spectra @ seen.T / size
     cosines = along / (np.linalg.norm(spectra, axis=2, keepdims=True) + 1e-20)
     good = (cosines > np.maximum(MATCH, BESIDE * cosines.max(2, keepdims=True))) & (along > FAINT * size)
-    good &= contrast[..., None] < BOLDEST * eye.contrast
-    return (good.reshape(*good.shape[:2], -1, TURNS) << np.arange(TURNS)).sum(3, "u4")
+    barred = contrast > BOLDEST * usual
+    good &= ~barred[..., None]
+    return (good.reshape(*good.shape[:2], -1, TURNS) << np.arange(TURNS)).sum(3, "u4"), barred
 
 
-def tracked(eye: Eye, marked: np.ndarray) -> Track:
+def tracked(eye: Eye, marked: np.ndarray, usual: float) -> Track:
     canvas, spacing = eye.canvas, eye.spacing
     counts = [round(length / (HOP * spacing)) + 1 for length in canvas.shape]
     down, across = (even_spans(count, max(1024 // (HOP * spacing), 4)) for count in counts)
     boxes, good = [Box.of(y, x) for y in down for x in across], np.zeros((*counts, 2 * SCALES + 1), "u4")
-    work = partial(_matches, eye._replace(canvas=canvas.alone()), marked)
+    barred = np.zeros(counts, bool)
+    work = partial(_matches, eye._replace(canvas=canvas.alone()), marked, usual)
     for box, found in zip(boxes, mapped(canvas.mapper, work, boxes), strict=True):
-        good[box.slices] = found
-    return Track(grown(good))
+        good[box.slices], barred[box.slices] = found
+    return Track(reached := grown(good), barred, _swerves(reached))
+
+
+def _swerves(reached: np.ndarray) -> bool:
+    bits = np.bitwise_or.reduce(reached, 2)
+    turns = np.bitwise_count(bits)
+    if not bits.any() or np.median(turns[bits > 0]) > TURNS / 3:
+        return False
+    wide = np.pad(bits, [(0, -n % 6) for n in bits.shape])
+    spans = np.bitwise_count(np.bitwise_or.reduce(wide.reshape(len(wide) // 6, 6, -1, 6), (1, 3)))
+    return bool(np.quantile(spans[spans > 0], 0.7) > np.median(turns[bits > 0]) + TURNS / 4)
 
 
 def grown(good: np.ndarray) -> np.ndarray:

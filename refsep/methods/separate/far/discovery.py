@@ -143,7 +143,7 @@ def _family(surface: Surface, inside: np.ndarray, follow: bool, before: list[Fam
         return Family(course, kind.whole(), kind.narrow(), kind.certain() or course.rings, fills)
     values = np.where(inner(surface.patch().missing), np.nan, inner(surface.patch().values)).mean(0)
     for axis in (0, 1) if not before and most < 0.1 else ():
-        if inside.any(axis)[lone.lines(values.T if axis else values)].any():
+        if np.asarray(inside.any(axis))[lone.lines(values.T if axis else values)].any():
             return Family(Course(axis * np.pi / 2), whole=True, narrow=False, certain=True, fills=False)
     return None
 

@@ -1,0 +1,35 @@
+"""Waves that hold their phase across an image."""
+
+import numpy as np
+import pytest
+from support import X, Y, cleaned, left, picture, wave
+
+import refsep
+
+pytestmark = pytest.mark.filterwarnings("ignore::refsep.RefsepWarning", "error::RuntimeWarning")
+
+
+def test_waves_of_very_different_periods_all_go_and_are_logged():
+    image = picture() + 0.03 * (wave(0.5, 4.3) + wave(2, 9) + wave(1.2, 25))
+    result, out = cleaned("separate", image)
+    found = sorted((each["period"], each["angle"]) for each in result.findings["waves"])
+    np.testing.assert_allclose(found, [(4.3, 118.65), (9, 24.59), (25, 158.75)], atol=0.15)
+    assert left(image, picture(), out) < 0.04
+
+
+def test_a_checkerboard_of_pixels_is_not_counted_twice():
+    image = picture() + 0.03 * (-1.0) ** (X + Y) + 0.02 * wave()
+    assert left(image, picture(), cleaned("separate", image)[1]) < 0.05
+
+
+def test_a_model_finds_another_images_own_phase_and_drifted_frequency():
+    model = cleaned("separate", picture() + 0.05 * wave())[0].model
+    y, x = np.mgrid[:160, :1120]
+    clean = np.tile(picture(), 7)
+    image = clean + 0.03 * np.cos(2 * np.pi * (x * np.cos(0.502) + y * np.sin(0.502)) / 6.02)
+    assert left(image, clean, refsep.separate(image, model=model).residual) < 0.03
+
+
+def test_a_wave_that_covers_only_a_part_is_taken_only_there():
+    result = cleaned("separate", picture() + 0.05 * wave() * (X < 90))[0]
+    assert result.pattern[:, :80].std() > 0.033 and result.pattern[:, 110:].std() < 0.002

@@ -1,0 +1,28 @@
+"""Fitting the network that weighs the lines."""
+
+import numpy as np
+import pytest
+
+from refsep.methods.separate.far import profile
+from training import fitting, stock
+from training.lines import examples, gradients
+from training.recipe import Recipe
+
+
+@pytest.mark.parametrize("layer", profile.Network._fields)
+def test_the_slope_of_the_last_round_is_that_of_its_loss(layer):
+    rng, example = np.random.default_rng(0), examples.example(stock.VALIDATION, ["pores"], 1)
+    example = example.part(rng, 80)
+    weights = profile.Network(*(rng.normal(0, 0.5 * s[1] ** -0.5, s).astype("f4") for s in profile.SHAPES))
+    slope = getattr(gradients.loss_and_gradient(weights, example)[1], layer)
+    step = np.zeros_like(slope)
+    step[-1] = 2e-3 * slope[-1] / np.linalg.norm(slope[-1])
+    moved = (weights._replace(**{layer: getattr(weights, layer) + sign * step}) for sign in (1, -1))
+    up, down = (gradients.loss_and_gradient(each, example)[0] for each in moved)
+    assert (up - down) / 2 == pytest.approx((step * slope).sum(), rel=0.03)
+
+
+def test_a_short_run_learns(tmp_path):
+    recipe = Recipe("lines", 0, 60, 1, 0.01, 64, 64, 30, 12, ["clock"], 4, ["microaneurysms"])
+    first, last = fitting.fit(recipe, tmp_path, 1)
+    assert last.validation > first.validation
