@@ -4,7 +4,7 @@ They are looked for in the image around the mark, and are accepted only if takin
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -13,11 +13,9 @@ import numpy as np
 from refsep import threads
 from refsep.engine.tiles import Box, Canvas
 from refsep.marks.pieces import Piece
-from refsep.methods.separate import logarithm, signature
-from refsep.methods.separate.far import crossings, finding, lasting, lines, lone, waves
+from refsep.methods.separate.far import crossings, finding, lasting, lines, lone, remainder, waves
 from refsep.methods.separate.far.course import Course
 from refsep.methods.separate.far.surface import Layer, Surface, inner
-from refsep.numerics.filters import blur
 
 AROUND = 640
 """The side of what is searched."""
@@ -85,7 +83,37 @@ class Trial(NamedTuple):
             for before, after in zip(self.surfaces, done, strict=True)
             if (after.patch().values != before.patch().values).any()
         ]
-        return Trial([min(changed, key=_roughness)] if len(changed) > 1 else changed or done[:1])
+        return Trial([min(changed, key=remainder.roughness)] if len(changed) > 1 else changed or done[:1])
+
+
+@dataclass(frozen=True)
+class Taken:
+    """What has been accepted so far."""
+
+    start: Trial
+    trial: Trial
+    inside: np.ndarray
+    families: tuple[Family, ...] = ()
+    frequencies: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))
+    left: float = 1.0
+    """The share of the mark's pattern that is still there."""
+    tonal: bool = True
+    """That has sharp peaks, so it is a pattern and not the picture's edges."""
+
+    def after(self, estimator: Estimator, **changes: Any) -> "Taken":
+        trial = self.trial.after(estimator)
+        before = next(surface for surface in self.start.surfaces if surface.mixing == trial.best.mixing)
+        left, tonal = remainder.measured(before, trial.best, self.inside)
+        return replace(self, trial=trial, left=left, tonal=tonal, **changes)
+
+    def sufficient(self) -> bool:
+        """The cascade goes on only where it would find pattern, as it takes the picture if that is all there is."""
+        if len(self.families) != 1:
+            return self.left < CLEARED or not self.tonal
+        (family,) = self.families
+        if family.whole or not family.fills:
+            return family.course.rings or self.left < HELPED or not self.tonal
+        return self.left < CLEARED
 
 
 def discovered(canvas: Canvas, piece: Piece, mixings: list[str], follow: bool) -> Discovery | None:
@@ -97,36 +125,46 @@ def discovered(canvas: Canvas, piece: Piece, mixings: list[str], follow: bool) -
     trial = Trial([Surface.of(replace(canvas, plane=piece.plane), mixing, box).thinned(3) for mixing in mixings])
     if min(box[2:]) < 24 or not (inside & trial.best.known()).any():
         return None
-    start, left, families = trial, 1.0, list[Family]()
-    while len(families) < 2 and left > CLEARED and (found := _family(trial.best, inside, follow, families)):
-        tried = trial.after(partial(lines.estimated, course=found.course))
-        share = _left(start, tried.best, inside)
-        if share > (0.4 * left if families else 0.95) or (families and not found.whole):
-            break
-        trial, left, families = tried, share, [*families, found]
-    frequencies = np.zeros((0, 2))
-    if families and (left > (2 * CLEARED if families[0].narrow else 0.95 if families[0].certain else HELPED)):
-        trial, left, families = start, 1.0, []
-    if not families or left > 2 * CLEARED:
-        tried = trial.after(_waves)
-        if isinstance(exact := tried.best.layers[-1], waves.Waves) and len(exact.frequencies):
-            # Many waves that leave anything are a lattice that is not quite exact.
-            most = HELPED * left if len(exact.frequencies) < FEW else CLEARED / 6
-            if (share := _left(start, tried.best, inside)) < most:
-                trial, left, frequencies = tried, share, exact.frequencies
-    if not families and not len(frequencies):
+    found = _with_lines(Taken(trial, trial, inside), follow)
+    found = _with_waves(found) if not found.families or found.left > 2 * CLEARED else found
+    if not found.families and not len(found.frequencies):
         return None
-    enough = HELPED if len(families) == 1 and (families[0].whole or not families[0].fills) else CLEARED
-    enough = 1 if families and families[0].course.rings else enough
-    far = Far(np.array([family.course.row() for family in families]).reshape(-1, 5), frequencies, left < enough)
-    return Discovery(far, str(trial.best.mixing), bool(len(frequencies)) or families[0].certain)
+    courses = np.array([family.course.row() for family in found.families]).reshape(-1, 5)
+    certain = bool(len(found.frequencies)) or found.families[0].certain
+    return Discovery(Far(courses, found.frequencies, found.sufficient()), str(found.trial.best.mixing), certain)
+
+
+def _with_lines(start: Taken, follow: bool) -> Taken:
+    """One family, and a second if the mark's pattern is mostly still there and that takes it."""
+    if not (first := _family(start, follow)):
+        return start
+    one = start.after(partial(lines.estimated, course=first.course), families=(first,))
+    both = one
+    if one.left > CLEARED and (second := _family(one, follow)) and second.whole:
+        both = one.after(partial(lines.estimated, course=second.course), families=(first, second))
+    found = both if both.left < 0.4 * one.left else one
+    if first.narrow:
+        return found if found.left < 2 * CLEARED else start
+    # Lines that are certain count even where they are a small part of the mark, unless it shows another pattern.
+    faint = first.certain and (first.whole or found.left < 0.95) and not (found.tonal and found.left > 0.8)
+    return found if found.left < HELPED or faint else start
+
+
+def _with_waves(start: Taken) -> Taken:
+    found = start.after(_waves)
+    if not isinstance(exact := found.trial.best.layers[-1], waves.Waves) or not len(exact.frequencies):
+        return start
+    # Many waves that leave anything are a lattice that is not quite exact.
+    most = HELPED * start.left if len(exact.frequencies) < FEW else CLEARED / 6
+    return replace(found, frequencies=exact.frequencies) if found.left < most else start
 
 
 def _waves(surface: Surface) -> Layer:
     return waves.estimated(surface, waves.found(surface))
 
 
-def _family(surface: Surface, inside: np.ndarray, follow: bool, before: list[Family]) -> Family | None:
+def _family(taken: Taken, follow: bool) -> Family | None:
+    surface, inside, before = taken.trial.best, taken.inside, taken.families
     search = finding.Search.of(surface, inside)
     around, marked, best = search.points(most=8 * finding.POINTS), search.points(inside), None
     most = 0.0
@@ -146,31 +184,3 @@ def _family(surface: Surface, inside: np.ndarray, follow: bool, before: list[Fam
         if np.asarray(inside.any(axis))[lone.lines(values.T if axis else values)].any():
             return Family(Course(axis * np.pi / 2), whole=True, narrow=False, certain=True, fills=False)
     return None
-
-
-def _linear(surface: Surface) -> np.ndarray:
-    """Its values under the mixing undone, so that two mixings can be compared."""
-    values = inner(surface.patch().values)
-    return np.exp((values / np.float32(logarithm.LOG_SCALE)).clip(-60, 20)) if surface.mixing == "multiply" else values
-
-
-def _roughness(surface: Surface) -> float:
-    values = _linear(surface)
-    energy = blur((np.diff(values, axis=1)[..., 1:] ** 2 + np.diff(values, axis=2)[:, 1:] ** 2).sum(0), 1.5)
-    energy = energy[surface.known()[1:, 1:]]
-    return float(np.log(energy + 1e-3 * np.median(energy) + 1e-14).mean())
-
-
-def _left(start: Trial, after: Surface, inside: np.ndarray) -> float:
-    """The share of the mark's pattern that is still there. The pattern is what stands above its ring of frequencies."""
-    before = next(surface for surface in start.surfaces if surface.mixing == after.mixing)
-    y, x = (np.flatnonzero(inside.any(axis)) for axis in (1, 0))
-    crop = np.s_[..., y[0] : y[-1] + 1, x[0] : x[-1] + 1]
-    window = signature.soft_window(np.pad(inside[crop], signature.THICKNESS))
-    window = window[signature.THICKNESS : -signature.THICKNESS, signature.THICKNESS : -signature.THICKNESS]
-    details = [(values - blur(values, 8)) for values in (inner(each.patch().values)[crop] for each in (before, after))]
-    window = signature.calmed(details[1], window + 1e-6) * (after.known()[crop] + 1e-6)
-    was, now = (signature.through_windows(signature.periodogram(detail, window))[3] for detail in details)
-    floor = np.exp2(signature.ring_levels(now)[1].astype("f8"))
-    standing = [((np.exp2(logs.astype("f8")) - 2 * floor).clip(0) * signature.emphasis()).sum() for logs in (was, now)]
-    return float(standing[1] / (standing[0] + 1e-300))

@@ -29,6 +29,8 @@ class Lasting(NamedTuple):
     """The error of `near` in a band."""
     breadth: float
     """The share of the frequencies across the lines that the stripes fill."""
+    holding: float
+    """The share of those frequencies at which much of a stretch is in the next but one, however faint they are."""
     bass: float
     """Their power at periods of 20 to 60 pixels, over that at the strongest frequencies."""
 
@@ -38,7 +40,7 @@ class Lasting(NamedTuple):
 
     def narrow(self) -> bool:
         """A few tones, which the cascade also takes well."""
-        return self.breadth < 0.16
+        return self.breadth < 0.16 and self.holding < 0.6
 
     def striped(self, aligned: bool) -> bool:
         """What does not last is the cascade's, and so is a narrow band that drifts."""
@@ -53,7 +55,7 @@ class Lasting(NamedTuple):
 
     def certain(self) -> bool:
         """No picture alone has such lines all over."""
-        return self.everywhere > max(0.1 * self.own, 0.7 * self.chance) and self.breadth > 0.22
+        return self.everywhere > max(0.1 * self.own, 0.7 * self.chance) and (self.breadth > 0.22 or self.holding > 0.6)
 
 
 def measured(points: Points, marked: Points, course: Course) -> Lasting | None:
@@ -74,11 +76,14 @@ def measured(points: Points, marked: Points, course: Course) -> Lasting | None:
     cells = np.count_nonzero(counts)
     own = float(((sums**2 / counts.clip(1)).sum() - cells) / (counts.sum() - cells + 1))
     chance = 2 * (own + cells / counts.sum()) / np.sqrt(np.count_nonzero(counts[2:]) / len(bands) + 1)
-    # The stretches' mean spectrum across the lines, less half of its mean, which is about what noise puts there.
     longest = int(LAGS * course.density)
-    lags = np.fft.irfft((abs(np.fft.rfft(sums / counts.clip(1), 2 * max(sums.shape[1], longest))) ** 2).sum(0))
-    power = np.fft.rfft(lags[:longest] * np.hanning(2 * longest + 1)[longest:-1], 2 * longest).real
-    power = (2 * power - lags[0]).clip(0)[:LAGS] + 1e-15
+    spectra = np.fft.rfft(sums / counts.clip(1), 2 * max(sums.shape[1], longest))
+
+    def smoothed(products: np.ndarray) -> np.ndarray:
+        lags = np.fft.irfft(products.real.mean(0))[:longest] * np.hanning(2 * longest + 1)[longest:-1]
+        return (2 * np.fft.rfft(lags, 2 * longest).real - lags[0])[:LAGS]
+
+    power, common = smoothed(abs(spectra) ** 2).clip(0) + 1e-15, smoothed(spectra[2:] * spectra[:-2].conj())
     return Lasting(
         own,
         shared(2, used),
@@ -87,5 +92,6 @@ def measured(points: Points, marked: Points, course: Course) -> Lasting | None:
         shared(2, np.arange(max(crossed.min(), 0), min(crossed.max() + 1, len(used)))),
         float(chance),
         float(power.sum() ** 2 / (power @ power) / LAGS),
+        float(np.mean(common > 0.25 * power)),
         float(power[4:13].mean() * power.sum() / (power @ power)),
     )
