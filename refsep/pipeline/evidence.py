@@ -16,7 +16,7 @@ SIDE = 128
 """At most this much of the mark is looked at, at each scale."""
 SPARE = 8
 """Pixels around the mark that are read too. A thin mark is widened into them."""
-LEAST = -2.5
+LEAST = -0.5
 """A mark with lower log odds holds no pattern. The doubt goes to the user, who saw one."""
 SURE = 6.0
 NOTHING = -20.0

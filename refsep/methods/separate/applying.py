@@ -39,7 +39,8 @@ class Shown(NamedTuple):
 
 def margin(learnt: Learnt[Marked]) -> tuple[int, int]:
     state = learnt.state
-    if not state.cascades and state.kept is None and learnt.settings.strength <= 1:
+    only_lines = state.far and state.far.sufficient and not len(state.far.frequencies)
+    if only_lines and state.kept is None and learnt.settings.strength <= 1:
         return (reach(2 * (learnt.settings.period or 1)) + logarithm.REACH,) * 2
     return ((MARGIN if state.template is None else following.MARGIN + SLACK) * state.spacing,) * 2
 

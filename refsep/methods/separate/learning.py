@@ -18,6 +18,7 @@ from refsep.methods.separate import cascade, evidence, hints, hues, logarithm, m
 from refsep.methods.separate.far import discovery
 from refsep.methods.separate.far.lines import Lines
 from refsep.methods.separate.far.surface import Layer, Surface
+from refsep.methods.separate.far.waves import Waves
 from refsep.methods.separate.signature import Signature
 from refsep.methods.separate.taming import WIDTH, Limits
 from refsep.methods.shared import period
@@ -153,7 +154,11 @@ def adapt(learnt: Learnt[Marked], canvas: Canvas) -> Learnt[Marked]:
     """With what needs a whole plane: its own lines and waves, and where the pattern can be followed on it."""
     state, mixing = learnt.state, learnt.settings.mixing
     if state.far and learnt.present:
-        state = replace(state, layers=state.far.estimated(Surface.of(canvas, mixing)))
+        layers = state.far.estimated(Surface.of(canvas, mixing))
+        if isinstance(layers[-1], Waves) and not layers[-1].steady:
+            # On this plane they are not exact, or not everywhere, so they are the cascade's.
+            layers, state = layers[:-1], replace(state, far=replace(state.far, sufficient=False))
+        state = replace(state, layers=layers)
     if state.template is not None and learnt.present:
         eye = tracking.Eye(canvas, mixing, state.spacing, state.lift is not None)
         state = replace(state, track=tracking.tracked(eye, state.template, state.marked_contrast or np.inf))

@@ -73,7 +73,7 @@ def fibrous():
     noise = np.random.default_rng(6).normal(size=Y.shape)
     grain = rotate(blur(noise, (1, 9)) - blur(noise, (2.5, 9)), 50, reshape=False, mode="wrap")
     clean = picture() + 0.04 * grain / grain.std()
-    return clean + 0.05 * wave(np.pi / 2) * blur(1.0 * (Y < 95), 4), clean
+    return clean + 0.05 * np.sin(Y + np.sin(X / 25)) * blur(1.0 * (Y < 95), 4), clean
 
 
 def test_what_must_stay_is_spared_by_box_mask_model_and_log(cli):

@@ -12,6 +12,7 @@ import numpy as np
 
 from refsep import threads
 from refsep.engine.tiles import Box, Canvas
+from refsep.marks import recurring
 from refsep.marks.pieces import Piece
 from refsep.methods.separate.far import crossings, finding, lasting, lines, lone, remainder, waves
 from refsep.methods.separate.far.course import Course
@@ -21,6 +22,9 @@ AROUND = 640
 """The side of what is searched."""
 CLEARED, HELPED = 0.06, 0.6
 """If less of the mark's pattern is left than the first share, none is. If more than the second, it was another."""
+BOLD = 4.0
+SMOOTHER = 0.0015
+"""By so much the less likely mixing must lower the log of the roughness."""
 FEW = 12
 Estimator = Callable[[Surface], Layer]
 
@@ -33,10 +37,12 @@ class Far:
     """(waves, 2)"""
     sufficient: bool
     """They are all of the pattern, so the cascade has nothing to do."""
+    boldest: float
+    """As `lines.estimated` takes it."""
 
     def estimated(self, surface: Surface) -> tuple[Layer, ...]:
         for row in self.courses:
-            surface = surface.without(lines.estimated(surface, finding.refined(surface, Course.of(row))))
+            surface = surface.without(lines.estimated(surface, finding.refined(surface, Course.of(row)), self.boldest))
         if len(self.courses) > 1:
             surface = surface.without(crossings.estimated(surface))
         if len(self.frequencies):
@@ -78,12 +84,12 @@ class Trial(NamedTuple):
     def after(self, estimator: Estimator) -> "Trial":
         """The mixing that leaves the smoother image is the true one."""
         done = threads.parallel(lambda surface: surface.without(estimator(surface)), self.surfaces)
-        changed = [
-            after
-            for before, after in zip(self.surfaces, done, strict=True)
-            if (after.patch().values != before.patch().values).any()
-        ]
-        return Trial([min(changed, key=remainder.roughness)] if len(changed) > 1 else changed or done[:1])
+        pairs = zip(self.surfaces, done, strict=True)
+        changed = [(before, after) for before, after in pairs if (after.patch().values != before.patch().values).any()]
+        if len(changed) < 2:
+            return Trial([changed[0][1] if changed else done[0]])
+        first, second = (remainder.roughness(*pair) for pair in changed)
+        return Trial([done[second < first - SMOOTHER]])
 
 
 @dataclass(frozen=True)
@@ -102,9 +108,18 @@ class Taken:
 
     def after(self, estimator: Estimator, **changes: Any) -> "Taken":
         trial = self.trial.after(estimator)
-        before = next(surface for surface in self.start.surfaces if surface.mixing == trial.best.mixing)
-        left, tonal = remainder.measured(before, trial.best, self.inside)
+        left, tonal = remainder.measured(self._before(trial.best), trial.best, self.inside)
         return replace(self, trial=trial, left=left, tonal=tonal, **changes)
+
+    def boldest(self, like: Surface) -> float:
+        """Well above the steps that the mark holds, or that recur in it, under one surface's mixing."""
+        values = inner(self._before(like).patch().values)
+        steps = np.maximum(*(abs(np.diff(values, axis=axis, append=values.take([-1], axis))).max(0) for axis in (1, 2)))
+        marked = np.where(self.inside & like.known(), steps, np.nan)
+        return float(np.fmax(BOLD * np.nanquantile(marked, 0.8), 2 * recurring.usual_peak(marked)))
+
+    def _before(self, like: Surface) -> Surface:
+        return next(surface for surface in self.start.surfaces if surface.mixing == like.mixing)
 
     def sufficient(self) -> bool:
         """The cascade goes on only where it would find pattern, as it takes the picture if that is all there is."""
@@ -112,7 +127,7 @@ class Taken:
             return self.left < CLEARED or not self.tonal
         (family,) = self.families
         if family.whole or not family.fills:
-            return family.course.rings or self.left < HELPED or not self.tonal
+            return self.left < 2 * CLEARED or not self.tonal
         return self.left < CLEARED
 
 
@@ -130,18 +145,22 @@ def discovered(canvas: Canvas, piece: Piece, mixings: list[str], follow: bool) -
     if not found.families and not len(found.frequencies):
         return None
     courses = np.array([family.course.row() for family in found.families]).reshape(-1, 5)
-    certain = bool(len(found.frequencies)) or found.families[0].certain
-    return Discovery(Far(courses, found.frequencies, found.sufficient()), str(found.trial.best.mixing), certain)
+    certain = bool(len(found.frequencies)) or found.families[0].certain or found.left < 2 * CLEARED
+    return Discovery(
+        Far(courses, found.frequencies, found.sufficient(), found.boldest(found.trial.best)),
+        str(found.trial.best.mixing),
+        certain,
+    )
 
 
 def _with_lines(start: Taken, follow: bool) -> Taken:
     """One family, and a second if the mark's pattern is mostly still there and that takes it."""
     if not (first := _family(start, follow)):
         return start
-    one = start.after(partial(lines.estimated, course=first.course), families=(first,))
+    one = start.after(partial(_lines, start, first.course), families=(first,))
     both = one
     if one.left > CLEARED and (second := _family(one, follow)) and second.whole:
-        both = one.after(partial(lines.estimated, course=second.course), families=(first, second))
+        both = one.after(partial(_lines, start, second.course), families=(first, second))
     found = both if both.left < 0.4 * one.left else one
     if first.narrow:
         return found if found.left < 2 * CLEARED else start
@@ -157,6 +176,10 @@ def _with_waves(start: Taken) -> Taken:
     # Many waves that leave anything are a lattice that is not quite exact.
     most = HELPED * start.left if len(exact.frequencies) < FEW else CLEARED / 6
     return replace(found, frequencies=exact.frequencies) if found.left < most else start
+
+
+def _lines(taken: Taken, course: Course, surface: Surface) -> Layer:
+    return lines.estimated(surface, course, taken.boldest(surface))
 
 
 def _waves(surface: Surface) -> Layer:

@@ -42,11 +42,21 @@ class Lasting(NamedTuple):
         """A few tones, which the cascade also takes well."""
         return self.breadth < 0.16 and self.holding < 0.6
 
+    def faint(self) -> bool:
+        """Stripes of many widths that the picture all but hides. Its own edges do not last so far."""
+        return (
+            self.holding > 0.55
+            and self.breadth > 0.3
+            and min(self.near, self.far) > max(2 * self.chance, 0.3 * self.own)
+        )
+
     def striped(self, aligned: bool) -> bool:
         """What does not last is the cascade's, and so is a narrow band that drifts."""
         spread = self.everywhere > 0.1 * self.own or (
             self.marked > max(0.4 * self.own, 3 * self.chance) and self.far > 0.5 * self.own
         )
+        if self.faint():
+            return True
         if self.near < max(0.25 * self.own, 0.7 * self.chance) or not spread:
             return False
         if self.whole():
@@ -55,7 +65,11 @@ class Lasting(NamedTuple):
 
     def certain(self) -> bool:
         """No picture alone has such lines all over."""
-        return self.everywhere > max(0.1 * self.own, 0.7 * self.chance) and (self.breadth > 0.22 or self.holding > 0.6)
+        return (
+            self.faint()
+            or (self.everywhere > max(0.1 * self.own, 0.7 * self.chance)
+            and (self.breadth > 0.22 or self.holding > 0.6))
+        )
 
 
 def measured(points: Points, marked: Points, course: Course) -> Lasting | None:

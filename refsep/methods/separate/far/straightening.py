@@ -88,7 +88,7 @@ class Grid:
 
 
 def _step(values: np.ndarray) -> float:
-    return float(values[1] - values[0]) if len(values) > 1 else 1.0
+    return float(np.ptp(values[:2])) or 1.0
 
 
 def _finer(profile: np.ndarray) -> np.ndarray:

@@ -34,6 +34,20 @@ class Votes(NamedTuple):
     samples: np.ndarray
     """How many different pixels it holds."""
 
+    def within(self, boldest: float) -> "Votes":
+        """A bolder step has no say unless it holds along its whole line: it is an edge, or the flank of a star."""
+        if abs(self.own).max() <= boldest:
+            return self
+        ordered, counts = (
+            np.sort(np.where(self.cover > 0.3, self.own, np.nan)),
+            (self.cover > 0.3).sum(1, keepdims=True),
+        )
+        low, high = (np.take_along_axis(ordered, k.clip(0), 1) for k in (counts // 5, counts - 1 - counts // 5))
+        lasting = np.nan_to_num(np.clip(0, low, high))
+        silent = abs(self.own) > boldest + 3 * abs(lasting)
+        steps = (np.where(silent, 0, step) for step in self[:5])
+        return Votes(*steps, *(np.where(silent, 0, weight) for weight in self[5:8]), self.samples)
+
     def lines(self, chosen: slice) -> "Votes":
         return Votes(*(part[chosen] for part in self))
 

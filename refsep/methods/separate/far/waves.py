@@ -3,7 +3,7 @@
 They are fitted to the steps between pixels, under the weights of `votes`, so that no edge of the picture has a say.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -31,6 +31,8 @@ class Waves:
     """(waves, 2), in cycles a pixel down and across."""
     amplitudes: np.ndarray
     """(channels, waves), complex, at the image's corner."""
+    steady: bool = True
+    """They hold all over the plane that they were fitted to."""
 
     def drawn(self, box: Box) -> np.ndarray:
         down, across = _turns(self.frequencies, box)
@@ -131,9 +133,7 @@ def _peaks(patch: Patch, height: float, sharp: bool) -> np.ndarray:
     whole = (abs(sums.sum((2, 3))) ** 2 / (weights.sum((1, 2))[:, None] + 1e-30)).sum(0) + 1e-30
 
     def unevenness(step: int) -> np.ndarray:
-        ours, theirs = (
-            np.add.reduceat(np.add.reduceat(a, range(0, 8, step), -1), range(0, 8, step), -2) for a in (sums, weights)
-        )
+        ours, theirs = _gathered(sums, step), _gathered(weights, step)
         return (abs(ours) ** 2 / (theirs[:, None] + 1e-30)).sum((0, 2, 3)) / whole - 1 - 1.3 * (8 / step) ** 2 * chance
 
     exact, shares = unevenness(2) < UNEVEN**2, whole * _response(frequencies) ** 0.5
@@ -187,8 +187,27 @@ def estimated(surface: Surface, frequencies: np.ndarray) -> Waves:
         # At the highest frequency that pixels can hold, a wave is its own mirror image, and has been counted twice.
         twice = (abs((2 * waves.frequencies + 0.5) % 1 - 0.5) * box[2:] < 0.3).all(1)
         amplitudes = np.where(twice, (amplitudes + waves.amplitudes) / 2, amplitudes)
+        settled = np.linalg.norm(abs(amplitudes) - abs(waves.amplitudes)) < 0.1 * np.linalg.norm(amplitudes)
         waves = Waves(waves.frequencies + drifts * ~twice[:, None], amplitudes)
-    return waves
+    return replace(waves, steady=bool(settled) and _steady(sums * down[..., None] * across[:, None], weights))
+
+
+def _steady(sums: np.ndarray, weights: np.ndarray) -> bool:
+    """From sums over cells. Noise makes neighbouring cells differ too, so what they do is allowed for."""
+
+    def energy(step: int) -> float:
+        ours, theirs = (_gathered(part, step) for part in (sums, weights))
+        return float((abs(ours) ** 2 / theirs).sum())
+
+    cells, step = sums[0, 0].size, -(-max(sums.shape[2:]) // 6)
+    whole, noise = energy(max(sums.shape[2:])), (energy(1) - energy(2)) / (0.75 * cells)
+    return whole > PEAK / 2 * noise and energy(step) - whole - 1.5 * noise * cells / step**2 < UNEVEN**2 * whole
+
+
+def _gathered(cells: np.ndarray, step: int) -> np.ndarray:
+    for axis in (-1, -2):
+        cells = np.add.reduceat(cells, range(0, cells.shape[axis], step), axis)
+    return cells
 
 
 def _drift(sums: np.ndarray, centres: list[np.ndarray], side: int, near: bool) -> np.ndarray:

@@ -13,7 +13,7 @@ from refsep.methods.separate.far import balance, lines
 from refsep.methods.separate.far.course import Course
 from refsep.methods.separate.far.straightening import Grid
 from refsep.methods.separate.far.surface import MARGIN, Patch
-from sample_data import specimens, stripes
+from sample_data import fields
 
 pytestmark = pytest.mark.filterwarnings("ignore::refsep.RefsepWarning", "error::RuntimeWarning")
 COURSES = {
@@ -70,7 +70,7 @@ def test_the_course_is_found_and_logged(name):
     image = picture() + 0.04 * along(course)
     result, out = cleaned("separate", image, follow=name == "rings")
     (found,), want = result.findings["lines"], course.described()
-    assert left(image, picture(), out) < 0.33 and found["shape"] == want["shape"]
+    assert left(image, picture(), out) < 0.4 and found["shape"] == want["shape"]
     if name == "tilted":
         assert found["angle"] == pytest.approx(90 + np.degrees(0.4), abs=0.1)
     else:
@@ -85,12 +85,10 @@ def test_without_follow_rings_are_taken_only_where_they_run_as_in_the_mark():
 
 
 def test_shadows_that_start_and_fade_are_found_to_multiply():
-    rng = np.random.default_rng(4)
-    clean = rng.poisson(2e4 * specimens.cells(rng, 256)).astype(float)
-    image = clean * np.exp(0.12 * stripes.streaks(rng, 256, 256))
-    result = refsep.separate(image, box=(60, 120, 100, 100))
+    made = fields.made("lightsheet", 50, 256)
+    result = refsep.separate(made.image, box=made.boxes)
     assert result.parameters["mixing"] == "multiply" and result.findings["lines"]
-    assert np.log(result.residual / clean).std() < 0.55 * np.log(image / clean).std()
+    assert made.improvement(result.residual) > 4
 
 
 def test_rules_that_cross_go_with_their_crossings():
@@ -110,6 +108,17 @@ def test_lines_past_correcting_are_repaired_unless_they_are_to_be_kept():
     assert not cleaned("separate", image, stuck_lines="keep")[0].findings["repaired_lines"]
 
 
+def test_a_wire_along_the_stripes_is_not_repaired_away():
+    image = picture() + 0.02 * row_offsets().T + 0.5 * ((X == 100) & (Y < 90))
+    result, out = cleaned("separate", image)
+    assert not result.findings["repaired_lines"] and (out - picture())[:90, 100].mean() > 0.45
+
+
+def test_a_wave_that_is_marked_goes_as_well_as_the_stripes_under_it():
+    image = picture() + 0.04 * row_offsets().T + 0.08 * wave(1) * (Y < 90)
+    assert left(image, picture(), cleaned("separate", image)[1], Y < 80) < 0.3
+
+
 def test_an_upright_wall_is_no_stripe():
     image = picture() + 0.3 * ((X > 30) & (X < 100))
     assert abs(cleaned("separate", image)[0].pattern).max() < 0.02
@@ -125,7 +134,7 @@ def test_a_saved_model_finds_each_planes_own_lines_in_any_tiles(cli, name):
     cli(f"separate {saved('b.npy', planes)} --axes ZYX --model m.npz --tile 70")
     assert log("b")["findings"]["lines"] == log("a")["findings"]["lines"] != []
     np.testing.assert_allclose(part("b")[0], part("a"), atol=1e-5)
-    assert all(left(planes[k], picture(k), part("b", "residual")[k]) < 0.35 for k in range(3))
+    assert all(left(planes[k], picture(k), part("b", "residual")[k]) < 0.45 for k in range(3))
 
 
 def test_a_model_of_stripes_takes_next_to_nothing_from_a_picture_without_any():

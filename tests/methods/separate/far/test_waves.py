@@ -33,3 +33,11 @@ def test_a_model_finds_another_images_own_phase_and_drifted_frequency():
 def test_a_wave_that_covers_only_a_part_is_taken_only_there():
     result = cleaned("separate", picture() + 0.05 * wave() * (X < 90))[0]
     assert result.pattern[:, :80].std() > 0.033 and result.pattern[:, 110:].std() < 0.002
+
+
+@pytest.mark.parametrize("other", [wave() * (Y < 80), wave(0.5, 5.2)], ids=["on half", "drifted far"])
+def test_a_plane_on_which_it_is_not_exact_is_left_to_the_cascade(other):
+    planes = picture() + 0.05 * np.array([wave(), other])
+    result, out = cleaned("separate", planes, axes="ZYX")
+    assert result.findings["waves"] and abs(out[1] - picture())[100:].mean() <= abs(0.05 * other[100:]).mean() + 0.001
+    assert left(planes[1], picture(), out[1]) < (0.3 if not other[100:].any() else 1)

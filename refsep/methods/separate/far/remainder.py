@@ -1,0 +1,51 @@
+"""What is left of an image, and of its mark, when some lines or waves have been taken off."""
+
+import numpy as np
+
+from refsep.methods.separate import logarithm, signature
+from refsep.methods.separate.far import lines
+from refsep.methods.separate.far.surface import Surface, inner
+from refsep.numerics.filters import blur
+
+STRETCH = 16
+
+
+def roughness(before: Surface, after: Surface) -> float:
+    """The mean log energy of what the last layer left, with the mixing undone so that two can be compared.
+
+    Lines are held to one number each. Left free to vary, they would make up for the wrong mixing.
+    """
+
+    def linear(values: np.ndarray) -> np.ndarray:
+        return (
+            np.exp((values / np.float32(logarithm.LOG_SCALE)).clip(-60, 20)) if after.mixing == "multiply" else values
+        )
+
+    if isinstance(layer := after.layers[-1], lines.Lines):
+        values = linear(lines.straightened(before, layer.grid) - layer.profiles.mean(2)[:, None])
+        bends = np.add.reduceat(np.nan_to_num(np.diff(values, 2)), range(0, values.shape[1], STRETCH), 1)
+        energy = blur((bends**2).sum(0), 1)[bends.any(0)]
+    else:
+        values = linear(inner(after.patch().values))
+        energy = blur((np.diff(values, axis=1)[..., 1:] ** 2 + np.diff(values, axis=2)[:, 1:] ** 2).sum(0), 1.5)
+        energy = energy[after.known()[1:, 1:]]
+    return float(np.log(energy + 1e-3 * np.median(energy) + 1e-14).mean()) if energy.size else 0.0
+
+
+def measured(before: Surface, after: Surface, inside: np.ndarray) -> tuple[float, bool]:
+    """The share of the mark's pattern that is still there, and whether that has sharp peaks.
+
+    The pattern is what stands above its ring of frequencies.
+    """
+    y, x = (np.flatnonzero(inside.any(axis)) for axis in (1, 0))
+    crop = np.s_[..., y[0] : y[-1] + 1, x[0] : x[-1] + 1]
+    window = signature.soft_window(np.pad(inside[crop], signature.THICKNESS))
+    window = window[signature.THICKNESS : -signature.THICKNESS, signature.THICKNESS : -signature.THICKNESS]
+    details = [(values - blur(values, 8)) for values in (inner(each.patch().values)[crop] for each in (before, after))]
+    window = signature.calmed(details[1], window + 1e-6) * (after.known()[crop] + 1e-6)
+    was, now = (np.exp2(signature.through_windows(signature.periodogram(d, window)).astype("f8")) for d in details)
+    floor = signature.ring_levels(now[3])[1]
+    first, last = ((power[3] - 2 * floor).clip(0) * signature.emphasis() for power in (was, now))
+    # In a window four times as wide, a tone's peak grows sixteenfold, and an edge's ridge fourfold.
+    growth = max((last**2 * np.log(now[k] / now[k - 2])).sum() for k in (3, 4)) / ((last**2).sum() + 1e-300)
+    return float(last.sum() / (first.sum() + 1e-300)), bool(growth > np.log(5))
