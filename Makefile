@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-oldest lint bench samples globe
+.PHONY: demo test test-oldest lint bench peers samples globe
 .DELETE_ON_ERROR:
 
 demo: $(VENV)/.all
@@ -28,6 +28,9 @@ lint: $(VENV)/.dev
 bench: $(VENV)/.dev
 	$(BIN)/python -m benchmarks.speed
 
+peers: $(VENV)/.bench
+	$(BIN)/python -m benchmarks.peers
+
 samples: $(VENV)/.all
 	$(BIN)/python -m sample_data.generate
 
@@ -39,6 +42,6 @@ globe: $(VENV)/.all
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.all $(VENV)/.dev: $(VENV)/.%: pyproject.toml | $(BIN)/pip
+$(VENV)/.all $(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable ".[$*]"
 	touch $@

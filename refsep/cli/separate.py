@@ -9,6 +9,7 @@ command = subcommand(
     Examples:
       refsep separate weave.png --mask weave.mask.png --save preview
       refsep separate weave.png --box 40,60,96,96 --strength 2 --save-model weave.npz
+      refsep separate weave.png --box 40,60,96,96 --follow
       refsep separate layers.png --mask layers.labels.png --each-label
     """,
 )

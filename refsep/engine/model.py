@@ -78,6 +78,8 @@ class Learnt(Generic[State]):
     sighting: Sighting | None = None
     certain: bool = False
     """The method has seen the pattern far beyond the mark, so it is there however faintly the mark shows it."""
+    along: tuple[int, ...] = ()
+    """The axes that it has seen stripes run along, as `Line` counts them."""
     broken: tuple[Line, ...] = ()
     """Lines of the plane at hand that `adapt` found past correcting. They are repaired as stuck ones are."""
 

@@ -50,7 +50,7 @@ def learn(request: Request, canvas: Canvas, survey: Survey, mark: Mark, keep: Ma
             for group in groups or [None]:
                 own = of_group(on_plane, group)
                 found, odds = learnt(own, look), float(evidence[list(group.channels) if group else slice(None)].max())
-                seen = sighting.seen(own, look, max(odds, CERTAIN) if found.certain else odds)
+                seen = sighting.seen(own, look, max(odds, CERTAIN) if found.certain else odds, found.along)
                 believed = found.present and (found.certain or bool(groups))
                 parts.append(replace(found, label=label, group=group, sighting=seen, present=believed))
         present = [part for part in parts if part.present]

@@ -84,11 +84,14 @@ def _alike(values: np.ndarray, inside: np.ndarray) -> np.ndarray:
     return np.asarray(rows @ rows.T > ONE_SPECTRUM)
 
 
-def seen(canvas: Canvas, mark: Mark, odds: float) -> Sighting:
+def seen(canvas: Canvas, mark: Mark, odds: float, along: tuple[int, ...]) -> Sighting:
+    """A method may know already that stripes run `along` some axes."""
     values, inside = _samples(canvas, mark)[0]
     marked = np.where(inside, values[:: -(-len(values) // 4)] / np.float64(canvas.scale.span), np.nan)
     rows, columns = (_striped(lines) for lines in (marked.swapaxes(1, 2), marked))
-    return Sighting(odds, period.measure(canvas, mark).longest, along_rows=rows, along_columns=columns)
+    return Sighting(
+        odds, period.measure(canvas, mark).longest, along_rows=rows or 1 in along, along_columns=columns or 0 in along
+    )
 
 
 def _striped(values: np.ndarray) -> bool:

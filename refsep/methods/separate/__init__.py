@@ -1,9 +1,10 @@
-"""`separate`: take out of an image what has the marked spectrum, by a cascade of windowed spectra.
+"""`separate`: take out of an image what has the marked spectrum.
 
-The image v less a broad blur G is its detail. That is split into a pattern P and a residual R, and a third image,
-the memory M, carries what one stage has to tell the next:
+What holds across the whole plane, its lines and exact waves F, is estimated first, by the package `far`. If that
+clears the mark, F is the pattern. Otherwise the rest, less a broad blur G, is the detail. That is split into a pattern
+P and a residual R, and a third image, the memory M, carries what one stage has to tell the next:
 
-    D = v - G v,    P₀ = 0,    M₀ = 0,    R₀ = D
+    D = (1 - G)(v - F),    P₀ = 0,    M₀ = 0,    R₀ = D
 
 Stage k = 1, ..., 12 cuts three images into half-overlapping windows of side n(k), and W takes their spectra. In every
 bin of every window, a small network gives six gains, a 2x3 matrix, which mix the three into two corrections:
@@ -13,7 +14,7 @@ bin of every window, a small network gives six gains, a 2x3 matrix, which mix th
     (ΔP, ΔM) = W⁻¹ g (W P, W Q, W R)
     P += ΔP,    M += ΔM,    R -= ΔP
 
-The pattern is P after the last stage. Large windows tell frequencies apart, and small ones tell places apart.
+The pattern is F + P after the last stage. Large windows tell frequencies apart, and small ones tell places apart.
 
     mark ──► signature ──► cues ─────────────┐                 `learning`, `signature`, `cues`
                                              ▼
@@ -27,7 +28,8 @@ The pattern is P after the last stage. Large windows tell frequencies apart, and
 Read `stage` first: it defines one stage in plain NumPy, and `stage_kernel` is only a fast form of it.
 
 Before the cascade, `mixing` decides whether v is the image or its `logarithm`, and `taming` hides what would ring.
-After it, `sparing` and `hues` give back what is not the pattern.
+After it, `sparing` and `hues` give back what is not the pattern. Under `--follow`, `tracking` finds where the
+pattern goes on, and `following` gives each cell of the image a signature of its own.
 """
 
 import hashlib

@@ -147,6 +147,7 @@ def learn_sparing(canvas: Canvas, mark: Mark, keep: Mark, settings: Settings) ->
         warnings=tuple(warnings),
         present=bool(patterned.any() or lasting),
         certain=bool(lasting and lasting.certain),
+        along=lasting.far.axes() if lasting else (),
     )
 
 

@@ -5,10 +5,14 @@ import json
 
 import numpy as np
 import pytest
-from support import ROOT, scene, snr
+from support import scene, snr
 
 import refsep
 from refsep.methods.separate import network
+from refsep.methods.separate.far import profile
+from sample_data import fields
+from training.shipping import RECORDS
+from training.subjects import SUBJECTS
 
 MEASURED = {
     "layers": 7.9,
@@ -22,6 +26,8 @@ MEASURED = {
     "lattice": 20.8,
 }
 """The pattern's SNR in decibels, on each kind's scene of seed 5. Raise these when better weights ship."""
+OF_FIELDS = {"curtain": 99, "sinogram": 99, "infrared": 99, "sky": 99, "common_mode": 99, "rings": 99}
+"""The improvement in decibels, likewise."""
 
 
 def test_the_weights_have_lost_no_quality():
@@ -33,10 +39,20 @@ def test_the_weights_have_lost_no_quality():
     assert change.mean() > -0.2 and change.min() > -1, found
 
 
-def test_the_hash_is_that_of_the_file_and_of_any_record_of_how_it_was_made():
-    stored, record = network.SHIPPED.read_bytes(), ROOT / "training/shipped.json"
-    assert network.fitted().sha256 == hashlib.sha256(stored).hexdigest()
-    assert not record.exists() or json.loads(record.read_text())["sha256"] == network.fitted().sha256
+@pytest.mark.parametrize("subject", SUBJECTS)
+def test_the_hash_is_that_of_the_file_and_of_any_record_of_how_it_was_made(subject):
+    digest, record = hashlib.sha256(SUBJECTS[subject].shipped.read_bytes()).hexdigest(), RECORDS / f"{subject}.json"
+    assert digest == (profile.fitted()[1] if subject == "lines" else network.fitted().sha256)
+    assert json.loads(record.read_text())["sha256"] == digest if record.exists() else subject == "cascade"
+
+
+def test_the_lines_have_lost_no_quality():
+    found = []
+    for kind in OF_FIELDS:
+        made = fields.made(kind, 50, 256)
+        found.append(made.improvement(refsep.separate(made.image, box=made.boxes, follow=made.follow).residual))
+    change = np.subtract(found, [*OF_FIELDS.values()])
+    assert change.mean() > -0.3 and change.min() > -1.5, found
 
 
 def test_weights_of_another_shape_never_reach_the_kernel():

@@ -49,6 +49,9 @@ class Far:
             surface = surface.without(waves.estimated(surface, self.frequencies))
         return surface.layers
 
+    def axes(self) -> tuple[int, ...]:
+        return tuple(axis for row in self.courses if (axis := Course.of(row).axis) is not None)
+
     def described(self) -> dict[str, list[dict[str, Any]]]:
         return {
             "lines": [Course.of(row).described() for row in self.courses],
@@ -126,9 +129,10 @@ class Taken:
         if len(self.families) != 1:
             return self.left < CLEARED or not self.tonal
         (family,) = self.families
-        if family.whole or not family.fills:
+        first = self.trial.best.layers[0]
+        if family.whole or not family.fills or (isinstance(first, lines.Lines) and first.even()):
             return self.left < 2 * CLEARED or not self.tonal
-        return self.left < CLEARED
+        return self.left < CLEARED / 4
 
 
 def discovered(canvas: Canvas, piece: Piece, mixings: list[str], follow: bool) -> Discovery | None:

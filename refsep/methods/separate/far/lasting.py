@@ -65,10 +65,8 @@ class Lasting(NamedTuple):
 
     def certain(self) -> bool:
         """No picture alone has such lines all over."""
-        return (
-            self.faint()
-            or (self.everywhere > max(0.1 * self.own, 0.7 * self.chance)
-            and (self.breadth > 0.22 or self.holding > 0.6))
+        return self.faint() or (
+            self.everywhere > max(0.1 * self.own, 0.7 * self.chance) and (self.breadth > 0.22 or self.holding > 0.6)
         )
 
 

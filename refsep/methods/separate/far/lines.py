@@ -26,6 +26,11 @@ class Lines:
     broken: tuple[Line, ...]
     """Those that still stand out when that is taken off: no offset or gain describes them."""
 
+    def even(self) -> bool:
+        """The stripes that were found hardly change along their lines."""
+        steps = np.diff(self.profiles, axis=1)
+        return bool(steps.var(2).mean() < 0.15 * (steps**2).mean())
+
     def drawn(self, box: Box) -> np.ndarray:
         return self.grid.drawn(self.profiles, box)
 

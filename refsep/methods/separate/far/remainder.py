@@ -8,6 +8,8 @@ from refsep.methods.separate.far.surface import Surface, inner
 from refsep.numerics.filters import blur
 
 STRETCH = 16
+TONAL = 0.75
+"""The peaks of a pattern are nearly as sharp as those of a pure tone."""
 
 
 def roughness(before: Surface, after: Surface) -> float:
@@ -46,6 +48,12 @@ def measured(before: Surface, after: Surface, inside: np.ndarray) -> tuple[float
     was, now = (np.exp2(signature.through_windows(signature.periodogram(d, window)).astype("f8")) for d in details)
     floor = signature.ring_levels(now[3])[1]
     first, last = ((power[3] - 2 * floor).clip(0) * signature.emphasis() for power in (was, now))
-    # In a window four times as wide, a tone's peak grows sixteenfold, and an edge's ridge fourfold.
-    growth = max((last**2 * np.log(now[k] / now[k - 2])).sum() for k in (3, 4)) / ((last**2).sum() + 1e-300)
-    return float(last.sum() / (first.sum() + 1e-300)), bool(growth > np.log(5))
+    constant = signature.through_windows(abs(np.fft.rfftn(window, (2 * signature.SIDE,) * 2, (1, 0))) ** 2)
+    constant = np.exp2(constant.astype("f8"))
+    sharpness = _growth(now, last) / max(_growth(constant, constant[3]), 1e-9)
+    return float(last.sum() / (first.sum() + 1e-300)), sharpness > TONAL
+
+
+def _growth(power: np.ndarray, peaks: np.ndarray) -> float:
+    """In the log, from a narrow window to a wide one. An edge's ridge grows half as much as a tone's peak."""
+    return float((peaks**2 * np.log(power[3] / power[1])).sum() / ((peaks**2).sum() + 1e-300))

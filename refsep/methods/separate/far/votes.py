@@ -45,8 +45,7 @@ class Votes(NamedTuple):
         low, high = (np.take_along_axis(ordered, k.clip(0), 1) for k in (counts // 5, counts - 1 - counts // 5))
         lasting = np.nan_to_num(np.clip(0, low, high))
         silent = abs(self.own) > boldest + 3 * abs(lasting)
-        steps = (np.where(silent, 0, step) for step in self[:5])
-        return Votes(*steps, *(np.where(silent, 0, weight) for weight in self[5:8]), self.samples)
+        return Votes(*(np.where(silent, 0, part) for part in self))._replace(samples=self.samples)
 
     def lines(self, chosen: slice) -> "Votes":
         return Votes(*(part[chosen] for part in self))
