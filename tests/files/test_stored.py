@@ -11,6 +11,7 @@ from support import BOX, ROOT, log, part, saved, striped
 import refsep
 
 STORED = ROOT / "tests/stored"
+INPUTS = {"embed-set": "views.npy"} | {f"separate-{kind}": f"{kind}.npy" for kind in ("lines", "waves", "follow")}
 FILTERS = ["separate", "nlf", "pnlf", "diffuse"]
 
 
@@ -83,10 +84,7 @@ def test_models_that_cannot_be_used_are_named(cli, refusal):
 @pytest.mark.parametrize("path", sorted(STORED.glob("v*/*.npz")), ids=lambda path: f"{path.parent.name}-{path.stem}")
 def test_every_released_model_still_works(path):
     name = path.stem.partition("-")[0]
-    image, want = (
-        np.load(path.with_name("views.npy" if path.stem == "embed-set" else "image.npy")),
-        np.load(path.with_suffix(".npy")),
-    )
+    image, want = (np.load(path.with_name(INPUTS.get(path.stem, "image.npy"))), np.load(path.with_suffix(".npy")))
     result = getattr(refsep, name)(image, model=path)
     got = (
         result.coordinates

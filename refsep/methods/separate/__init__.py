@@ -35,16 +35,17 @@ pattern goes on, and `following` gives each cell of the image a signature of its
 import hashlib
 
 from refsep.engine.method import Method, Role
-from refsep.methods.separate import applying, learning, network
+from refsep.methods.separate import adapting, applying, learning, network
 from refsep.methods.separate.far import profile
+from refsep.methods.separate.marked import Marked
 
 METHOD = Method(
-    learning.Marked,
+    Marked,
     learning.learn,
     applying.margin,
     applying.apply,
     lambda settings, channels: Role.SUBTRACTS,
-    adapt=learning.adapt,
+    adapt=adapting.adapt,
     described=learning.described,
     teams=applying.teams,
     learn_sparing=learning.learn_sparing,

@@ -8,7 +8,7 @@ import numpy as np
 from refsep.engine.model import Estimate, Learnt
 from refsep.engine.tiles import Box, Tile
 from refsep.methods.separate import cascade, following, hues, logarithm, signature, sparing, strength
-from refsep.methods.separate.learning import MOST_CHANNELS, Marked
+from refsep.methods.separate.marked import MOST_CHANNELS, Marked
 from refsep.methods.separate.stage import full_plane
 from refsep.numerics.filters import blur, reach
 from refsep.threads import even_spans, parallel
@@ -73,39 +73,21 @@ def apply(patterns: Sequence[Learnt[Marked]], tile: Tile, maps: Collection[str])
     within = np.s_[..., y : y + tile.image_shape[0] - origin[0], x : x + tile.image_shape[1] - origin[1]]
     mixing = patterns[0].settings.mixing
     values, known = (part[within] for part in logarithm.mixed(tile, mixing))
-    values = values if patterns[0].state.lift is None else hues.without_grey(values)
-    held, state = Box(*origin, *known.shape), patterns[0].state
+    state = patterns[0].state
+    values = values if state.lift is None else hues.without_grey(values)
+    held = Box(*origin, *known.shape)
     far = sum((layer.drawn(held) for layer in state.layers), np.zeros_like(values))
-    found, spikes, rest = np.zeros((len(patterns), *values.shape), "f4"), np.zeros_like(known), values - far
-    boldest = max(patterns, key=lambda p: p.state.limits.bold if p.state.limits else np.inf).state
-    if state.cascades and boldest.limits:
-        rest, spikes = boldest.limits.tamed(rest, boldest.spacing)
-    values = rest + far
-    for spacing in sorted({learnt.state.spacing for learnt in patterns}):
-        rest = values - far - found.sum(0) if found.any() else rest
-        for number, group in enumerate(even_spans(len(values), MOST_CHANNELS)):
-            chosen = [
-                k
-                for k, p in enumerate(patterns)
-                if p.state.spacing == spacing and (p.state.patterned[number] or p.state.far)
-            ]
-            if chosen:
-                shown = Shown(rest[group], far[group], known, spikes, held, tile)
-                found[chosen, group] = _separated(shown, [patterns[k] for k in chosen], number)
+    found, values = _taken(Shown(values - far, far, known, np.zeros_like(known), held, tile), patterns)
     for pattern, learnt in zip(found, patterns, strict=True):
+        spacing = learnt.state.spacing
         if learnt.state.hues is not None:
-            spacing, residual = learnt.state.spacing, (values - found.sum(0)) * known
-            light, missing = (
-                logarithm.light(tile, mixing)[within],
-                None if tile.missing is None else tile.missing[within],
-            )
+            residual, light = (values - found.sum(0)) * known, logarithm.light(tile, mixing)[within]
+            missing = None if tile.missing is None else tile.missing[within]
             pattern[...] = hues.restricted(pattern, residual, light, missing, learnt.state.hues, origin, spacing)
         if learnt.state.lift is not None:
             pattern[...] = np.tensordot(learnt.state.lift, pattern, 1)
         if mixing == "multiply" and learnt.state.cascades:
-            pattern[...] = far + logarithm.levelled(
-                pattern - far, min(2 * (learnt.settings.period or 1), 12 * learnt.state.spacing)
-            )
+            pattern[...] = far + logarithm.levelled(pattern - far, min(2 * (learnt.settings.period or 1), 12 * spacing))
     box = np.s_[..., top : top + tile.box.rows, left : left + tile.box.cols]
     layers = [_maps(learnt, pattern, values) if maps else {} for learnt, pattern in zip(patterns, found, strict=True)]
     multiplies = mixing == "multiply"
@@ -113,6 +95,22 @@ def apply(patterns: Sequence[Learnt[Marked]], tile: Tile, maps: Collection[str])
         Estimate(pattern, maps={name: layer[box] for name, layer in named.items()}, relative=multiplies)
         for pattern, named in zip(logarithm.shares(found[box]) if multiplies else found[box], layers, strict=True)
     ]
+
+
+def _taken(shown: Shown, patterns: Sequence[Learnt[Marked]]) -> tuple[np.ndarray, np.ndarray]:
+    """Each pattern, and the image that they were taken from: without its cliffs, if the cascade ran."""
+    states, values, spikes = [learnt.state for learnt in patterns], shown.values, shown.spikes
+    boldest = max(states, key=lambda state: state.limits.bold if state.limits else np.inf)
+    if boldest.cascades and boldest.limits:
+        values, spikes = boldest.limits.tamed(values, boldest.spacing)
+    found = np.zeros((len(patterns), *values.shape), "f4")
+    for spacing in sorted({state.spacing for state in states}):
+        rest = values - found.sum(0) if found.any() else values
+        for number, group in enumerate(even_spans(len(values), MOST_CHANNELS)):
+            if chosen := [k for k, s in enumerate(states) if s.spacing == spacing and (s.patterned[number] or s.far)]:
+                part = shown._replace(values=rest[group], far=shown.far[group], spikes=spikes)
+                found[chosen, group] = _separated(part, [patterns[k] for k in chosen], number)
+    return found, values + shown.far
 
 
 def _separated(shown: Shown, patterns: list[Learnt[Marked]], group: int) -> np.ndarray:

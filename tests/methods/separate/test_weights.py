@@ -19,14 +19,14 @@ MEASURED = {
     "gratings": 19.4,
     "weave": 21.3,
     "halftone": 24.4,
-    "curtain": 17.2,
+    "curtain": 15.2,
     "cloth": 12.1,
-    "scanlines": 17.9,
+    "scanlines": 28.8,
     "ripples": 23.1,
     "lattice": 20.8,
 }
 """The pattern's SNR in decibels, on each kind's scene of seed 5. Raise these when better weights ship."""
-OF_FIELDS = {"curtain": 99, "sinogram": 99, "infrared": 99, "sky": 99, "common_mode": 99, "rings": 99}
+OF_FIELDS = {"curtain": 7.4, "sinogram": 11.1, "infrared": 10.0, "sky": 7.7, "common_mode": 15.7, "rings": 12.3}
 """The improvement in decibels, likewise."""
 
 

@@ -14,8 +14,9 @@ from refsep import threads
 from refsep.engine.tiles import Box, Canvas
 from refsep.marks import recurring
 from refsep.marks.pieces import Piece
-from refsep.methods.separate.far import crossings, finding, lasting, lines, lone, remainder, waves
+from refsep.methods.separate.far import crossings, family, finding, lines, remainder, waves
 from refsep.methods.separate.far.course import Course
+from refsep.methods.separate.far.family import Family
 from refsep.methods.separate.far.surface import Layer, Surface, inner
 
 AROUND = 640
@@ -23,6 +24,7 @@ AROUND = 640
 CLEARED, HELPED = 0.06, 0.6
 """If less of the mark's pattern is left than the first share, none is. If more than the second, it was another."""
 BOLD = 4.0
+"""Times the step that four in five marked pixels stay under."""
 SMOOTHER = 0.0015
 """By so much the less likely mixing must lower the log of the roughness."""
 FEW = 12
@@ -64,15 +66,6 @@ class Discovery(NamedTuple):
     mixing: str
     certain: bool
     """They are a pattern, however faint the mark shows them."""
-
-
-class Family(NamedTuple):
-    course: Course
-    whole: bool
-    narrow: bool
-    certain: bool
-    fills: bool
-    """Its stripes are much of the mark's detail. If not, the cascade would learn the picture there."""
 
 
 class Trial(NamedTuple):
@@ -128,9 +121,9 @@ class Taken:
         """The cascade goes on only where it would find pattern, as it takes the picture if that is all there is."""
         if len(self.families) != 1:
             return self.left < CLEARED or not self.tonal
-        (family,) = self.families
+        (only,) = self.families
         first = self.trial.best.layers[0]
-        if family.whole or not family.fills or (isinstance(first, lines.Lines) and first.even()):
+        if only.whole or not only.fills or (isinstance(first, lines.Lines) and first.even()):
             return self.left < 2 * CLEARED or not self.tonal
         return self.left < CLEARED / 4
 
@@ -148,7 +141,7 @@ def discovered(canvas: Canvas, piece: Piece, mixings: list[str], follow: bool) -
     found = _with_waves(found) if not found.families or found.left > 2 * CLEARED else found
     if not found.families and not len(found.frequencies):
         return None
-    courses = np.array([family.course.row() for family in found.families]).reshape(-1, 5)
+    courses = np.array([each.course.row() for each in found.families]).reshape(-1, 5)
     certain = bool(len(found.frequencies)) or found.families[0].certain or found.left < 2 * CLEARED
     return Discovery(
         Far(courses, found.frequencies, found.sufficient(), found.boldest(found.trial.best)),
@@ -159,11 +152,11 @@ def discovered(canvas: Canvas, piece: Piece, mixings: list[str], follow: bool) -
 
 def _with_lines(start: Taken, follow: bool) -> Taken:
     """One family, and a second if the mark's pattern is mostly still there and that takes it."""
-    if not (first := _family(start, follow)):
+    if not (first := family.found(start.trial.best, start.inside, follow)):
         return start
     one = start.after(partial(_lines, start, first.course), families=(first,))
     both = one
-    if one.left > CLEARED and (second := _family(one, follow)) and second.whole:
+    if one.left > CLEARED and (second := family.found(one.trial.best, one.inside, follow, first)) and second.whole:
         both = one.after(partial(_lines, start, second.course), families=(first, second))
     found = both if both.left < 0.4 * one.left else one
     if first.narrow:
@@ -188,26 +181,3 @@ def _lines(taken: Taken, course: Course, surface: Surface) -> Layer:
 
 def _waves(surface: Surface) -> Layer:
     return waves.estimated(surface, waves.found(surface))
-
-
-def _family(taken: Taken, follow: bool) -> Family | None:
-    surface, inside, before = taken.trial.best, taken.inside, taken.families
-    search = finding.Search.of(surface, inside)
-    around, marked, best = search.points(most=8 * finding.POINTS), search.points(inside), None
-    most = 0.0
-    for course in search.courses(follow):
-        if any(course == family.course for family in before) or marked.gathered(course) < 0.005:
-            continue
-        kind = lasting.measured(around, marked, course)
-        most = max(most, kind.near if kind else 0)
-        if kind and kind.striped(course.axis is not None) and (not best or finding.SIMPLER * kind.near > best[1].near):
-            best = course, kind
-    if best:
-        course, kind = best
-        fills = marked.gathered(course, lasting.STRETCH) > 0.2 and not course.rings
-        return Family(course, kind.whole(), kind.narrow(), kind.certain() or course.rings, fills)
-    values = np.where(inner(surface.patch().missing), np.nan, inner(surface.patch().values)).mean(0)
-    for axis in (0, 1) if not before and most < 0.1 else ():
-        if np.asarray(inside.any(axis))[lone.lines(values.T if axis else values)].any():
-            return Family(Course(axis * np.pi / 2), whole=True, narrow=False, certain=True, fills=False)
-    return None
