@@ -141,7 +141,11 @@ def discovered(canvas: Canvas, piece: Piece, mixings: list[str], follow: bool) -
     found = _with_waves(found) if not found.families or found.left > 2 * CLEARED else found
     if not found.families and not len(found.frequencies):
         return None
-    courses = np.array([each.course.row() for each in found.families]).reshape(-1, 5)
+    chosen = [each.course for each in found.families]
+    if box[2:] != canvas.shape and any(course.axis is None for course in chosen):
+        whole = Surface.of(replace(canvas, plane=piece.plane), found.trial.best.mixing)
+        chosen = [finding.refined(whole, course) for course in chosen]
+    courses = np.array([course.row() for course in chosen]).reshape(-1, 5)
     certain = bool(len(found.frequencies)) or found.families[0].certain or found.left < 2 * CLEARED
     return Discovery(
         Far(courses, found.frequencies, found.sufficient(), found.boldest(found.trial.best)),

@@ -75,10 +75,18 @@ class Search:
     inside: np.ndarray
     """The mark, in the same box."""
     corner: tuple[int, int]
+    middle: np.ndarray
+    """Of the whole image, where a tomogram has its centre."""
 
     @classmethod
     def of(cls, surface: Surface, inside: np.ndarray) -> "Search":
-        return cls(inner(_grey(surface.patch())), surface.known(), inside, surface.box[:2])
+        return cls(
+            inner(_grey(surface.patch())),
+            surface.known(),
+            inside,
+            surface.box[:2],
+            np.subtract(surface.canvas.shape, 1) / 2,
+        )
 
     def points(self, chosen: np.ndarray | bool = True, most: int = POINTS) -> Points:
         return Points.of(self.detail, self.corner, self.known & chosen, most)
@@ -126,7 +134,9 @@ class Search:
 
         spread = np.stack(np.meshgrid(*[np.linspace(-0.5, 1.5, 17)] * 2), -1).reshape(-1, 2) * self.known.shape
         centre = _climbed(pointing, max(spread, key=pointing), np.array([24.0, 24.0]), 6) + self.corner
-        return _centred(self.points(most=2 * POINTS), centre, ((60, 4.0, 2), (200, 2.0, 2), (None, 1.0, 5)))
+        points, searches = self.points(most=2 * POINTS), ((60, 4.0, 2), (200, 2.0, 2), (None, 1.0, 5))
+        starts = [centre] if abs(centre - self.middle).max() < 40 else [centre, self.middle]
+        return max((_centred(points, start, searches) for start in starts), key=points.gathered)
 
     def courses(self, follow: bool) -> Iterator[Course]:
         """The simplest first."""
@@ -146,13 +156,16 @@ def refined(surface: Surface, course: Course) -> Course:
     if course.axis is not None:
         return course
     rows, cols = surface.box[2:]
-    count = max(2 * POINTS, 60 * (rows + cols)) * 2**20 // (rows * cols) + 1
+    count = max(2 * POINTS, (120 if course.rings else 60) * (rows + cols)) * 2**20 // (rows * cols) + 1
     points = Points.joined(surface.visit(partial(_sample, count)))
     distance = np.hypot(points.y - course.origin[0], points.x - course.origin[1])
     if len(distance) < 100:
         return course
     if course.rings:
-        return _centred(points, np.array(course.origin), ((None, 0.5, 4),))
+        # The shorter the arcs, the farther off a centre can be and still gather them.
+        radius = float(distance.mean())
+        searches = ((radius / 10, 8.0, 2), (radius / 3, 3.0, 2), (radius, 1.5, 2), (None, 0.5, 4))
+        return _centred(points, np.array(course.origin), searches)
     radius = max(400.0, 2 * float(distance.min()))
     while True:
         radius = min(radius, float(distance.max()))
