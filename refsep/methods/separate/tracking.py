@@ -162,7 +162,8 @@ def tracked(eye: Eye, marked: np.ndarray, usual: float) -> Track:
 def _swerves(reached: np.ndarray) -> bool:
     bits = np.bitwise_or.reduce(reached, 2)
     turns = np.bitwise_count(bits)
-    if not bits.any() or np.median(turns[bits > 0]) > TURNS / 3:
+    directions = np.bitwise_count(bits & ~(bits << 1 | bits >> (TURNS - 1)))
+    if not bits.any() or np.median(directions[bits > 0]) != 1:
         return False
     wide = np.pad(bits, [(0, -n % 6) for n in bits.shape])
     spans = np.bitwise_count(np.bitwise_or.reduce(wide.reshape(len(wide) // 6, 6, -1, 6), (1, 3)))
