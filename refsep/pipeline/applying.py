@@ -231,9 +231,10 @@ def _glimpses(
         group = learnt.group or Group(tuple(range(model.channels)), scale.low, scale.high)
         chosen = np.s_[...] if learnt.group is None and model.channels <= 3 else np.s_[..., group.channels[:3]]
         span = group.high - group.low or 1
-        if learnt.present and (
-            own := verdict.glimpsed(pattern[chosen], residual[chosen], hidden[chosen], span, period(model))
-        ):
+        # A strength below 1 is meant to leave some, so it is the whole of what was found that is judged.
+        taken, rest, share = pattern[chosen], residual[chosen], learnt.settings.strength
+        taken, rest = (taken / share, rest - taken * (1 / share - 1)) if share < 1 else (taken, rest)
+        if learnt.present and (own := verdict.glimpsed(taken, rest, hidden[chosen], span, period(model))):
             found[label] = own
     return found
 

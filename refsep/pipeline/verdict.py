@@ -138,14 +138,12 @@ class Verdict:
     pattern_left: float | None = None
     picture_taken: float | None = None
     trifling: bool = False
-    gentle: bool = False
-    """A strength below 1 was asked for, so some of the pattern is meant to stay."""
 
     def warnings(self) -> list[str]:
         found = []
         if (self.picture_taken or 0) > PICTURE and not self.trifling:
             found.append("what was taken looks like the picture: mark a calmer place, and look at --save preview")
-        if (self.pattern_left or 0) > STAYED and not self.gentle:
+        if (self.pattern_left or 0) > STAYED:
             found.append("much of the pattern seems to have stayed: mark it there too, and look at --save preview")
         return found
 
@@ -157,7 +155,7 @@ def of(parts: list[Learnt[Any]], seen: Glimpses | None) -> Verdict:
     found, fitted = measures(seen, 3.0 if evidence is None else evidence), judges.fitted()
     left, picture = (0.5 + 0.5 * math.tanh(judge.odds(found) / 2) for judge in (fitted.left, fitted.picture))
     trifling = bool(seen.moments[0, 1, 1] < TRIFLE * seen.moments[0, 2, 2])
-    return Verdict(evidence, left, picture, trifling, gentle=parts[0].settings.strength < 1)
+    return Verdict(evidence, left, picture, trifling)
 
 
 def worst(verdicts: Iterable[Verdict]) -> dict[str, float | None]:

@@ -9,11 +9,14 @@ from refsep.engine.tiles import Box, Canvas, Tile
 from refsep.marks.pieces import Piece
 from refsep.methods.separate import logarithm
 from refsep.methods.separate.stage import taper
+from refsep.numerics.filters import blur
 
 SIDE = 16
 """Of the windows that are compared, in spaced pixels. Small ones fit within a bright or a dark patch."""
 LEAD = 0.12
 """By how much less the windows must miss what multiplying predicts. Where nothing can be told, it adds."""
+DEEP = 0.65
+"""A pattern that dips below this share of the light, as a halftone does, is distorted by the logarithm."""
 
 
 def possible(canvas: Canvas, piece: Piece, spacing: int) -> list[str]:
@@ -26,8 +29,13 @@ def possible(canvas: Canvas, piece: Piece, spacing: int) -> list[str]:
     tiles = [canvas.tile(Box(int(top), int(left), *size)) for top in tops for left in lefts]
     if _sparse_counts(canvas, marked.box, *(tile.box for tile in tiles)):
         return ["multiply"]
-    if np.mean(marked.values <= marked.black) > 0.1:
+    # No gain takes a value below zero.
+    negative = np.mean([np.mean(tile.values < tile.black - 1e-6) for tile in tiles])
+    if negative > 0.002 or np.mean(marked.values <= marked.black) > 0.1:
         return ["add"]
+    light = marked.values - np.float32(marked.black)
+    if np.quantile(light / np.maximum(blur(light, 4 * spacing), 1e-30), 0.15) < DEEP:
+        return ["add", "multiply"]
     return ["multiply", "add"] if lead(marked, tiles, spacing) > LEAD else ["add", "multiply"]
 
 

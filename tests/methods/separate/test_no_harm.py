@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter as blur
 from scipy.ndimage import rotate
-from support import MARK, X, Y, box_mask, cleaned, left, log, part, picture, row_offsets, saved, wave
+from support import MARK, X, Y, box_mask, cleaned, left, log, part, picture, row_offsets, saved, scene, snr, wave
 
 import refsep
 
@@ -25,6 +25,13 @@ def test_an_offset_over_the_same_light_is_not_taken_for_a_gain():
     image = clean + 0.05 * row_offsets()
     result, out = cleaned("separate", image)
     assert result.parameters["mixing"] == "add" and left(image, clean, out) < 0.5
+
+
+def test_a_halftone_is_neither_a_gain_nor_a_few_waves():
+    made = scene("halftone", 2)
+    result = refsep.separate(made.image, made.mask)
+    assert result.parameters["mixing"] == "add" and not result.findings["waves"]
+    assert snr(made.pattern, result.pattern) > 20
 
 
 @pytest.mark.parametrize("rate", [1.5, 40])

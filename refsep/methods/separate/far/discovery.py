@@ -28,6 +28,7 @@ BOLD = 4.0
 SMOOTHER = 0.0015
 """By so much the less likely mixing must lower the log of the roughness."""
 FEW = 12
+"""So many waves are a lattice, such as a halftone's, whose dots follow the picture. The cascade takes that better."""
 Estimator = Callable[[Surface], Layer]
 
 
@@ -174,9 +175,8 @@ def _with_waves(start: Taken) -> Taken:
     found = start.after(_waves)
     if not isinstance(exact := found.trial.best.layers[-1], waves.Waves) or not len(exact.frequencies):
         return start
-    # Many waves that leave anything are a lattice that is not quite exact.
-    most = HELPED * start.left if len(exact.frequencies) < FEW else CLEARED / 6
-    return replace(found, frequencies=exact.frequencies) if found.left < most else start
+    believed = len(exact.frequencies) < FEW and found.left < HELPED * start.left
+    return replace(found, frequencies=exact.frequencies) if believed else start
 
 
 def _lines(taken: Taken, course: Course, surface: Surface) -> Layer:

@@ -9,6 +9,8 @@ from refsep.methods.separate.far.course import Course
 from refsep.numerics.filters import blur
 
 POINTS = 30_000
+ROUNDING = 1e-11
+"""Detail with less energy than this is float32's own."""
 
 
 def evened(values: np.ndarray, known: np.ndarray, size: float = 1) -> np.ndarray:
@@ -16,7 +18,7 @@ def evened(values: np.ndarray, known: np.ndarray, size: float = 1) -> np.ndarray
     detail = values - 0.7 * blur(values, 1.5 * size) - 0.3 * blur(values, 4 * size)
     energy = blur((detail * detail).sum(0), 2 * size)
     usual = np.median(energy[::4, ::4][known[::4, ::4]]) if known[::4, ::4].any() else 0
-    return detail * known / np.sqrt(energy + np.float32(0.1 * usual + 1e-20))
+    return detail * known / np.sqrt(energy + np.float32(0.1 * usual + ROUNDING))
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import numpy as np
 
 from refsep.methods.separate import logarithm, signature
 from refsep.methods.separate.far import lines
+from refsep.methods.separate.far.points import ROUNDING
 from refsep.methods.separate.far.surface import Surface, inner
 from refsep.numerics.filters import blur
 
@@ -37,7 +38,7 @@ def roughness(before: Surface, after: Surface) -> float:
 def measured(before: Surface, after: Surface, inside: np.ndarray) -> tuple[float, bool]:
     """The share of the mark's pattern that is still there, and whether that has sharp peaks.
 
-    The pattern is what stands above its ring of frequencies.
+    The pattern is what stands above its ring of frequencies. Nothing can clear a mark that holds none.
     """
     y, x = (np.flatnonzero(inside.any(axis)) for axis in (1, 0))
     crop = np.s_[..., y[0] : y[-1] + 1, x[0] : x[-1] + 1]
@@ -48,10 +49,12 @@ def measured(before: Surface, after: Surface, inside: np.ndarray) -> tuple[float
     was, now = (np.exp2(signature.through_windows(signature.periodogram(d, window)).astype("f8")) for d in details)
     floor = signature.ring_levels(now[3])[1]
     first, last = ((power[3] - 2 * floor).clip(0) * signature.emphasis() for power in (was, now))
+    if first.mean() < ROUNDING:
+        return 1.0, True
     constant = signature.through_windows(abs(np.fft.rfftn(window, (2 * signature.SIDE,) * 2, (1, 0))) ** 2)
     constant = np.exp2(constant.astype("f8"))
     sharpness = _growth(now, last) / max(_growth(constant, constant[3]), 1e-9)
-    return float(last.sum() / (first.sum() + 1e-300)), sharpness > TONAL
+    return float(last.sum() / (first.sum())), sharpness > TONAL
 
 
 def _growth(power: np.ndarray, peaks: np.ndarray) -> float:

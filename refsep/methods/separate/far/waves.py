@@ -15,7 +15,7 @@ from refsep.numerics.filters import blur
 
 PEAK = 50
 """A wave stands this far above the spectrum around it."""
-MOST = 160
+MOST = 24
 UNEVEN = 0.2
 """Between sixteen parts of the image, a wave's amplitude and phase may differ by this share, beyond chance."""
 STEADY = 0.09
