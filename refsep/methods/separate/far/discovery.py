@@ -109,11 +109,12 @@ class Taken:
         return replace(self, trial=trial, left=left, tonal=tonal, **changes)
 
     def boldest(self, like: Surface) -> float:
-        """Well above the steps that the mark holds, or that recur in it, under one surface's mixing."""
+        """Well above the steps that the mark holds, or that recur or run through it, under one surface's mixing."""
         values = inner(self._before(like).patch().values)
         steps = np.maximum(*(abs(np.diff(values, axis=axis, append=values.take([-1], axis))).max(0) for axis in (1, 2)))
         marked = np.where(self.inside & like.known(), steps, np.nan)
-        return float(np.fmax(BOLD * np.nanquantile(marked, 0.8), 2 * recurring.usual_peak(marked)))
+        own = np.fmax(recurring.usual_peak(marked), recurring.line_medians(marked)[0].max(initial=0))
+        return float(max(BOLD * np.nanquantile(marked, 0.8), 2 * own))
 
     def _before(self, like: Surface) -> Surface:
         return next(surface for surface in self.start.surfaces if surface.mixing == like.mixing)
