@@ -133,10 +133,9 @@ def _separated(shown: Shown, patterns: list[Learnt[Marked]], group: int) -> np.n
             else:
                 parts = cascade.extracted(detail, seen, corner, plans, bridged) if plans else np.zeros_like(out[grid])
             for index, learnt in enumerate(patterns):
-                left = (detail - parts.sum(0)) * seen
                 part = sparing.without_noise(parts[index], signatures[index], corner) + far[grid]
                 if (factor := learnt.settings.strength) != 1:
-                    part = strength.adjusted(part, left, corner, factor)
+                    part = strength.adjusted(part, (detail - parts.sum(0)) * seen, corner, factor)
                 if learnt.state.kept is not None:
                     part = sparing.spared(part, learnt.state.kept[group], corner)
                 out[index][grid] = part

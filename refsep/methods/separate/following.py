@@ -25,8 +25,6 @@ Stripes that swerve get cells of half that side, as the cascade takes a wide arc
 MARGIN = CELL + 2 * FEATHER + CONTEXT + 16
 HEADROOM = 2.0
 """By so much a cell's spectrum may rise above the copies of the mark's."""
-FILL = 1.0
-"""So much of the copies is added, for the small patches that the cell's own spectrum hardly shows."""
 BEYOND = 2.3
 """So many windows from any that was reached, the mark's own signature takes over."""
 COPIES = 48
@@ -101,8 +99,9 @@ def _limited(found: Signature, marked: Signature, shifts: list[tuple[float, floa
         np.maximum(copies, own[:, y, x] / shifts[index][1] ** 2, out=copies)
     peaks, measured = (copies[2] * signature.emphasis()) ** 2, np.exp2(found.calm[2].astype("f8"))
     most = copies[2] * HEADROOM * (measured / copies[2])[peaks > 0.05 * peaks.max()].max()
-    # The copies are only so exact, so the large windows get those of a smaller one.
-    fill = copies[[0, 1, 2, 2, 2]] * FILL * (peaks * measured).sum() / (peaks * copies[2]).sum()
+    # The copies are added, for the small patches that the cell's own spectrum hardly shows.
+    # They are only so exact, so the large windows get those of a smaller one.
+    fill = copies[[0, 1, 2, 2, 2]] * (peaks * measured).sum() / (peaks * copies[2]).sum()
     kept = (most / measured).clip(max=1)
     calm, plain = (np.log2(np.exp2(logs.astype("f8")) * kept + fill).astype("f4") for logs in (found.calm, found.plain))
     return replace(found, calm=calm, plain=plain)

@@ -36,7 +36,7 @@ class Limits:
         level = values - np.median(values[:, inside], 1)[:, None, None]
         tame = level.clip(*np.multiply([-3, 3], np.quantile(abs(level[:, inside]), 0.9)))
         detail = abs(tame - blur(tame, 4 * spacing)).max(0)[inside]
-        steepness, heights = _steps(values)[1], _heights(values, spacing)
+        steepness, heights = steps_of(values)[1], _heights(values, spacing)
         marked = [np.where(inside, part, np.nan) for part in (steepness, heights)]
         own = [recurring.usual_peak(part, recurring.SQUARE * spacing) for part in marked]
         own.append(recurring.line_medians(marked[0])[0].max(initial=0))
@@ -51,7 +51,7 @@ class Limits:
         spikes = np.zeros(values.shape[1:], bool)
         if np.ptp(values, axis=(1, 2)).max() <= self.bold:
             return values, spikes
-        steps, steepness = _steps(values)
+        steps, steepness = steps_of(values)
         around = blur(np.log(steepness + np.float32(self.bold / 200)), AROUND * spacing)
         # Only what is rough over a whole area counts, and not the strokes and edges themselves.
         around = np.exp(_square(np.maximum, _square(np.minimum, around, WIDTH * spacing | 1), WIDTH * spacing | 1))
@@ -64,7 +64,7 @@ class Limits:
         return values, spikes
 
 
-def _steps(values: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
+def steps_of(values: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
     """Down and across to the next pixel, and the largest of those in any channel."""
     steps = [np.diff(values, axis=axis, append=values.take([-1], axis)) for axis in (1, 2)]
     return steps, np.maximum(*(abs(step).max(0) for step in steps))

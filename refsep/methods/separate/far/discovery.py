@@ -14,6 +14,7 @@ from refsep import threads
 from refsep.engine.tiles import Box, Canvas
 from refsep.marks import recurring
 from refsep.marks.pieces import Piece
+from refsep.methods.separate import taming
 from refsep.methods.separate.far import crossings, family, finding, lines, remainder, waves
 from refsep.methods.separate.far.course import Course
 from refsep.methods.separate.far.family import Family
@@ -111,8 +112,7 @@ class Taken:
     def boldest(self, like: Surface) -> float:
         """Well above the steps that the mark holds, or that recur or run through it, under one surface's mixing."""
         values = inner(self._before(like).patch().values)
-        steps = np.maximum(*(abs(np.diff(values, axis=axis, append=values.take([-1], axis))).max(0) for axis in (1, 2)))
-        marked = np.where(self.inside & like.known(), steps, np.nan)
+        marked = np.where(self.inside & like.known(), taming.steps_of(values)[1], np.nan)
         own = np.fmax(recurring.usual_peak(marked), recurring.line_medians(marked)[0].max(initial=0))
         return float(max(BOLD * np.nanquantile(marked, 0.8), 2 * own))
 
