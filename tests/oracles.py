@@ -67,13 +67,13 @@ def diffused(kernel, values, count):
     return psi @ (psi.T * density**2) @ values, density
 
 
-def cascaded(detail, known, plan, origin=(0, 0), using=stage.ROUGH):
-    """The iteration of `separate`, on (channels, rows, cols)."""
-    pattern, memory = np.zeros((2, *detail.shape))
+def cascaded(detail, known, plan, origin=(0, 0), using=stage.ROUGH, reach=None, start=0):
+    """The iteration of `separate`, on (channels, rows, cols). The pattern lives within `reach`, and has its `start`."""
+    reach = known if reach is None else reach
+    pattern, memory, residual = start * reach + 0 * detail.astype(float), np.zeros(detail.shape), detail
     for index, step in enumerate(schedule.STEPS):
-        residual = detail - pattern
         second = step.hint(pattern, residual, plan.contrast) if step.hint else memory
         images, overhang = np.array([pattern, second, residual]), schedule.overhang(index, origin)
-        changes = stage.corrections(images, known, overhang, plan.stages[index], using)
-        pattern, memory = pattern + changes[0], memory + changes[1]
+        changes = stage.corrections(images, known, overhang, plan.stages[index], using) * reach
+        pattern, memory, residual = pattern + changes[0], memory + changes[1], residual - changes[0] * known
     return pattern

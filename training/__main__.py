@@ -12,6 +12,7 @@ from refsep.pipeline.judges import save
 from training import fitting, judges, shipping
 from training.checkpoint import Checkpoint
 from training.recipe import Recipe, TrainingError
+from training.subjects import SUBJECTS
 
 PATH = click.Path(path_type=Path)
 on_workers = click.option("--workers", type=click.IntRange(1), default=threads.available(), help="Changes no result.")
@@ -44,7 +45,7 @@ def fit(recipe: Path, folder: Path, seed: int | None, steps: int | None, until: 
 def score(recipe: Path, weights: Path | None, workers: int) -> None:
     """Score some WEIGHTS, or the shipped ones, on a RECIPE's validation scenes."""
     chosen = Recipe.read(recipe)
-    rows = shipping.scores(shipping.read(chosen, weights), chosen, workers)
+    rows = shipping.scores(SUBJECTS[chosen.subject].read(weights), chosen, workers)
     for kind in dict(rows):
         click.echo(f"{kind}: {np.mean([snr for name, snr in rows if name == kind]):.2f} dB")
     click.echo(f"mean: {np.mean([snr for _, snr in rows]):.2f} dB")

@@ -16,6 +16,7 @@ from training.subject import Layers
 from training.subjects import SUBJECTS
 
 NAME = "checkpoint.npz"
+STARTS = Path(__file__).with_name("starts")
 _NETWORKS = ("weights", "mean", "best")
 
 
@@ -45,8 +46,9 @@ class Checkpoint:
 
     @classmethod
     def fresh(cls, recipe: Recipe) -> "Checkpoint":
-        initial = SUBJECTS[recipe.subject].initial
-        weights, mean, best = (initial(np.random.default_rng([stock.WEIGHTS, recipe.seed])) for _ in _NETWORKS)
+        subject, rng = SUBJECTS[recipe.subject], np.random.default_rng([stock.WEIGHTS, recipe.seed])
+        first = subject.read(STARTS / recipe.start) if recipe.start else subject.initial(rng)
+        weights, mean, best = (first._make(map(np.copy, first)) for _ in _NETWORKS)
         return cls(recipe, weights, mean, best, [Soap.fresh(layer.shape) for layer in weights])
 
     @property

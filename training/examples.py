@@ -1,8 +1,10 @@
-"""Training examples: each scene of the stock is seen many times, under another mark, contrast, noise and turn."""
+"""Training examples: each scene of the stock is seen many times, under another mark, light, noise and turn."""
 
 import numpy as np
 
 from refsep.methods.separate import cascade, signature
+from refsep.methods.separate.logarithm import LOG_SCALE
+from refsep.methods.shared.taming import Limits
 from refsep.numerics.filters import blur
 from training.gradients import Example
 from training.stock import SIDE, Scene
@@ -46,27 +48,74 @@ def _distractions(
     return out
 
 
+def _noise(rng: np.random.Generator, light: np.ndarray) -> np.ndarray:
+    """It may be smooth, or follow the light, and it may have stars or hot pixels."""
+    noise = rng.standard_normal(light.shape, "f4")
+    if rng.random() < 0.2:
+        noise = 2 * blur(noise, rng.uniform(0.5, 1))
+    noise *= np.float32(0.001 * 30 ** rng.random()) * (np.sqrt(2 * abs(light) + 0.02) if rng.random() < 0.3 else 1)
+    if rng.random() < 0.08:
+        stars, count = np.zeros((SIDE, SIDE), "f4"), int(10 * 20 ** rng.random())
+        stars[*rng.integers(SIDE, size=(2, count))] = (0.3 + rng.pareto(1, count).clip(max=1e3)) * 10 ** rng.random()
+        noise += blur(stars, rng.uniform(0.3, 2))
+    return noise
+
+
+def _under_logarithm(
+    rng: np.random.Generator, pattern: np.ndarray, rest: np.ndarray, period: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The pattern and the rest as `--mixing multiply` shows them. One time in four it should not have been chosen."""
+    light = np.maximum(rest + np.float32(0.1 * rng.random() ** 2), 0.02)
+    if rng.random() < 0.25:
+        share = pattern / light
+        logs = np.log1p(share.clip(-0.85))
+        pattern = LOG_SCALE * (logs - blur(logs - share.clip(-0.85, 0.85), 2 * period))
+    return pattern * np.float32(0.8), LOG_SCALE * np.log(light)
+
+
+def _known(rng: np.random.Generator, values: np.ndarray) -> np.ndarray:
+    """Perhaps less a block, or what is saturated."""
+    known = np.ones(values.shape[1:], bool)
+    if rng.random() < 0.06:
+        (y, x), (rows, cols) = rng.integers(len(known), size=2), rng.integers(1, 40, 2)
+        known[y : y + rows, x : x + cols] = False
+    elif rng.random() < 0.05:
+        light = blur(values.mean(0), rng.uniform(1, 4))
+        known = light < np.quantile(light, rng.uniform(0.75, 0.98))
+    return known
+
+
 def example(scene: Scene, rng: np.random.Generator, side: int) -> Example:
     """A crop of this side, with the signature of a mark anywhere in the scene."""
     turns, flip = int(rng.integers(4)), rng.choice([1, -1])
-    pattern, rest, fit = (
-        np.rot90(a[..., ::flip], turns, (-2, -1)).astype("f4") for a in (scene.pattern, scene.rest, scene.fit)
-    )
-    pattern = pattern * np.float32(np.exp(rng.normal(-0.1, 0.35)))
-    noise = rng.standard_normal(rest.shape, "f4")
-    if rng.random() < 0.2:
-        noise = 2 * blur(noise, rng.uniform(0.5, 1))
-    values = pattern + rest + noise * np.float32(0.001 * 25 ** rng.random())
-    box, known = _mark(rng, rest, fit, scene.period), np.ones((SIDE, SIDE), bool)
-    top, left = corner = rng.integers(SIDE - side + 1, size=2)
-    detail = cascade.detail(values + _distractions(rng, pattern, box, corner + side / 2), known)
-    window = signature.soft_window(np.pad(known[box], signature.THICKNESS))
+
+    def turned(image: np.ndarray) -> np.ndarray:
+        return np.rot90(image[..., ::flip], turns, (-2, -1)).astype("f4")
+
+    pattern, rest = turned(scene.pattern) * np.float32(np.exp(rng.normal(-0.1, 0.35))), turned(scene.rest) + 0.5
+    box, corner = _mark(rng, rest, turned(scene.fit), scene.period), rng.integers(SIDE - side + 1, size=2)
+    error = turned(scene.far_error) if scene.far_error is not None and rng.random() < 0.75 else None
+    rest += _noise(rng, rest)
+    if error is None and rng.random() < 0.2:
+        pattern, rest = _under_logarithm(rng, pattern, rest, scene.period)
+    if error is None or rng.random() < 0.3:
+        rest += _distractions(rng, pattern, box, corner + side / 2)
+    rows, cols = (slice(max(span.start - 16, 0), span.stop + 16) for span in box)
+    inside = np.zeros((SIDE, SIDE), bool)
+    inside[box] = True
+    limits = Limits.of((pattern + rest)[:, rows, cols], inside[rows, cols], 1)
+    assert limits
+    values, spikes = limits.tamed(pattern + rest, 1)
+    detail = cascade.detail(values, ~spikes)
+    window = signature.soft_window(np.pad(inside[box], signature.THICKNESS))
     window = window[signature.THICKNESS : -signature.THICKNESS, signature.THICKNESS : -signature.THICKNESS]
-    found = signature.measure([(detail[:, *box], window)], detail, known)
-    crop = np.s_[..., top : top + side, left : left + side]
-    known = known[crop]
-    if rng.random() < 0.08:
-        (y, x), (rows, cols) = rng.integers(side, size=2), rng.integers(1, 40, 2)
-        known[y : y + rows, x : x + cols] = False
-    floor = 2e-3 * float((pattern[:, *box] ** 2).mean()) + 1e-7
-    return Example(found, detail[crop] * known, known, pattern[crop], floor)
+    found = signature.measure([(detail[:, *box], window * ~spikes[box] + 1e-6)], detail, ~spikes)
+    crop = np.s_[..., corner[0] : corner[0] + side, corner[1] : corner[1] + side]
+    known, floor = _known(rng, values[crop]), 2e-3 * float((pattern[:, *box] ** 2).mean()) + 1e-7
+    seen, bridged = known & ~spikes[crop], known & spikes[crop]
+    if error is None:
+        return Example(found, detail[crop] * seen, seen, pattern[crop], floor, bridged)
+    # What the lines missed of the broad bands is beyond the cascade's reach, so it is not asked for.
+    start, truth = (cascade.detail(part, np.ones_like(spikes))[crop] for part in (pattern + error, pattern))
+    residual = cascade.detail(values - pattern - error, ~spikes)[crop]
+    return Example(found, residual * seen, seen, truth, floor, bridged, start)

@@ -20,39 +20,48 @@ class Example:
     truth: np.ndarray
     floor: float
     """An error below this earns little more."""
+    bridged: np.ndarray | None = None
+    start: np.ndarray | None = None
+    """These two are as `cascade.Split` takes them."""
+
+    @property
+    def reach(self) -> np.ndarray:
+        return self.known if self.bridged is None else self.known | self.bridged
 
     def loss(self, pattern: np.ndarray) -> float:
         """The log of the mean squared error plus the floor, so that each example counts in decibels."""
-        return float(np.log((((pattern - self.truth) * self.known) ** 2).mean(dtype="f8") + self.floor))
+        return float(np.log((((pattern - self.truth) * self.reach) ** 2).mean(dtype="f8") + self.floor))
 
 
 def loss_and_gradient(networks: Network, example: Example) -> tuple[float, Network]:
-    plan, tables = cascade.planned(example.signature, networks), cues.tables(example.signature)
-    split, known, tape = cascade.Split(example.detail, example.known, 1), example.known, []
-    frame, pattern = split.frame, split.patterns[0][split.frame.inside]
+    started = example.start is not None
+    plan, tables = cascade.planned(example.signature, networks, started), cues.tables(example.signature, started)
+    split, tape = cascade.Split(example.detail, example.known, 1, example.bridged, example.start), []
+    frame, known, reach = split.frame, example.known, example.reach
+    pattern, residual = split.patterns[0][frame.inside], split.residual[frame.inside]
     for index, (step, stage) in enumerate(zip(STEPS, plan.stages, strict=True)):
         (band,) = frame.bands(step.size, schedule.overhang(index, (0, 0)), 1)
         windows = frame.windows(band, split.seen(step, 0, plan.contrast))
-        tape.append((band, windows, pattern.copy()))
+        tape.append((band, windows, pattern.copy(), residual.copy()))
         split.correct(0, [band], [stage_kernel.corrections(windows, stage)])
 
     loss, gradient = example.loss(pattern), Network(*map(np.zeros_like, networks))
     back, spare = frame.zeros(len(pattern), 2), frame.zeros()
     at_pattern, at_memory = back[frame.inside].swapaxes(0, 1)
-    at_pattern[...] = 2 * (pattern - example.truth) * known / (pattern.size * np.exp(loss))
+    at_pattern[...] = 2 * (pattern - example.truth) * reach / (pattern.size * np.exp(loss))
     for index in reversed(range(len(STEPS))):
-        (band, windows, before), hint = tape[index], STEPS[index].hint
+        (band, windows, before, left), hint = tape[index], STEPS[index].hint
         found = adjoint_kernel.slopes(windows, plan.stages[index], band.packed(list(back.reshape(-1, *spare.shape))))
         images = np.array([frame.gathered([band], [image], spare).copy() for image in found.images])
         at_p, at_q, at_r = images.reshape(-1, 3, *known.shape).swapaxes(0, 1)
         if isinstance(hint, hints.Ripples):
-            at_r += _through_ripples(example.detail - before, hint.edge * plan.contrast, at_q)
+            at_r += _through_ripples(left, hint.edge * plan.contrast, at_q)
         elif isinstance(hint, hints.Shading):
-            at_p += hints.SHADING_GAIN * at_q * (example.detail - before)
+            at_p += hints.SHADING_GAIN * at_q * left
             at_r += hints.SHADING_GAIN * at_q * before
         else:
-            at_memory += at_q * known
-        at_pattern += (at_p - at_r) * known
+            at_memory += at_q * reach
+        at_pattern += at_p * reach - at_r * known
         at_cues = _through_cues(networks.of_stage(index), tables[band.n][1], found.bias)
         for layer, slope in zip(gradient, (*at_cues, found.first, found.second, found.third), strict=True):
             layer[index] = slope

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from scipy import ndimage
 
-from sample_data import scenes
+from sample_data import instruments, scenes, stripes
 from sample_data.scenes import Parts, Stage
 
 MATERIALS = ["brick", "grass", "gravel"]
@@ -191,5 +191,79 @@ def grains(s: Stage) -> Parts:
     return contrast * lattice(angle) * cover, rest, cover
 
 
+def linen(s: Stage) -> Parts:
+    """Coarse cloth as a camera sees it: a relief of uneven, hairy threads under a slanting light, partly filled in."""
+    angle = s.angle() if s.rng.random() < 0.3 else s.rng.choice([0, np.pi / 2]) + s.rng.normal(0, 0.03)
+    wild, period, turns = 0.12 * 6 ** s.rng.random(), max(s.period, 3), []
+    for turn, periods in ((0, period / s.period), (np.pi / 2, period / s.period * s.rng.uniform(0.7, 1.5))):
+        even = s.wave(angle + turn, s.rng.uniform(0.5, 3), periods)
+        turns.append(even + 1.5 * wild * s.profile(even / 2, 2, 12) + wild * s.field(period * s.rng.uniform(0.6, 2.5)))
+    over, heights = np.cos(turns[0] / 2) * np.cos(turns[1] / 2), []
+    tones: list[np.ndarray] = []
+    for own, other, sign in ((*turns, 1), (*turns[::-1], -1)):
+        place = [own / (2 * np.pi), other / (2 * np.pi) / s.rng.uniform(2, 12)]
+        slubs, tone = (
+            ndimage.map_coordinates(s.rng.normal(size=(96, 96)), place, order=1, mode="grid-wrap") for _ in range(2)
+        )
+        round_ = abs(np.cos(own / 2)) ** s.rng.uniform(0.5, 2) * np.exp(0.6 * wild * slubs)
+        heights.append(round_ * (1 + sign * s.rng.uniform(0.1, 0.8) * over) * (s.rng.uniform(0.3, 1) if tones else 1))
+        tones.append(tone)
+    relief = np.maximum(*heights) + 0.15 * wild * s.field(period / 7)
+    slopes, lamp = np.gradient(relief, axis=(0, 1)), s.rng.normal(0, 0.25 * period * s.rng.random(), 2)
+    lit = np.tanh(relief + lamp[0] * slopes[0] + lamp[1] * slopes[1] - s.rng.uniform(0, 0.8))
+    lit = ndimage.gaussian_filter(lit + 0.2 * wild * np.where(heights[0] > heights[1], *tones), 0.5, axes=(0, 1))
+    lit = lit + lit.std() * s.rng.uniform(0.05, 0.4) * s.field(0.4)
+    lit = lit - ndimage.gaussian_filter(lit, period * s.rng.uniform(0.6, 1.6), axes=(0, 1))
+    return _laid(s, lit * np.exp(s.rng.uniform(0, 0.4) * s.field(period * s.rng.uniform(1.5, 5))))
+
+
+def cores(s: Stage) -> Parts:
+    """One patch of a fibre bundle: a honeycomb of unequal cores, which takes much of the light."""
+    angle, shaken = s.angle(), s.rng.uniform(0.05, 0.6)
+    u, v = (s.wave(angle + turn, 1.5) + shaken * s.field(s.period) for turn in (0, np.pi / 3))
+    light = np.exp(s.rng.uniform(0.1, 0.4) * (np.cos(u) + np.cos(v) + np.cos(u - v)))
+    light = (light - light.min()) * (1 + s.rng.uniform(0, 0.25) * s.field(s.period / 3))
+    light = light / ndimage.gaussian_filter(light, s.period, axes=(0, 1)) - 1
+    rest = 0.08 + ndimage.gaussian_filter(s.backdrop, s.period * s.rng.uniform(0, 0.3), axes=(0, 1))
+    return s.rng.uniform(0.15, 0.6) * light * rest, rest, 1.0
+
+
+def columns(s: Stage) -> Parts:
+    """Any of the stripes that instruments leave."""
+    lines = stripes.any_kind(s.rng, s.side, s.side)[..., None]
+    return 0.01 * 8 ** s.rng.random() * lines * (0.1 + 2 * s.backdrop if s.rng.random() < 0.3 else 1), s.backdrop, 1.0
+
+
+def streaks(s: Stage) -> Parts:
+    """Stripes that start and fade, or waver."""
+    lines = (stripes.streaks if s.rng.random() < 0.7 else stripes.wavering)(s.rng, s.side, s.side)[..., None]
+    return s.rng.uniform(0.02, 0.08) * lines * (0.5 + s.backdrop if s.rng.random() < 0.5 else 1), s.backdrop, 1.0
+
+
+def paper(s: Stage) -> Parts:
+    """Fine and bold rules on a sheet that does not lie flat."""
+    angle, spacing, drift = s.rng.normal(0, 0.04), max(s.period, 4) * s.rng.uniform(1, 1.4), s.rng.uniform(0, 1.5)
+    depth, width, bolder = s.rng.uniform(0.06, 0.3), s.rng.uniform(0.6, 1.2), s.rng.choice([0, s.rng.uniform(0.5, 1.6)])
+    light, every = np.ones(1), s.rng.choice([4, 5, 5, 5, 10])
+    for turn in (0, np.pi / 2)[: s.rng.choice([1, 2, 2])]:
+        place = s.along(angle + turn, drift) / spacing + every * s.rng.random()
+        bold = 1 + bolder * (place.round() % every == 0)
+        light = light * (1 - depth * bold * np.exp(-(((place - place.round()) * spacing / width) ** 2) / bold))
+    rest = 0.25 + 0.7 * s.backdrop
+    return (light / light.mean() - 1) * (rest if s.rng.random() < 0.5 else 0.7), rest, 1.0
+
+
+LASTING = (columns, streaks, paper, instruments.shadows, instruments.hum, scenes.curtain, scenes.scanlines, scratches)
+"""In these, `separate` may find lines or waves before its cascade starts."""
 _ONCE = (spectral, receding, garment, scratches, material, grains, scenes.gratings, scenes.weave, scenes.halftone)
-KINDS = [*scenes.KINDS.values(), *_ONCE, *(tiled, rivals, rivals, scenes.gratings, section, fabric) * 2]
+_TWICE = (tiled, rivals, rivals, scenes.gratings, section, fabric, streaks, paper)
+KINDS = [
+    *scenes.KINDS.values(),
+    *_ONCE,
+    *_TWICE * 2,
+    *[linen] * 3,
+    cores,
+    columns,
+    instruments.shadows,
+    instruments.hum,
+]

@@ -5,9 +5,8 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
-from sample_data.specimens import SPECIMENS
 from training.patterns import MATERIALS
-from training.stock import BACKDROPS, PAINTING, SIDE
+from training.stock import BACKDROPS, GENERATED, SIDE
 
 
 class TrainingError(Exception):
@@ -33,28 +32,32 @@ class Recipe:
     scenes: int
     """In the stock that examples are cut from. Each takes about 0.7 MB."""
     backdrops: list[str]
-    """Any of `stock.BACKDROPS`, or for the lines of `SPECIMENS`. Name one twice to draw it twice as often."""
+    """Any of `stock.BACKDROPS`. Name one twice to draw it twice as often."""
     validation_scenes: int
     validation_backdrops: list[str]
     """No picture here may be fitted on. Its generated ones are others than the stock's."""
+    start: str = ""
+    """The file of weights to go on from, within `training/starts/`. Without one they are random."""
 
     def __post_init__(self) -> None:
         if self.subject not in ("cascade", "lines"):
             raise TrainingError("subject must be cascade or lines")
-        known, largest = ((*BACKDROPS, *SPECIMENS), 512) if self.subject == "lines" else (BACKDROPS, SIDE)
+        largest = 512 if self.subject == "lines" else SIDE
         for item in fields(self):
             value = getattr(self, item.name)
             if item.type is int and not (type(value) is int and value >= (item.name != "seed")):
                 raise TrainingError(f"{item.name} must be a whole number, and only the seed may be 0")
             if item.type == list[str] and not (
-                isinstance(value, list) and value and all(name in known for name in value)
+                isinstance(value, list) and value and all(name in BACKDROPS for name in value)
             ):
-                raise TrainingError(f"{item.name} must list some of {', '.join(known)}")
+                raise TrainingError(f"{item.name} must list some of {', '.join(BACKDROPS)}")
         if not (type(self.rate) in (int, float) and 0 < self.rate < 1):
             raise TrainingError("rate must be a number between 0 and 1")
+        if not isinstance(self.start, str):
+            raise TrainingError("start must be the name of a file")
         if not 16 <= self.first_side <= self.last_side <= largest:
             raise TrainingError(f"first_side and last_side must rise, from 16 to {largest}")
-        if seen := {*self.backdrops, *MATERIALS} & set(self.validation_backdrops) - {PAINTING, *SPECIMENS}:
+        if seen := {*self.backdrops, *MATERIALS} & set(self.validation_backdrops) - set(GENERATED):
             raise TrainingError(f"{min(seen)} is fitted on, so it cannot validate: take it out of one list")
 
     @classmethod
@@ -62,7 +65,7 @@ class Recipe:
         """A change that is None changes nothing."""
         try:
             table = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-            if wrong := set(table) ^ {item.name for item in fields(cls)}:
+            if wrong := {*table, "start"} ^ {item.name for item in fields(cls)}:
                 raise TrainingError(f"{min(wrong)} is {'no key of a recipe' if min(wrong) in table else 'missing'}")
             return cls(**table | {name: value for name, value in changes.items() if value is not None})
         except (OSError, ValueError, TrainingError) as error:

@@ -20,19 +20,6 @@ RECORDS = Path(__file__).with_name("shipped")
 """How each subject's shipped weights were made."""
 
 
-def read(recipe: Recipe, path: Path | None = None) -> Layers:
-    """By default the shipped ones."""
-    subject = SUBJECTS[recipe.subject]
-    try:
-        with np.load(path or subject.shipped) as stored:
-            found = subject.layers(*(np.ascontiguousarray(stored[name], "f4") for name in subject.layers._fields))
-        if tuple(layer.shape for layer in found) != subject.shapes:
-            raise ValueError("their sizes differ")
-    except Exception as error:
-        raise TrainingError(f"{path or subject.shipped} holds no weights of the {recipe.subject} ({error})") from error
-    return found
-
-
 def scores(weights: Layers, recipe: Recipe, workers: int) -> list[tuple[str, float]]:
     """The kind and the SNR of each of the recipe's validation scenes."""
     with fitting.processes(workers) as on_all:
@@ -47,7 +34,7 @@ def ship(folder: Path, workers: int, anyway: bool) -> str:
     if (best := state.best_score) is None:
         raise TrainingError(f"{folder} has scored no weights yet: let it run to step {state.recipe.checkpoint_every}")
     if not anyway:
-        shipped = np.mean([snr for _, snr in scores(read(state.recipe), state.recipe, workers)])
+        shipped = np.mean([snr for _, snr in scores(SUBJECTS[state.recipe.subject].read(), state.recipe, workers)])
         if best.validation < shipped:
             raise TrainingError(
                 f"{folder} scores {best.validation:.2f} dB, and the shipped weights {shipped:.2f}: add --anyway"

@@ -1,25 +1,34 @@
 """Generated scenes with a known pattern: the stock that is fitted on, and those that are held back."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
 from PIL import Image
 
+from refsep.engine.axes import ArraySource, Axes
+from refsep.engine.tiles import Box, Canvas, Scale
+from refsep.marks.pieces import Piece
+from refsep.methods.separate.far import discovery
+from refsep.methods.separate.far.surface import Surface
 from refsep.numerics.filters import blur
 from sample_data.backdrops import PHOTOGRAPHS, painting
+from sample_data.scenery import SCENERY
 from sample_data.scenes import Parts, Stage
-from training.patterns import KINDS, MATERIALS, picture
+from sample_data.specimens import SPECIMENS
+from training.patterns import KINDS, LASTING, MATERIALS, picture
 
 SIDE = 384
 PAINTING = "painting"
-PAINTINGS = 16
+GENERATED = (PAINTING, *SPECIMENS, *SCENERY)
+EDITIONS = 16
+"""Of each generated backdrop, for each purpose."""
 BACKDROPS = (
-    *(PAINTING, *PHOTOGRAPHS, *MATERIALS),
+    *(*GENERATED, *PHOTOGRAPHS, *MATERIALS),
     *("cell", "clock", "hubble_deep_field", "immunohistochemistry", "microaneurysms", "retina", "text"),
 )
-"""A generated painting, and scikit-image's pictures that are free to use, each under one name."""
+"""Generated ones, and scikit-image's pictures that are free to use, each under one name."""
 
 # Every seed starts with one of these, so no two purposes share a random number. Benchmarks and tests start theirs
 # with small numbers.
@@ -37,20 +46,40 @@ class Scene:
     fit: np.ndarray
     """How fit every fourth pixel is to be marked."""
     period: float
+    far_error: np.ndarray | None = None
+    """If `separate` finds lines or waves in the scene: those, less the pattern."""
 
 
 def for_fitting(seed: int, backdrops: Sequence[str], index: int) -> Scene:
-    rng = np.random.default_rng([FITTING, seed, index])
-    return drawn(KINDS[index % len(KINDS)], backdrop(rng.choice(backdrops), FITTING, rng), rng)
+    rng, kind = np.random.default_rng([FITTING, seed, index]), KINDS[index % len(KINDS)]
+    scene = drawn(kind, backdrop(rng.choice(backdrops), FITTING, rng), rng)
+    return replace(scene, far_error=_far_error(scene, rng)) if kind in LASTING else scene
+
+
+def _far_error(scene: Scene, rng: np.random.Generator) -> np.ndarray | None:
+    image = scene.pattern.astype("f4") + scene.rest + 0.004 * rng.standard_normal(scene.rest.shape, "f4")
+    canvas = Canvas(ArraySource(image, Axes.of(image.shape, "CYX")), 0, Scale(0, 1))
+    top, left = (4 * np.clip(at - 12, 0, SIDE // 4 - 24) for at in divmod(int(blur(scene.fit, 8).argmax()), SIDE // 4))
+    if not (found := discovery.discovered(canvas, Piece(int(top), int(left), np.ones((96, 96), bool)), ["add"], False)):
+        return None
+    layers = found.far.estimated(Surface.of(canvas, "add"))
+    return (np.sum([layer.drawn(Box(0, 0, SIDE, SIDE)) for layer in layers], 0) - scene.pattern).astype("f2")
 
 
 @cache
-def _painting(purpose: int, index: int) -> np.ndarray:
-    return painting(np.random.default_rng([PAINT, purpose, index]), SIDE + 64).astype("f4")
+def _generated(name: str, purpose: int, index: int) -> np.ndarray:
+    """A grey one is given the hues of a painting."""
+    rng = np.random.default_rng([PAINT, purpose, index, GENERATED.index(name)])
+    colours = painting(rng, SIDE + 64)
+    if name != PAINTING:
+        hues = (colours + 0.3) / (colours + 0.3).mean(2, keepdims=True)
+        colours = hues * (SPECIMENS | SCENERY)[name](rng, SIDE + 64)[..., None]
+    return colours.astype("f4")
 
 
 def backdrop(name: str, purpose: int, rng: np.random.Generator) -> np.ndarray:
-    source = _painting(purpose, int(rng.integers(PAINTINGS))) if name == PAINTING else picture(name)
+    """From 0 to 1, but for the stars and bright cells of a specimen."""
+    source = _generated(name, purpose, int(rng.integers(EDITIONS))) if name in GENERATED else picture(name)
     side = min(int(SIDE * rng.choice([0.7, 1, 1, 1.3, 2])), *source.shape[:2])
     top, left = (rng.integers(length - side + 1) for length in source.shape[:2])
     crop = source[top : top + side, left : left + side]
@@ -58,8 +87,8 @@ def backdrop(name: str, purpose: int, rng: np.random.Generator) -> np.ndarray:
         np.asarray(Image.fromarray(crop[..., c].copy()).resize((SIDE, SIDE), Image.Resampling.LANCZOS))
         for c in range(3)
     ]
-    shown = np.rot90(np.dstack(sized), int(rng.integers(4))).clip(0, 1)
-    return 1 - shown if rng.random() < 0.2 else shown
+    shown = np.rot90(np.dstack(sized), int(rng.integers(4))).clip(0, max(crop.max(), 1))
+    return 1 - shown if rng.random() < 0.2 and shown.max() <= 1 else shown
 
 
 def drawn(kind: Callable[[Stage], Parts], beneath: np.ndarray, rng: np.random.Generator) -> Scene:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from training.recipe import Recipe
+from training.recipe import Recipe, TrainingError
 
 Layers = Any
 """A named tuple of arrays, each (stages, inputs, outputs)."""
@@ -28,3 +28,14 @@ class Subject:
     """A validation scene, with a `kind`, or None."""
     score: Callable[[Layers, Any], float]
     """On a trial, in decibels."""
+
+    def read(self, path: Path | None = None) -> Layers:
+        """By default the shipped weights."""
+        try:
+            with np.load(path or self.shipped) as stored:
+                found = self.layers(*(np.ascontiguousarray(stored[name], "f4") for name in self.layers._fields))
+            if tuple(layer.shape for layer in found) != self.shapes:
+                raise ValueError("their sizes differ")
+        except Exception as error:
+            raise TrainingError(f"{path or self.shipped} holds no weights of the recipe's subject ({error})") from error
+        return found

@@ -29,7 +29,7 @@ def trial(recipe: Recipe, index: int) -> Trial:
     rng, kind = np.random.default_rng([stock.VALIDATION, index]), _KINDS[index % len(_KINDS)]
     name = recipe.validation_backdrops[index % len(recipe.validation_backdrops)]
     scene = stock.drawn(kind, stock.backdrop(name, stock.VALIDATION, rng), rng)
-    pattern, rest = scene.pattern.astype("f4"), scene.rest.astype("f4")
+    pattern, rest = scene.pattern.astype("f4"), scene.rest.astype("f4") + 0.5
     image = pattern + rest + np.float32(0.002 * 7 ** rng.random()) * rng.standard_normal(rest.shape, "f4")
     fit = scene.fit.astype("f4").repeat(4, 0).repeat(4, 1)
     return Trial(kind.__name__, image, square_mark(rng, rest.mean(0), fit, int(rng.integers(48, 112))), pattern)

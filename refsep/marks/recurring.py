@@ -4,20 +4,40 @@ import numpy as np
 
 SQUARE = 24
 SHARE = 0.7
+ALIKE = 4
+"""A pattern's peaks differ by less than this from square to square. The stars of a crowded field differ by more."""
 
 
-def peaks(values: np.ndarray, side: int = SQUARE) -> np.ndarray:
-    """The greatest value of each square of (rows, cols) that is mostly not NaN, from the lowest."""
+def _squares(values: np.ndarray, side: int) -> tuple[np.ndarray, np.ndarray]:
+    """The values of each square of (rows, cols) that is mostly not NaN, and how many each has."""
     padded = np.pad(values, [(0, -length % side) for length in values.shape], constant_values=np.nan)
     squares = padded.reshape(-1, side, padded.shape[1] // side, side).swapaxes(1, 2).reshape(-1, side * side)
     counts = np.count_nonzero(~np.isnan(squares), 1)
-    return np.sort(np.fmax.reduce(squares[counts > 0.6 * counts.max()], 1))
+    full = counts > 0.6 * counts.max()
+    return squares[full], counts[full]
+
+
+def peaks(values: np.ndarray, side: int = SQUARE) -> np.ndarray:
+    """The greatest value of each square, from the lowest."""
+    return np.sort(np.fmax.reduce(_squares(values, side)[0], 1))
+
+
+def quantile(values: np.ndarray, share: float, side: int = SQUARE) -> float:
+    """Of the heights that are not NaN. If stars crowd some squares, it is not far above that of the others."""
+    whole, (squares, counts) = float(np.nanquantile(values, share)), _squares(values, side)
+    if len(squares) < 4:
+        return whole
+    own = np.sort(np.sort(squares)[np.arange(len(counts)), (share * counts).astype(int)])
+    usual = float(own[int((1 - SHARE) * len(own))])
+    return 1.5 * usual if whole > ALIKE * usual > 0 else whole
 
 
 def usual_peak(values: np.ndarray, side: int = SQUARE) -> float:
-    """What most squares reach. NaN if there are too few to tell."""
-    found = peaks(values, side)
-    return float(found[int((1 - SHARE) * len(found))]) if len(found) >= 4 else np.nan
+    """The height above 0 that most squares reach. NaN if there are too few to tell, or if they are not alike."""
+    if len(found := peaks(values, side)) < 4:
+        return np.nan
+    usual, high = (float(found[int(share * len(found))]) for share in (1 - SHARE, SHARE))
+    return usual if high <= ALIKE * usual else np.nan
 
 
 def line_medians(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -161,7 +161,7 @@ def _held(values: np.ndarray) -> np.ndarray:
     for sign in (1, -1):
         peaks = recurring.peaks(sign * values)
         if len(np.unique(peaks)) > max(len(peaks) / 3, 3):
-            held.append(sign * recurring.usual_peak(sign * values))
+            held.append(median + sign * recurring.usual_peak(sign * (values - median)))
     return np.array(held, "f8")
 
 

@@ -57,7 +57,15 @@ def test_a_paused_run_on_other_cores_ends_as_an_unbroken_one(run, tmp_path):
 def test_it_learns_and_keeps_its_best_weights(run):
     first, last = Checkpoint.load(run).scores
     assert last.error < first.error and last.validation > first.validation + 0.3
-    assert shipping.scores(shipping.read(TINY, run / "best.npz"), TINY, 1)[0][1] == last.validation
+    assert shipping.scores(SUBJECTS["cascade"].read(run / "best.npz"), TINY, 1)[0][1] == last.validation
+
+
+def test_a_recipe_can_go_on_from_stored_weights():
+    first = Checkpoint.fresh(replace(TINY, start="cascade.npz"))
+    with np.load(ROOT / "training/starts/cascade.npz") as stored:
+        assert all(np.array_equal(layer, stored[name]) for name, layer in first.weights._asdict().items())
+    with pytest.raises(TrainingError, match="absent.npz holds no weights"):
+        Checkpoint.fresh(replace(TINY, start="absent.npz"))
 
 
 def test_a_folder_holds_one_run(run):

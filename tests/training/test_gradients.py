@@ -26,7 +26,9 @@ def exact_rsqrt(x):
 
 def example():
     found, detail, known = marked_stripes(2, 34, 40)
-    return Example(found, detail, known, 0.7 * np.roll(detail, 1, 2), 1e-6)
+    bridged = ~known & (np.arange(known.shape[1]) % 2 == 0)
+    assert bridged.any()
+    return Example(found, detail, known, 0.7 * np.roll(detail, 1, 2), 1e-6, bridged, 0.4 * np.roll(detail, 2, 1))
 
 
 def the_slopes_are_the_differences():
@@ -40,7 +42,10 @@ def the_slopes_are_the_differences():
     def loss(index, layer, step):
         moved = Network(*(part.astype(float) for part in networks))
         moved[layer][index] += step
-        return made.loss(oracles.cascaded(made.detail, made.known, cascade.planned(made.signature, moved), using=EXACT))
+        plan = cascade.planned(made.signature, moved, started=True)
+        return made.loss(
+            oracles.cascaded(made.detail, made.known, plan, using=EXACT, reach=made.reach, start=made.start)
+        )
 
     assert abs(value - loss(0, 0, 0)) < 1e-3
     # Every layer of the first stage, whose slope passes through all the rest; and one layer of each of those.

@@ -44,7 +44,7 @@ def _specimen(name: str, purpose: int, index: int) -> np.ndarray:
 
 def _backdrop(name: str, purpose: int, rng: Rng) -> np.ndarray:
     if name in SPECIMENS:
-        picture = _specimen(name, purpose, int(rng.integers(stock.PAINTINGS if name == "paint" else VARIANTS)))
+        picture = _specimen(name, purpose, int(rng.integers(stock.EDITIONS if name == "paint" else VARIANTS)))
     else:
         picture = 0.03 + stock.backdrop(name, purpose, rng)[..., rng.integers(3)]
     turned = {"sinogram": 0.05, "events": 0.8, "facade": 0.2}.get(name, 0.5)

@@ -20,9 +20,12 @@ from refsep.methods.reference.nlf import MarkedPatches
 from refsep.methods.reference.pnlf import MarkedTextons
 from refsep.numerics import graph
 from refsep.numerics.affinity import Affinity, Averages, column_weights, normalised
+from refsep.numerics.patches import dots
 from refsep.options import Settings, flag
 
 MAX_LITERAL = 8000
+LOUD = 4
+"""A patch with this many times the mark's energy counts half. The graph and the coefficients are sums over all."""
 Kernel = MarkedPatches | MarkedTextons
 
 
@@ -135,7 +138,7 @@ def _gram(settings: Settings, kernel: Kernel, allowances: np.ndarray, tile: Tile
 
 def _weighed(settings: Settings, kernel: Kernel, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each patch's normalised weights, its presence and its log Z."""
-    assert settings.epsilon is not None and kernel.look.half is not None
+    assert settings.epsilon is not None and kernel.look.half is not None and kernel.look.energy is not None
     if isinstance(kernel, MarkedTextons):
         assert settings.eta is not None
         points = kernel.clusters.means
@@ -144,4 +147,8 @@ def _weighed(settings: Settings, kernel: Kernel, columns: np.ndarray) -> tuple[n
         points = kernel.reference
         weights, log_density = column_weights(points, settings.epsilon, columns)
     explained = blend.fitted(columns, points.T @ weights)[1]
-    return np.maximum(weights, 1e-12), blend.presence(explained, kernel.look.half), log_density
+    present = blend.presence(explained, kernel.look.half)
+    # A model that knows no spikes was learnt without this, or compares patches free of their contrast.
+    if kernel.look.spike:
+        present /= 1 + (dots(columns, columns) / (LOUD * kernel.look.energy)).clip(max=1e6) ** 2
+    return np.maximum(weights, 1e-12), present, log_density

@@ -14,11 +14,10 @@ from refsep.engine.method import Role
 from refsep.engine.model import Coverage, Estimate
 from refsep.engine.tiles import Canvas, Tile
 from refsep.errors import RefsepError
-from refsep.marks.pieces import Mark, area
+from refsep.marks.pieces import Mark, area, largest
 from refsep.methods.reference import blend, features
-from refsep.methods.shared import overlap, period
+from refsep.methods.shared import overlap, period, taming
 from refsep.methods.shared.reference_set import Reference, collect
-from refsep.numerics.filters import reach
 from refsep.numerics.patches import dots
 from refsep.options import MAX_PATCH, Settings
 
@@ -41,6 +40,9 @@ class Look:
     """The explained share of a patch at which the pattern is half present."""
     bold: float | None = None
     """Detail beyond this is far bolder than the marked patches'. None is taken where it lies."""
+    spike: float | None = None
+    roughness: float | None = None
+    """These two are the `taming.Limits`, by which stars and bold edges are known."""
 
 
 @dataclass(frozen=True)
@@ -74,14 +76,15 @@ def role(settings: Settings, channels: int) -> Role:
 
 def layout(settings: Settings, look: Look) -> overlap.Layout:
     assert settings.patch is not None and look.sketch is not None
-    return overlap.Layout(settings.patch, look.sketch, settings.normalize, look.bold)
+    limits = taming.Limits(look.spike, look.roughness) if look.spike and look.roughness else None
+    return overlap.Layout(settings.patch, look.sketch, settings.normalize, look.bold, limits)
 
 
 def margin(settings: Settings, look: Look) -> tuple[int, int]:
     if blended(settings):
         return layout(settings, look).margin()
     rows, cols = features.margin(settings)
-    sketch = reach(layout(settings, look).sketch) if gated(settings) else 0
+    sketch = layout(settings, look).margin(0)[0] if gated(settings) else 0
     return max(rows, sketch), max(cols, sketch)
 
 
@@ -96,6 +99,12 @@ def study(canvas: Canvas, mark: Mark, settings: Settings, periods: float, most: 
     if settings.patch is None or oscillates(settings):
         main, longest = period.measure(canvas, mark)
         look = Look(period=main, sketch=SKETCH * longest)
+    if oscillates(settings) and not settings.normalize:
+        spacing = overlap.coarseness(SKETCH * longest)
+        (piece,) = largest(mark, 128 * spacing, 1)
+        tile = canvas.around(piece, (taming.WIDTH * spacing,) * 2)
+        if limits := taming.Limits.of(tile.values, tile.real() & np.pad(piece.inside, tile.margin[0]), spacing):
+            look = replace(look, spike=limits.bold, roughness=limits.roughness)
     if settings.patch is None:
         settings = replace(settings, patch=_patch(settings, canvas.channels, math.sqrt(main * longest), periods))
     if settings.features == "covariance" and settings.patch == (1, 1):
@@ -139,8 +148,7 @@ def by_pixel(settings: Settings, look: Look, tile: Tile, values: np.ndarray, log
     above = log_density - math.log(settings.delta) if settings.delta else np.full_like(log_density, np.inf)
     kept = above >= 0 if settings.literal else 0.5 + 0.5 * np.tanh(above / 2)
     if gated(settings):
-        sketch = layout(settings, look).sketch
-        values = overlap.detail(tile.trimmed(tile.values, (reach(sketch),) * 2), sketch)
+        values = layout(settings, look).detail(tile, 0)
     return Estimate(values, kept, {"score": log_density, "support": kept})
 
 

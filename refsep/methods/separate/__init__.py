@@ -27,8 +27,8 @@ The pattern is F + P after the last stage. Large windows tell frequencies apart,
 
 Read `stage` first: it defines one stage in plain NumPy, and `stage_kernel` is only a fast form of it.
 
-Before the cascade, `mixing` decides whether v is the image or its `logarithm`, and `taming` hides what would ring.
-After it, `sparing` and `hues` give back what is not the pattern. Under `--follow`, `tracking` finds where the
+Before the cascade, `mixing` decides whether v is the image or its `logarithm`, and `shared.taming` hides what would
+ring. After it, `sparing` and `hues` give back what is not the pattern. Under `--follow`, `tracking` finds where the
 pattern goes on, and `following` gives each cell of the image a signature of its own.
 """
 

@@ -24,9 +24,9 @@ class Plan:
     contrast: float
 
 
-def planned(found: Signature, networks: network.Network | None = None) -> Plan:
+def planned(found: Signature, networks: network.Network | None = None, started: bool = False) -> Plan:
     """With the fitted networks, unless others are given."""
-    networks, tables = networks or network.fitted().networks, cues.tables(found)
+    networks, tables = networks or network.fitted().networks, cues.tables(found, started)
     stages = [networks.of_stage(index).prepared(*tables[step.size]) for index, step in enumerate(STEPS)]
     return Plan(stages, found.variance() ** 0.5 + 1e-9)
 
@@ -40,14 +40,26 @@ def detail(values: np.ndarray, known: np.ndarray) -> np.ndarray:
 class Split:
     """An image's detail, as the stages split it. Each image is (channels, rows, cols), within the frame's border."""
 
-    def __init__(self, values: np.ndarray, known: np.ndarray, count: int, bridged: np.ndarray | None = None) -> None:
-        """A pattern goes on through the holes that are `bridged`, though the residual is unknown there."""
+    def __init__(
+        self,
+        values: np.ndarray,
+        known: np.ndarray,
+        count: int,
+        bridged: np.ndarray | None = None,
+        start: np.ndarray | None = None,
+    ) -> None:
+        """A pattern goes on through the holes that are `bridged`, though the residual is unknown there.
+
+        The first pattern may have a `start`, which has been taken off the values already.
+        """
         self.frame = frame = Frame(known)
         self._reach = known if bridged is None else known | bridged
         self.patterns, self.memories = frame.zeros(2, count, len(values))
         self.residual, self._hint = frame.zeros(2, len(values))
         self._spare = frame.zeros(2)
         self.residual[frame.inside] = values
+        if start is not None:
+            self.patterns[0][frame.inside] = start * self._reach
 
     def seen(self, step: Step, which: int, contrast: float) -> list[np.ndarray]:
         """P, Q and R of one pattern, channel by channel."""
@@ -75,10 +87,19 @@ class Split:
 
 
 def extracted(
-    values: np.ndarray, known: np.ndarray, origin: tuple[int, int], plans: list[Plan], bridged: np.ndarray | None = None
+    values: np.ndarray,
+    known: np.ndarray,
+    origin: tuple[int, int],
+    plans: list[Plan],
+    bridged: np.ndarray | None = None,
+    start: np.ndarray | None = None,
 ) -> np.ndarray:
-    """(patterns, channels, rows, cols) from an image's detail. At every stage they take turns on one residual."""
-    split = Split(values, known, len(plans), bridged)
+    """(patterns, channels, rows, cols) from an image's detail. At every stage they take turns on one residual.
+
+    With a `start`, it gives what is to be added to that.
+    """
+    split = Split(values, known, len(plans), bridged, start)
+    before = 0 if start is None else split.patterns[split.frame.inside].copy()
     parts = threads.count() * -(-known.size // (2**18 * threads.count()))
 
     def run(bands: list[Band], images: list[np.ndarray], stage: Stage) -> list[np.ndarray]:
@@ -88,4 +109,4 @@ def extracted(
         bands = split.frame.bands(step.size, overhang(index, origin), parts)
         for which, plan in enumerate(plans):
             split.correct(which, bands, run(bands, split.seen(step, which, plan.contrast), plan.stages[index]))
-    return split.patterns[split.frame.inside]
+    return split.patterns[split.frame.inside] - before

@@ -1,5 +1,6 @@
 """What a signature tells the network about each frequency. It is the same in every window of the image."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -9,12 +10,14 @@ from refsep.methods.separate.stage import Spectrum
 
 LIMIT = 5
 """No cue is larger than this."""
+RAY = (0.42, 0.6, 0.77, 1.3, 1.6)
+"""Multiples of a frequency that miss its harmonics."""
 
 
 class Cues(NamedTuple):
     """One number for each bin of a stage's windows. They are logs of ratios and counts, so none follows the contrast.
 
-    The first thirteen are spectra, each over the mark's own through this stage's window.
+    The first fourteen are spectra, each over the mark's own through this stage's window.
     """
 
     through_8: np.ndarray
@@ -43,6 +46,10 @@ class Cues(NamedTuple):
     """That, smoothed over neighbouring bins: whether the picture has a peak here too."""
     context_ring: np.ndarray
     """Its median over all directions: what the picture alone would put here."""
+    ray: np.ndarray
+    """The mark in this direction at other spacings: whether the bin lies on the ridge of a line or an edge."""
+    overtone: np.ndarray
+    """Whether the frequency is the sum or the difference of two peaks, as the harmonics of a repeat are."""
     height: np.ndarray
     """The mark's density here over its mean: how much this bin matters."""
     frequency: np.ndarray
@@ -57,12 +64,22 @@ class Cues(NamedTuple):
     """Where most of the pattern lies: how many periods a window holds."""
     purity: np.ndarray
     """How few bins hold the votes: a tone, or a broad texture."""
+    started: np.ndarray
+    """1 if the pattern starts from lines or waves, which were seen over a far longer way than any window."""
     one: np.ndarray
     """A constant, which gives the layers their biases."""
 
 
-def tables(signature: Signature) -> dict[int, tuple[Spectrum, np.ndarray]]:
-    """For each size of window: the mark's spectrum, and the cues as (bins, 21)."""
+@cache
+def _along_rays() -> np.ndarray:
+    """For each of `RAY`: the flat index of the bin at that multiple of each bin's frequency, or at the last one."""
+    y, x = np.arange(SIDE // 2 + 1)[:, None], np.fft.fftfreq(SIDE, 1 / SIDE)
+    factors = np.minimum(np.array(RAY)[:, None, None], SIDE / 2 / np.maximum(np.maximum(y, abs(x)), 1))
+    return np.rint(y * factors).astype(int) * SIDE + np.rint(x * factors).astype(int) % SIDE
+
+
+def tables(signature: Signature, started: bool = False) -> dict[int, tuple[Spectrum, np.ndarray]]:
+    """For each size of window: the mark's spectrum, and the cues as (bins, 24)."""
     fine, log_frequency = signature.calm[SIZES.index(64)], np.log2(frequencies(SIDE) + 0.004)
     (low, median, floor), context = ring_levels(fine), smoothed(signature.context, 0.8)
 
@@ -75,6 +92,9 @@ def tables(signature: Signature) -> dict[int, tuple[Spectrum, np.ndarray]]:
     level = float(np.log2((np.exp2(fine - fine.max()) * emphasis()).mean() + 1e-30) + fine.max())
     main = float((votes * log_frequency).sum() / votes.sum())
     broad, ring, ones = smoothed(context, 3), ring_levels(context)[1], np.ones_like(fine)
+    ray = np.median(fine.ravel()[_along_rays()] + 2 * np.log2(RAY, dtype="f4")[:, None, None], 0)
+    lags = np.fft.irfftn(votes / votes.max(), (SIDE, SIDE), (1, 0))
+    pairs = np.fft.rfftn(lags**2, axes=(1, 0)).real.clip(0)
 
     def table(n: int, own: np.ndarray) -> tuple[Spectrum, np.ndarray]:
         bins = np.s_[:: SIDE // n, :: SIDE // n]
@@ -96,6 +116,8 @@ def tables(signature: Signature) -> dict[int, tuple[Spectrum, np.ndarray]]:
             context=ratio(context),
             context_broad=ratio(broad),
             context_ring=ratio(ring),
+            ray=ratio(ray),
+            overtone=np.log2(pairs[bins] / (pairs.max() + 1e-30) + 1e-5) / 8 + 1,
             height=(own[bins] - level) / 6,
             frequency=log_frequency[bins] / 2 + 1,
             harmonic=(log_frequency[bins] - main) / 2,
@@ -103,6 +125,7 @@ def tables(signature: Signature) -> dict[int, tuple[Spectrum, np.ndarray]]:
             area=ones[bins] * (np.log2(signature.area + 1) / 3 - 3.5),
             main_frequency=ones[bins] * (main / 2 + 1.4),
             purity=ones[bins] * (np.log2((votes**2).sum() / votes.sum() ** 2) / 3 + 2),
+            started=ones[bins] * started,
             one=ones[bins],
         )
         share = standing(own, SIDE // n) ** 0.8 + 1e-30

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from refsep.methods.shared.taming import integrated
 from refsep.numerics.filters import blur
 
 SHADING_GAIN = 4.0
@@ -50,16 +51,3 @@ def without_edges(residual: np.ndarray, known: np.ndarray) -> np.ndarray:
     energy = blur((down**2 + across**2).sum(0) * inner, 1.0)
     kept = inner / (1 + (energy / (EDGE * np.median(energy[known]) + 1e-20)).clip(0, 1e6) ** 2)
     return residual - integrated(down * (inner - kept), across * (inner - kept))
-
-
-def integrated(down: np.ndarray, across: np.ndarray) -> np.ndarray:
-    """The image of mean zero whose steps to the next pixel are nearest these. The last row's and column's are 0."""
-    _, rows, cols = down.shape
-    sources = np.diff(down.astype("f8"), axis=1, prepend=0) + np.diff(across.astype("f8"), axis=2, prepend=0)
-    # On a mirrored plane it has no seam.
-    spectrum = np.fft.rfft2(np.pad(sources, [(0, 0), (0, rows), (0, cols)], "symmetric"))
-    laplacian = (
-        2 * np.cos(np.pi * np.arange(2 * rows) / rows)[:, None] + 2 * np.cos(np.pi * np.arange(cols + 1) / cols) - 4
-    )
-    laplacian[0, 0] = np.inf
-    return np.fft.irfft2(spectrum / laplacian)[:, :rows, :cols].astype("f4")

@@ -9,7 +9,7 @@ from refsep.methods.separate import tracking
 from refsep.methods.separate.far import discovery
 from refsep.methods.separate.far.surface import Layer
 from refsep.methods.separate.signature import Signature
-from refsep.methods.separate.taming import Limits
+from refsep.methods.shared.taming import Limits
 
 MOST_CHANNELS = 4
 """That share their gains. A cube's bands go in groups of this many."""

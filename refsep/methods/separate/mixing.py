@@ -13,7 +13,7 @@ from refsep.numerics.filters import blur
 
 SIDE = 16
 """Of the windows that are compared, in spaced pixels. Small ones fit within a bright or a dark patch."""
-LEAD = 0.12
+LEAD = 0.08
 """By how much less the windows must miss what multiplying predicts. Where nothing can be told, it adds."""
 DEEP = 0.65
 """A pattern that dips below this share of the light, as a halftone does, is distorted by the logarithm."""
@@ -66,6 +66,7 @@ def lead(marked: Tile, tiles: list[Tile], spacing: int) -> float:
     """From the mark, each hypothesis predicts the pattern's energy in any window. This is how much better one does.
 
     The picture can add energy but cannot take any away, so too little in a window counts for more than too much.
+    One that is far off either way, as on a star, favours neither.
     """
     own, own_brightness, _ = _windows(marked, spacing, 64)
     spectra, brightness, rise = map(
@@ -89,7 +90,7 @@ def lead(marked: Tile, tiles: list[Tile], spacing: int) -> float:
     for power in (2, 0):
         pure = np.median(np.maximum(own_inside - own_outside, 0.2 * own_inside) * np.exp(power * own_brightness))
         error = np.log(inside / (pure * np.exp(-power * brightness) + outside))
-        misses.append(np.where(error < 0, np.minimum(error**2, 4), np.log1p(error**2)))
+        misses.append(np.where(error < 0, np.minimum(error**2, 2), np.log1p(np.minimum(error**2, 4))))
     return float(np.average(misses[0] - misses[1], weights=1 / (1 + (rise / 0.3) ** 2) ** 2))
 
 

@@ -9,7 +9,7 @@ from refsep.engine.tiles import Box, Canvas, Tile
 from refsep.errors import RefsepError
 from refsep.marks.pieces import Mark, Piece
 from refsep.methods.separate import cascade, hues, logarithm, signature
-from refsep.methods.separate.taming import WIDTH, Limits
+from refsep.methods.shared.taming import WIDTH, Limits
 
 CONTEXT = 384
 """The side of the picture around the mark that the signature takes in, in spaced pixels."""
@@ -49,11 +49,8 @@ def of_channels(several: list[Sample], channels: slice) -> list[Sample]:
 def limits(view: View, piece: Piece, factor: float) -> Limits | None:
     tile = view.canvas.around(piece, (WIDTH * view.spacing,) * 2)
     values, known = logarithm.mixed(tile, view.mixing)
-    inside = known & np.pad(piece.inside, tile.margin[0])
-    if not inside.any():
-        return None
-    found = Limits.of(values, inside, view.spacing)
-    return replace(found, bold=factor * found.bold)
+    found = Limits.of(values, known & np.pad(piece.inside, tile.margin[0]), view.spacing)
+    return found and replace(found, bold=factor * found.bold)
 
 
 def samples(view: View, pieces: Mark, name: str) -> list[Sample]:

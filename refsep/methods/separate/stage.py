@@ -163,4 +163,4 @@ def corrections(
             g = gains(features(spectra, stage.mark, using), 1 - covered[place].mean(), stage, using)
             mixed = np.einsum("oiyx,icyx->ocyx", g, spectra)
             out[place] += np.fft.irfftn(mixed, (n, n), (3, 2)) * (n / 2) * window
-    return out[..., top : top + rows, left : left + cols] * known
+    return out[..., top : top + rows, left : left + cols]

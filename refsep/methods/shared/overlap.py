@@ -10,6 +10,7 @@ import numpy as np
 
 from refsep.engine.tiles import Tile
 from refsep.jit.buffers import buffer, buffered
+from refsep.methods.shared import taming
 from refsep.numerics.filters import correlate, cropped, gaussian, reach
 from refsep.numerics.patches import TINY, Patches, dots
 from refsep.threads import parallel, spans
@@ -29,6 +30,8 @@ class Layout:
     normalize: bool = False
     bold: float | None = None
     """Detail is cut off at this size, so that a star outweighs nothing."""
+    limits: taming.Limits | None = None
+    """What is beyond these has no vote in the sketch, and no detail."""
 
     @property
     def spacing(self) -> int:
@@ -44,12 +47,30 @@ class Layout:
 
     def margin(self, radii: int = 2) -> tuple[int, int]:
         """One radius serves the patches centred in a box, and two those that overlap it."""
-        return radii * self.radii[0] + reach(self.sketch), radii * self.radii[1] + reach(self.sketch)
+        more = reach(self.sketch) + self._sight
+        return radii * self.radii[0] + more, radii * self.radii[1] + more
+
+    @property
+    def _sight(self) -> int:
+        return taming.sight(coarseness(self.sketch)) if self.limits else 0
 
     def patches(self, tile: Tile, radii: int = 1) -> Patches:
-        values = detail(tile.trimmed(tile.values, self.margin(radii)), self.sketch)
-        values = values if self.bold is None else values.clip(-self.bold, self.bold)
-        return Patches(buffered(values), self.shape, self.spacing)
+        return Patches(buffered(self.detail(tile, radii)), self.shape, self.spacing)
+
+    def detail(self, tile: Tile, radii: int) -> np.ndarray:
+        """The values less their Gaussian blur, with a margin of so many radii."""
+        values, far = tile.trimmed(tile.values, self.margin(radii)), reach(self.sketch)
+        if not self.sketch:
+            return cropped(values, self._sight, self._sight)
+        holes = self.limits.holes(values, coarseness(self.sketch)) if self.limits else np.zeros(values.shape[1:], bool)
+        values, known = (cropped(part, self._sight, self._sight) for part in (values, ~holes))
+        taps = [gaussian(self.sketch)] * 2
+        if known.all():
+            found = cropped(values, far, far) - correlate(values, *taps)
+        else:
+            sketch = correlate(values * known, *taps) / np.maximum(correlate(known, *taps), 1e-20)
+            found = (cropped(values, far, far) - sketch) * cropped(known, far, far)
+        return found if self.bold is None else found.clip(-self.bold, self.bold)
 
     def grid(self, patches: Patches, top: int, left: int) -> list[np.ndarray]:
         """The rows and columns of the patches in use, when the first is centred on (`top`, `left`)."""
@@ -62,11 +83,9 @@ class Layout:
         return columns / np.sqrt(dots(columns, columns) + TINY) if self.normalize else columns
 
 
-def detail(values: np.ndarray, sketch: float) -> np.ndarray:
-    """The values less their Gaussian blur, without the margin that the blur needs."""
-    if not sketch:
-        return values
-    return cropped(values, reach(sketch), reach(sketch)) - correlate(values, *[gaussian(sketch)] * 2)
+def coarseness(sketch: float) -> int:
+    """The spacing at which `taming` looks at a pattern with this sketch."""
+    return max(1, round(sketch / 4))
 
 
 def overlapped(tile: Tile, layout: Layout, estimator: Estimator, rows: int) -> tuple[np.ndarray, np.ndarray]:

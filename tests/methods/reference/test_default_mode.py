@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter
 from support import box_mask, scene, snr, striped
 
 import refsep
@@ -135,3 +136,24 @@ def test_a_cubes_score_maps_the_marked_material(name):
 
 def test_covariances_find_a_texture_with_no_period_better_than_patches():
     assert textures.area(0, "covariance") > 0.95 > textures.area(0, "patches")
+
+
+def star_field(seed, count, width, brightest):
+    rng, stars = np.random.default_rng(seed), np.zeros((160, 160))
+    stars[*rng.integers(160, size=(2, count))] = 30 * (brightest / 30) ** rng.random(count) * 2 * np.pi * width**2
+    stars = gaussian_filter(stars, width)
+    return 100 + stars + rng.normal(size=stars.shape), stars > 3
+
+
+@each_filter
+@pytest.mark.parametrize(
+    ("seed", "count", "width", "brightest"), [(0, 25, 1.5, 5e4), (1, 12, 3, 5e4), (2, 40, 1, 2e3), (3, 1, 8, 1e7)]
+)
+@pytest.mark.parametrize("rows", [True, False])
+def test_stars_are_not_harmed_and_ring_nothing(name, seed, count, width, brightest, rows):
+    (clean, stars), (y, x) = star_field(seed, count, width, brightest), np.indices((160, 160))
+    truth = np.random.default_rng(seed).normal(0, 6, 160)[y] if rows else 8 * np.sin(0.7 * x + 0.4 * y + np.sin(y / 30))
+    with warnings.catch_warnings(action="ignore"):
+        error = filtered(name, clean + truth, box=(8, 8, 72, 72)).residual - clean
+    on, off = ((error[part] ** 2).mean() / (truth[part] ** 2).mean() for part in (stars, ~stars))
+    assert on < (0.3 if name == "separate" else 1) and off < (0.1 if name == "separate" else 0.55)

@@ -29,7 +29,7 @@ def each_stage_is_its_definition():
         results = [stage_kernel.corrections(frame.windows(band, by_channel), ready) for band in bands]
         for kind, channel in np.ndindex(2, channels):
             got = frame.gathered(bands, [result[2 * channel + kind] for result in results], frame.zeros())
-            assert gap(got * known, want[kind, channel]) < 1e-5, (LANES, index)
+            assert gap(got, want[kind, channel]) < 1e-5, (LANES, index)
 
 
 @pytest.mark.parametrize("width", WIDTHS)
@@ -43,6 +43,14 @@ def test_the_cascade_is_its_iteration(channels, origin):
     plan = cascade.planned(found)
     (got,) = cascade.extracted(detail, known, origin, [plan])
     assert gap(got, oracles.cascaded(detail, known, plan, origin)) < 2e-5
+
+
+def test_a_pattern_goes_on_from_its_start_and_across_bridged_holes():
+    found, detail, known = marked_stripes(1)
+    plan, start = cascade.planned(found, started=True), 0.5 * np.roll(detail, 3, 2)
+    (added,) = cascade.extracted(detail, known, (0, 0), [plan], ~known, start)
+    want = oracles.cascaded(detail, known, plan, reach=np.ones_like(known), start=start)
+    assert gap(start + added, want) < 2e-5 and added[:, ~known].all()
 
 
 def test_a_constant_gain_moves_that_share_of_the_residual():
@@ -66,4 +74,4 @@ def test_the_manual_names_every_input_of_the_network_in_order():
     rows = re.findall(r"(?m)^\| (`.*?`) \|", (ROOT / "docs/separate.md").read_text(encoding="utf-8"))
     named = [name for row in rows for name in re.findall(r"`(\w+)`", row)]
     assert named == [*stage.Features._fields, *cues.Cues._fields]
-    assert (len(stage.Features._fields), len(cues.Cues._fields)) == (12, 21)
+    assert (len(stage.Features._fields), len(cues.Cues._fields)) == (12, 24)

@@ -14,11 +14,11 @@ from refsep import threads
 from refsep.engine.tiles import Box, Canvas
 from refsep.marks import recurring
 from refsep.marks.pieces import Piece
-from refsep.methods.separate import taming
 from refsep.methods.separate.far import crossings, family, finding, lines, remainder, waves
 from refsep.methods.separate.far.course import Course
 from refsep.methods.separate.far.family import Family
 from refsep.methods.separate.far.surface import Layer, Surface, inner
+from refsep.methods.shared import taming
 
 AROUND = 640
 """The side of what is searched."""
@@ -86,8 +86,7 @@ class Trial(NamedTuple):
         changed = [(before, after) for before, after in pairs if (after.patch().values != before.patch().values).any()]
         if len(changed) < 2:
             return Trial([changed[0][1] if changed else done[0]])
-        first, second = (remainder.roughness(*pair) for pair in changed)
-        return Trial([done[second < first - SMOOTHER]])
+        return Trial([done[remainder.advantage(*changed) > SMOOTHER]])
 
 
 @dataclass(frozen=True)

@@ -9,12 +9,27 @@ from refsep.methods.separate.far.surface import Surface, inner
 from refsep.numerics.filters import blur
 
 STRETCH = 16
+TELLING = 0.15
+"""The mixing shows where the log of the light is this far from its median."""
 TONAL = 0.75
 """The peaks of a pattern are nearly as sharp as those of a pure tone."""
 
 
-def roughness(before: Surface, after: Surface) -> float:
-    """The mean log energy of what the last layer left, with the mixing undone so that two can be compared.
+def advantage(first: tuple[Surface, Surface], second: tuple[Surface, Surface]) -> float:
+    """By how much the second mixing leaves a smoother image, in the log. Each is given before and after a layer.
+
+    The two differ only where the light is not the usual one. Elsewhere a difference is chance, and does not count.
+    """
+    (ours, light), (theirs, other) = (_roughness(*pair) for pair in (first, second))
+    light = light if first[1].mixing == "multiply" else other
+    if not (both := np.isfinite(ours - theirs + light)).any():
+        return 0.0
+    unusual = (abs(light[both] - np.median(light[both])) / (TELLING * logarithm.LOG_SCALE)).clip(max=1) ** 2
+    return float(((ours - theirs)[both] * unusual).mean())
+
+
+def _roughness(before: Surface, after: Surface) -> tuple[np.ndarray, np.ndarray]:
+    """The log energy of what the last layer left, with the mixing undone; and its level. NaN where unknown.
 
     Lines are held to one number each. Left free to vary, they would make up for the wrong mixing.
     """
@@ -25,14 +40,18 @@ def roughness(before: Surface, after: Surface) -> float:
         )
 
     if isinstance(layer := after.layers[-1], lines.Lines):
-        values = linear(lines.straightened(before, layer.grid) - layer.profiles.mean(2)[:, None])
-        bends = np.add.reduceat(np.nan_to_num(np.diff(values, 2)), range(0, values.shape[1], STRETCH), 1)
-        energy = blur((bends**2).sum(0), 1)[bends.any(0)]
+        left = lines.straightened(before, layer.grid) - layer.profiles.mean(2)[:, None]
+        starts = range(0, left.shape[1], STRETCH)
+        bends = np.add.reduceat(np.nan_to_num(np.diff(linear(left), 2)), starts, 1)
+        energy, known, seen = blur((bends**2).sum(0), 1), bends.any(0), np.isfinite(left[..., 1:-1])
+        sums, counts = (np.add.reduceat(part.sum(0), starts) for part in (np.nan_to_num(left[..., 1:-1]), seen))
+        level = sums / counts.clip(1)
     else:
-        values = linear(inner(after.patch().values))
+        left = inner(after.patch().values)
+        values, known, level = linear(left), after.known()[1:, 1:], blur(left.mean(0), 1.5)[1:, 1:]
         energy = blur((np.diff(values, axis=1)[..., 1:] ** 2 + np.diff(values, axis=2)[:, 1:] ** 2).sum(0), 1.5)
-        energy = energy[after.known()[1:, 1:]]
-    return float(np.log(energy + 1e-3 * np.median(energy) + 1e-14).mean()) if energy.size else 0.0
+    least = 1e-3 * np.median(energy[known]) + 1e-14 if known.any() else 1
+    return np.where(known, np.log(energy + least), np.nan), level
 
 
 def measured(before: Surface, after: Surface, inside: np.ndarray) -> tuple[float, bool]:

@@ -1,7 +1,7 @@
-"""What is far bolder than the pattern would ring through every window that holds it, so the cascade is not shown it.
+"""What is far bolder than the pattern would ring through every window or patch that holds it, so none is shown it.
 
 A *spike*, such as a star or a stroke of ink, becomes a hole, which the pattern bridges. A *cliff*, the edge of a very
-bright or dark area, is levelled.
+bright or dark area, is levelled for the cascade. That takes a whole tile, so for patches its face is a hole too.
 """
 
 from dataclasses import dataclass
@@ -9,8 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from refsep.marks import recurring
-from refsep.methods.separate.hints import integrated
-from refsep.numerics.filters import blur
+from refsep.numerics.filters import blur, reach
 
 BOLD = 6.0
 """Bold is this many times the detail that nine in ten marked pixels stay under."""
@@ -31,43 +30,76 @@ class Limits:
     """The mark's usual step. Where the image is rougher, as where the pattern is stronger, `bold` rises with it."""
 
     @classmethod
-    def of(cls, values: np.ndarray, inside: np.ndarray, spacing: int) -> "Limits":
+    def of(cls, values: np.ndarray, inside: np.ndarray, spacing: int) -> "Limits | None":
         """From the mark. A pattern of thin lines or dots is itself all spikes, so the limit lies well above those."""
+        if not inside.any():
+            return None
+        side, steepness = recurring.SQUARE * spacing, steps_of(values)[1]
+
+        def marked(part: np.ndarray) -> np.ndarray:
+            return np.where(inside, part, np.nan)
+
         level = values - np.median(values[:, inside], 1)[:, None, None]
-        tame = level.clip(*np.multiply([-3, 3], np.quantile(abs(level[:, inside]), 0.9)))
-        detail = abs(tame - blur(tame, 4 * spacing)).max(0)[inside]
-        steepness, heights = steps_of(values)[1], _heights(values, spacing)
-        marked = [np.where(inside, part, np.nan) for part in (steepness, heights)]
-        own = [recurring.usual_peak(part, recurring.SQUARE * spacing) for part in marked]
-        own.append(recurring.line_medians(marked[0])[0].max(initial=0))
-        bold = (
-            max(BOLD * np.quantile(detail, 0.9), 1.5 * np.nanmax(own), 2.5 * np.quantile(heights[inside], 0.95)) + 1e-12
-        )
+        tame = level.clip(*np.multiply([-3, 3], recurring.quantile(marked(abs(level).max(0)), 0.9, side)))
+        detail, heights = marked(abs(tame - blur(tame, 4 * spacing)).max(0)), marked(_heights(values, spacing))
+        own = [recurring.usual_peak(part, side) for part in (marked(steepness), heights)]
+        own.append(recurring.line_medians(marked(steepness))[0].max(initial=0))
+        usual = BOLD * recurring.quantile(detail, 0.9, side), 2.5 * recurring.quantile(heights, 0.95, side)
+        bold = max(*usual, 1.5 * np.nanmax(own)) + 1e-12
         steepness = steepness[inside]
         return cls(float(bold), float(np.exp(np.log(steepness + bold / 200).mean())))
 
     def tamed(self, values: np.ndarray, spacing: int) -> tuple[np.ndarray, np.ndarray]:
         """(channels, rows, cols) without their cliffs; and where the spikes are, with their rims."""
-        spikes = np.zeros(values.shape[1:], bool)
         if np.ptp(values, axis=(1, 2)).max() <= self.bold:
-            return values, spikes
+            return values, np.zeros(values.shape[1:], bool)
         steps, steepness = steps_of(values)
-        around = blur(np.log(steepness + np.float32(self.bold / 200)), AROUND * spacing)
-        # Only what is rough over a whole area counts, and not the strokes and edges themselves.
-        around = np.exp(_square(np.maximum, _square(np.minimum, around, WIDTH * spacing | 1), WIDTH * spacing | 1))
-        limit = (around * np.float32(self.bold / self.roughness)).clip(self.bold, ROUGHEST * self.bold)
-        if (peaks := _heights(values, spacing) > limit).any():
-            spikes = _square(np.logical_or, peaks, 2 * RIM + 1)
+        limit = self._local(steepness, spacing)
+        spikes = _with_rim(_heights(values, spacing) > limit)
         if (steepness > limit).any():
             dropped = 1 - np.maximum(steepness / limit, 1) ** -2
             values = values - integrated(*(step * dropped for step in steps))
         return values, spikes
+
+    def holes(self, values: np.ndarray, spacing: int) -> np.ndarray:
+        """The spikes and the faces of cliffs, with their rims. It looks as far as `sight` says."""
+        if np.ptp(values, axis=(1, 2)).max() <= self.bold:
+            return np.zeros(values.shape[1:], bool)
+        steepness = steps_of(values)[1]
+        return _with_rim(np.maximum(_heights(values, spacing), steepness) > self._local(steepness, spacing))
+
+    def _local(self, steepness: np.ndarray, spacing: int) -> np.ndarray:
+        around = blur(np.log(steepness + np.float32(self.bold / 200)), AROUND * spacing)
+        # Only what is rough over a whole area counts, and not the strokes and edges themselves.
+        around = np.exp(_square(np.maximum, _square(np.minimum, around, WIDTH * spacing | 1), WIDTH * spacing | 1))
+        return (around * np.float32(self.bold / self.roughness)).clip(self.bold, ROUGHEST * self.bold)
+
+
+def sight(spacing: int) -> int:
+    return 1 + reach(AROUND * spacing) + WIDTH * spacing + RIM
+
+
+def _with_rim(mask: np.ndarray) -> np.ndarray:
+    return _square(np.logical_or, mask, 2 * RIM + 1) if mask.any() else mask
 
 
 def steps_of(values: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
     """Down and across to the next pixel, and the largest of those in any channel."""
     steps = [np.diff(values, axis=axis, append=values.take([-1], axis)) for axis in (1, 2)]
     return steps, np.maximum(*(abs(step).max(0) for step in steps))
+
+
+def integrated(down: np.ndarray, across: np.ndarray) -> np.ndarray:
+    """The image of mean zero whose steps to the next pixel are nearest these. The last row's and column's are 0."""
+    _, rows, cols = down.shape
+    sources = np.diff(down.astype("f8"), axis=1, prepend=0) + np.diff(across.astype("f8"), axis=2, prepend=0)
+    # On a mirrored plane it has no seam.
+    spectrum = np.fft.rfft2(np.pad(sources, [(0, 0), (0, rows), (0, cols)], "symmetric"))
+    laplacian = (
+        2 * np.cos(np.pi * np.arange(2 * rows) / rows)[:, None] + 2 * np.cos(np.pi * np.arange(cols + 1) / cols) - 4
+    )
+    laplacian[0, 0] = np.inf
+    return np.fft.irfft2(spectrum / laplacian)[:, :rows, :cols].astype("f4")
 
 
 def _extreme(pick: np.ufunc, values: np.ndarray, side: int, axis: int) -> np.ndarray:
