@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from refsep.files import atomic
-from refsep.methods.separate import network
+from refsep.methods.separate import layers
 from training import fitting
 from training.checkpoint import Checkpoint
 from training.recipe import Recipe, TrainingError
@@ -39,7 +39,7 @@ def ship(folder: Path, workers: int, anyway: bool) -> str:
             raise TrainingError(
                 f"{folder} scores {best.validation:.2f} dB, and the shipped weights {shipped:.2f}: add --anyway"
             )
-    name, encoded = state.recipe.subject, network.encoded(state.best)
+    name, encoded = state.recipe.subject, layers.encoded(state.best)
     digest = hashlib.sha256(encoded).hexdigest()
     record = {"sha256": digest, "recipe": asdict(state.recipe)} | best._asdict()
     with atomic.replacing(SUBJECTS[name].shipped) as weights, atomic.replacing(RECORDS / f"{name}.json") as note:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from refsep.methods.separate.layers import decoded
 from training.recipe import Recipe, TrainingError
 
 Layers = Any
@@ -32,10 +33,6 @@ class Subject:
     def read(self, path: Path | None = None) -> Layers:
         """By default the shipped weights."""
         try:
-            with np.load(path or self.shipped) as stored:
-                found = self.layers(*(np.ascontiguousarray(stored[name], "f4") for name in self.layers._fields))
-            if tuple(layer.shape for layer in found) != self.shapes:
-                raise ValueError("their sizes differ")
+            return decoded((path or self.shipped).read_bytes(), self.layers, self.shapes)
         except Exception as error:
             raise TrainingError(f"{path or self.shipped} holds no weights of the recipe's subject ({error})") from error
-        return found

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from refsep.methods.separate import network
+from refsep.methods.separate import layers, network
 from refsep.methods.separate.far import profile
 from refsep.methods.separate.stage import POOLED
 from training import examples, gradients, stock, validation
@@ -47,7 +47,7 @@ def _cascade_scene(recipe: Recipe, index: int) -> stock.Scene:
 
 
 def _cascade_score(weights: network.Network, trial: validation.Trial) -> float:
-    return validation.snr(network.Weights.decoded(network.encoded(weights)), trial)
+    return validation.snr(network.Weights.decoded(layers.encoded(weights)), trial)
 
 
 def _lines_scene(recipe: Recipe, index: int) -> striped.Example | None:

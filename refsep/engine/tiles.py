@@ -52,6 +52,16 @@ class Box(NamedTuple):
         ends = zip(self.slices, margin, shape, strict=True)
         return Box.of(*(slice(max(span.start - more, 0), min(span.stop + more, last)) for span, more, last in ends))
 
+    @classmethod
+    def of_piece(cls, piece: Piece) -> "Box":
+        return cls(piece.top, piece.left, *piece.inside.shape)
+
+    def widened(self, size: tuple[int, int], shape: tuple[int, int]) -> "Box":
+        """The box of this size, or of the image's, that lies within the image and is nearest to sharing its centre."""
+        sides = np.minimum(size, shape)
+        corner = np.clip(np.add(self[:2], np.array(self[2:]) // 2) - sides // 2, 0, shape - sides)
+        return Box(*corner.tolist(), *sides.tolist())
+
     def within(self, outer: "Box") -> tuple[slice, slice]:
         """Its place in an array of the outer box."""
         return Box(self.top - outer.top, self.left - outer.left, self.rows, self.cols).slices
@@ -165,7 +175,7 @@ class Canvas:
 
     def around(self, piece: Piece, margin: tuple[int, int] = (0, 0)) -> Tile:
         """The tile whose box is that of a piece of a mark, on the piece's own plane."""
-        box = Box(piece.top, piece.left, *piece.inside.shape)
+        box = Box.of_piece(piece)
         return replace(self, plane=piece.plane).tile(box, margin)
 
     def boxes(self, margin: tuple[int, int] = (0, 0)) -> list[Box]:

@@ -88,7 +88,7 @@ class Screen:
 
     def stuck_in(self, mark: Mark) -> tuple[bool, bool]:
         """Whether the mark holds a stuck column, and a stuck row."""
-        found = [(self.examined(p.plane, Box(p.top, p.left, *p.inside.shape)), p.inside) for p in largest(mark, 512, 4)]
+        found = [(self.examined(p.plane, Box.of_piece(p)), p.inside) for p in largest(mark, 512, 4)]
         columns, rows = (
             any(lines is not None and lines[inside].any() for lines, inside in pairs)
             for pairs in ([(s.stuck_columns, i) for s, i in found], [(s.stuck_rows, i) for s, i in found])
@@ -145,16 +145,14 @@ class Channels:
 
 def shows(source: Source, mark: Mark) -> bool:
     """Whether any of the mark is left to be seen."""
-    values = (
-        source.read(p.plane, *Box(p.top, p.left, *p.inside.shape).slices)[p.inside] for p in largest(mark, 384, 8)
-    )
+    values = (source.read(p.plane, *Box.of_piece(p).slices)[p.inside] for p in largest(mark, 384, 8))
     return any(np.isfinite(each).any() for each in values)
 
 
 def spread(source: Source, mark: Mark) -> np.ndarray:
     """(3, channels): about the least, the median and about the greatest value in the mark's largest piece."""
     (piece,) = largest(mark, 256, 1)
-    values = source.read(piece.plane, *Box(piece.top, piece.left, *piece.inside.shape).slices)[piece.inside]
+    values = source.read(piece.plane, *Box.of_piece(piece).slices)[piece.inside]
     return np.transpose([survey.quantiles(channel, 0.01, 0.5, 0.99) for channel in values.T])
 
 
@@ -173,7 +171,7 @@ def flat_side(source: Source, mark: Mark, least: int) -> int | None:
 
 
 def _made_of_flats(source: Source, piece: Piece, side: int) -> bool:
-    box = Box(piece.top, piece.left, *piece.inside.shape)
+    box = Box.of_piece(piece)
     wider = box.grown((side, side), source.shape[1:3])
     values = source.read(piece.plane, *wider.slices)
     if (flat := flats.areas(flats.Equal.of(values), side)) is None:

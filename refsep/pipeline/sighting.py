@@ -26,7 +26,7 @@ def _samples(canvas: Canvas, mark: Mark) -> list[tuple[np.ndarray, np.ndarray]]:
     """The largest pieces in the image's own units, (channels, rows, cols) with NaN for no data; and what is marked."""
     samples = []
     for piece in largest(mark, 512, 3):
-        box = Box(piece.top, piece.left, *piece.inside.shape)
+        box = Box.of_piece(piece)
         wider = box.grown((evidence.SPARE,) * 2, canvas.shape)
         inside = np.zeros(wider[2:], bool)
         inside[box.within(wider)] = piece.inside

@@ -147,7 +147,7 @@ def _marked(source: Source, mark: Mark) -> list[np.ndarray]:
     """What is marked is picture too, however small or thin, unless it is one value."""
     found = []
     for piece in largest(mark, 192, 8):
-        values = source.read(piece.plane, *Box(piece.top, piece.left, *piece.inside.shape).slices)
+        values = source.read(piece.plane, *Box.of_piece(piece).slices)
         channels = np.where(piece.inside & np.isfinite(np.moveaxis(values, -1, 0)), np.moveaxis(values, -1, 0), np.nan)
         found.append(np.transpose([_ends(_held(channel)[:, None])[:, 0] for channel in channels]))
     return found

@@ -64,7 +64,7 @@ def test_a_recipe_can_go_on_from_stored_weights():
     first = Checkpoint.fresh(replace(TINY, start="cascade.npz"))
     with np.load(ROOT / "training/starts/cascade.npz") as stored:
         assert all(np.array_equal(layer, stored[name]) for name, layer in first.weights._asdict().items())
-    with pytest.raises(TrainingError, match="absent.npz holds no weights"):
+    with pytest.raises(TrainingError, match=r"absent\.npz holds no weights"):
         Checkpoint.fresh(replace(TINY, start="absent.npz"))
 
 

@@ -1,7 +1,6 @@
 """The fitted weights: one small network for each stage. `training/` fits them, on generated scenes."""
 
 import hashlib
-import io
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -12,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from refsep.methods.separate import layers
 from refsep.methods.separate.cues import Cues
 from refsep.methods.separate.schedule import STEPS
 from refsep.methods.separate.stage import FEATURES, GAINS, HIDDEN, POOLED, Spectrum, Stage
@@ -57,18 +57,7 @@ class Weights:
 
     @classmethod
     def decoded(cls, data: bytes) -> "Weights":
-        with np.load(io.BytesIO(data)) as stored:
-            networks = Network(*(np.ascontiguousarray(stored[name], "f4") for name in Network._fields))
-        if tuple(layer.shape for layer in networks) != SHAPES:
-            raise ValueError("the weights are of another network than this cascade's")
-        return cls(networks, hashlib.sha256(data).hexdigest())
-
-
-def encoded(networks: Network) -> bytes:
-    """The file of these weights. The same weights always give the same bytes."""
-    file = io.BytesIO()
-    np.savez(file, **networks._asdict())
-    return file.getvalue()
+        return cls(layers.decoded(data, Network, SHAPES), hashlib.sha256(data).hexdigest())
 
 
 _on_trial: ContextVar[Weights | None] = ContextVar("weights", default=None)

@@ -79,8 +79,6 @@ def _on_grids(view: View, piece: Piece) -> list[Sample]:
 
 def surroundings(view: View, piece: Piece) -> tuple[np.ndarray, np.ndarray]:
     canvas, spacing = view.canvas, view.spacing
-    size = np.minimum(canvas.shape, CONTEXT * spacing)
-    centre = np.add((piece.top, piece.left), np.array(piece.inside.shape) // 2)
-    tile = replace(canvas, plane=piece.plane).tile(Box(*np.clip(centre - size // 2, 0, canvas.shape - size), *size))
+    tile = replace(canvas, plane=piece.plane).tile(Box.of_piece(piece).widened((CONTEXT * spacing,) * 2, canvas.shape))
     values, known = (part[..., ::spacing, ::spacing] for part in view.shown(tile))
     return cascade.detail(values, known), known

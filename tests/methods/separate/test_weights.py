@@ -8,7 +8,7 @@ import pytest
 from support import scene, snr
 
 import refsep
-from refsep.methods.separate import network
+from refsep.methods.separate import layers, network
 from refsep.methods.separate.far import profile
 from sample_data import fields
 from training.shipping import RECORDS
@@ -59,4 +59,4 @@ def test_weights_of_another_shape_never_reach_the_kernel():
     networks = network.fitted().networks
     for wrong in (networks._replace(first=networks.first[:, 1:]), network.Network(*(layer[1:] for layer in networks))):
         with pytest.raises(ValueError, match="another network"):
-            network.Weights.decoded(network.encoded(wrong))
+            network.Weights.decoded(layers.encoded(wrong))

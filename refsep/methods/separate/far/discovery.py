@@ -130,11 +130,9 @@ class Taken:
 
 
 def discovered(canvas: Canvas, piece: Piece, mixings: list[str], follow: bool) -> Discovery | None:
-    size = np.minimum(canvas.shape, np.maximum(AROUND, piece.inside.shape))
-    centre = np.add((piece.top, piece.left), np.array(piece.inside.shape) // 2)
-    box = Box(*map(int, (*np.clip(centre - size // 2, 0, canvas.shape - size), *size)))
+    box = Box.of_piece(piece).widened(tuple(np.maximum(AROUND, piece.inside.shape)), canvas.shape)
     inside = np.zeros(box[2:], bool)
-    inside[Box(piece.top, piece.left, *piece.inside.shape).within(box)] = piece.inside
+    inside[Box.of_piece(piece).within(box)] = piece.inside
     trial = Trial([Surface.of(replace(canvas, plane=piece.plane), mixing, box).thinned(3) for mixing in mixings])
     if min(box[2:]) < 24 or not (inside & trial.best.known()).any():
         return None

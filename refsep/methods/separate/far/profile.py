@@ -5,7 +5,6 @@ believed, all come down to those weights. Each round sets them afresh from the `
 """
 
 import hashlib
-import io
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
@@ -13,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from refsep.methods.separate import layers
 from refsep.methods.separate.far import clues
 from refsep.methods.separate.far.balance import TERMS, Balance
 from refsep.methods.separate.far.clues import Clues
@@ -111,13 +111,8 @@ def estimated(votes: Votes, networks: Network | None = None) -> np.ndarray:
     return (pattern - np.average(pattern, weights=votes.cover + 1e-9)).astype("f4")
 
 
-def decoded(data: bytes) -> Network:
-    with np.load(io.BytesIO(data)) as stored:
-        return Network(*(stored[name] for name in Network._fields))
-
-
 @cache
 def fitted() -> tuple[Network, str]:
     """The shipped weights, and the SHA-256 of their file."""
     data = SHIPPED.read_bytes()
-    return decoded(data), hashlib.sha256(data).hexdigest()
+    return layers.decoded(data, Network, SHAPES), hashlib.sha256(data).hexdigest()
