@@ -23,7 +23,7 @@ def number(value: Any) -> float:
         result = (
             math.nan if isinstance(value, bool) else float(value.replace(",", ".") if isinstance(value, str) else value)
         )
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         result = math.nan
     if math.isnan(result):
         raise ValueError("it must be a number")

@@ -32,9 +32,19 @@ _SPELLINGS = {"tiff": "tif", "jpeg": "jpg", "segy": "sgy", "hdr": "envi"}
 
 
 def _text(value: Any) -> str:
-    if isinstance(value, bool) or not isinstance(value, str | int | os.PathLike) or value == "":
+    if isinstance(value, bool) or not isinstance(value, str | int | os.PathLike) or value == "" or "\0" in str(value):
         raise ValueError("it must be a name")
     return str(value)
+
+
+def _names(value: Any) -> str | tuple[str, ...]:
+    """One alone stays plain text, as logs have it."""
+    names = tuple(dict.fromkeys(map(_text, value if isinstance(value, list | tuple) and value else [value])))
+    return names if len(names) > 1 else names[0]
+
+
+def listed(names: str | tuple[str, ...] | None) -> tuple[str, ...]:
+    return (names,) if isinstance(names, str) else names or ()
 
 
 def _finite(values: list[Any]) -> tuple[float, ...]:
@@ -89,19 +99,26 @@ class Request:
     directory: str | None = None
     """Where the paths in `given` start, if that is not the working folder."""
 
-    mask: str | None = declared(_text, "FILE", "A mask image or a region file; {stem} is each image's stem.")
+    mask: str | tuple[str, ...] | None = declared(
+        _names, "FILE", "A mask image or a region file; repeatable. {stem} is each image's stem."
+    )
     box: tuple[tuple[float, ...], ...] = declared(_boxes, "X,Y,W,H", "A rectangle, from the top left; repeatable.", ())
     polygon: tuple[Points, ...] = declared(_polygons, '"X,Y X,Y ..."', "A polygon's corners; repeatable.", ())
     model: str | None = declared(_text, "FILE", "Apply a saved model, in place of a mark.")
+    auto: bool = declared(switch, "", "Find the most evident pattern and mark it, in place of a mark.", False)
     invert_mask: bool = declared(switch, "", "Mark what the mask leaves out.", False)
     label: str | None = declared(_text, "NAME", "Use only this label or named region of the mask.")
     each_label: bool = declared(switch, "", "Treat each label, region, box or polygon as its own pattern.", False)
     plane: int = declared(whole(0, 2**31), "N", "The plane of a stack that a flat mark lies on, from 0.", 0)
-    keep: str | None = declared(_text, "FILE", "A sample of what must stay, as a mask image or a region file.")
+    keep: str | tuple[str, ...] | None = declared(
+        _names, "FILE", "A sample of what must stay, as a mask image or a region file; repeatable."
+    )
     keep_box: tuple[tuple[float, ...], ...] = declared(_boxes, "X,Y,W,H", "The same as a rectangle; repeatable.", ())
+    keep_polygon: tuple[Points, ...] = declared(_polygons, '"X,Y X,Y ..."', "The same as a polygon; repeatable.", ())
     reference: str | None = declared(_text, "FILE", "The reference: names or zero-based indices, one a line.")
     axes: str | None = declared(_text, "YXC|ZYX|...", "An array's axes: Y rows, X columns, C channels, Z planes.")
 
+    recursive: bool = declared(switch, "", "Also the folders within a folder; the outputs mirror them.", False)
     output: str = declared(_text, "DIR", "Where results go; refsep-out by default.", "refsep-out")
     format: str | None = declared(_format, "png|tif|npy|...", "The outputs' format; by default the input's.")
     float: bool = declared(switch, "", "Write floats, so that pattern + residual = input exactly.", False)
@@ -126,24 +143,27 @@ class Request:
 
     def anchored(self) -> "Request":
         """The same request for a process in another working folder. What was `given` stays as it was typed."""
-        named = (name for name, option in RUN_OPTIONS.items() if option.is_path and getattr(self, name))
-        paths: dict[str, Any] = {name: os.path.abspath(getattr(self, name)) for name in named}
+        paths: dict[str, Any] = {
+            name: os.path.abspath(value) if isinstance(value, str) else tuple(map(os.path.abspath, value))
+            for name, option in RUN_OPTIONS.items()
+            if option.is_path and (value := getattr(self, name))
+        }
         return replace(self, directory=os.getcwd(), **paths)
 
 
 RUN_OPTIONS: dict[str, Option] = {item.name: item.metadata["option"] for item in fields(Request) if item.metadata}
-_KEEP = ("keep", "keep_box")
-MARK = ("mask", "box", "polygon", "model", "invert_mask", "label", "each_label", "plane", *_KEEP)
+KEEP = ("keep", "keep_box", "keep_polygon")
+MARK = ("mask", "box", "polygon", "model", "auto", "invert_mask", "label", "each_label", "plane", *KEEP)
 _ONLY_EMBED = ("reference", "color_by", "column")
 _NOT_FOR = {
-    "embed": ("each_label",),
+    "embed": ("each_label", "recursive"),
     "nlmeans": ("model", "save_model", "each_label", *_ONLY_EMBED),
     "smooth": (*MARK, "save_model", *_ONLY_EMBED),
 }
 
 
 def run_options(command: str) -> tuple[str, ...]:
-    lacking = (*_NOT_FOR.get(command, _ONLY_EMBED), *(() if command == "separate" else _KEEP))
+    lacking = (*_NOT_FOR.get(command, _ONLY_EMBED), *(() if command == "separate" else ("auto", *KEEP)))
     return tuple(name for name in RUN_OPTIONS if name not in lacking)
 
 
@@ -161,10 +181,16 @@ def request(command: str, given: Mapping[str, Any]) -> Request:
         raise UsageError(f"--save {unknown[0]}: {command} can save {', '.join(EXTRAS[command])}")
     if made.model and (made.marked or made.reference):
         raise UsageError("--model stands in place of a mark or a reference: give one or the other")
-    if made.model and (made.keep or made.keep_box):
+    if made.auto and (made.marked or made.model):
+        raise UsageError("--auto stands in place of a mark or a model: give one or the other")
+    if made.model and any(getattr(made, name) for name in KEEP):
         raise UsageError("what must stay is learnt with the mark, and is saved in the model: give it when you mark")
-    if not (made.marked or made.model) and command not in ("embed", "nlmeans", "smooth"):
-        raise UsageError("mark the pattern with --mask FILE, --box X,Y,W,H or --polygon, or give a --model")
+    if not (made.marked or made.model or made.auto) and command not in ("embed", "nlmeans", "smooth"):
+        raise UsageError(
+            "mark the pattern with --mask FILE, --box X,Y,W,H or --polygon, or give a --model"
+            + (" or --auto" if command == "separate" else "")
+            + "; `refsep mark IMAGE` lets you draw it"
+        )
     for name, needed in (("invert_mask", "mask"), ("label", "mask"), ("column", "color_by")):
         if getattr(made, name) and not getattr(made, needed):
             raise UsageError(f"{flag(name)} goes with {flag(needed)}: give that too")

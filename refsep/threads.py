@@ -1,4 +1,7 @@
-"""One pool of threads for kernels, BLAS and FFTs. BLAS runs single-threaded beneath it."""
+"""One pool of threads for kernels, BLAS and FFTs. BLAS runs single-threaded beneath it.
+
+A thread works only while it has a *seat*, and there are as many as the limit allows, however the work is nested.
+"""
 
 import os
 import threading
@@ -7,13 +10,16 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar, copy_context
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeVar
+
+from refsep import progress
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _limit: ContextVar[int | None] = ContextVar("threads", default=None)
+_seats: ContextVar[threading.Semaphore | None] = ContextVar("seats", default=None)
 
 
 def available() -> int:
@@ -76,18 +82,24 @@ _serial_blas = _SerialBlas()
 
 @contextmanager
 def limited(threads: int | None) -> Iterator[None]:
-    """Run the enclosed work on at most this many threads."""
-    token = _limit.set(threads or count())
+    """Run the enclosed work on at most this many threads, of which the caller is one."""
+    threads, around = threads or count(), _seats.get()
+    seats = _seats.set(around if around and threads <= count() else threading.Semaphore(threads - 1))
+    token = _limit.set(threads)
     try:
         with _serial_blas:
             yield
     finally:
         _limit.reset(token)
+        _seats.reset(seats)
 
 
-def parallel(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """`[work(item) for item in items]` on the pool. The caller works too, so nesting cannot deadlock."""
-    queue = deque(enumerate(items))
+def parallel(work: Callable[[Item], Result], items: Iterable[Item], share: float = 0) -> list[Result]:
+    """`[work(item) for item in items]` on the pool. The caller works too, so nesting cannot deadlock.
+
+    The items are together this `share` of the work whose progress is being measured.
+    """
+    queue, meter = deque(enumerate(items)), progress.current()
     results: list[Any] = [None] * len(queue)
 
     def drain() -> None:
@@ -97,18 +109,24 @@ def parallel(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Resu
                     index, item = queue.popleft()
                 except IndexError:
                     return
-                results[index] = work(item)
+                with meter.part(share / len(results)).running():
+                    results[index] = work(item)
         finally:
             queue.clear()
 
-    threads = count()
-    helpers = [_pool(threads - 1).submit(copy_context().run, drain) for _ in range(min(threads, len(queue)) - 1)]
+    threads, helpers = count(), list[Future[None]]()
+    seats = _seats.get() or threading.Semaphore(threads - 1)
     try:
+        while len(helpers) < min(threads, len(results)) - 1 and seats.acquire(blocking=False):
+            helpers.append(_pool(threads - 1).submit(copy_context().run, drain))
+            helpers[-1].add_done_callback(lambda helper: seats.release())
         drain()
     finally:
-        for helper in helpers:
-            if not helper.cancel():
-                helper.result()
+        queue.clear()
+        # No helper is left at work, even after an error.
+        errors = [error for helper in helpers if not helper.cancel() and (error := helper.exception())]
+    if errors:
+        raise errors[0]
     return results
 
 
@@ -122,18 +140,34 @@ def overlapped(
     if count() == 1:
         yield from map(work, items)
         return
-    pool = ThreadPoolExecutor(2, thread_name_prefix="refsep-ahead")
+    pool, seats = ThreadPoolExecutor(2, thread_name_prefix="refsep-ahead"), _seats.get() or threading.Semaphore(1)
     pending: deque[Future[Result]] = deque()
+
+    def seated(item: Item) -> Result:
+        with seats:
+            return work(item)
+
+    def awaited(call: Callable[[], Any]) -> Any:
+        seats.release()
+        try:
+            return call()
+        except KeyboardInterrupt:
+            # The work in hand must hear of it, or it would keep the seat to its end.
+            hurry()
+            raise
+        finally:
+            seats.acquire()
+
     try:
         for item in items:
-            pending.append(pool.submit(copy_context().run, work, item))
+            pending.append(pool.submit(copy_context().run, seated, item))
             if len(pending) > 2:
-                yield pending.popleft().result()
+                yield awaited(pending.popleft().result)
         while pending:
-            yield pending.popleft().result()
+            yield awaited(pending.popleft().result)
     finally:
         hurry()
-        pool.shutdown(cancel_futures=True)
+        awaited(partial(pool.shutdown, cancel_futures=True))
 
 
 def spans(length: int, step: int) -> list[slice]:

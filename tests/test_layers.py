@@ -13,8 +13,22 @@ from refsep.jit import source
 from refsep.methods import HOMES
 
 LAYERS = (
-    *("__main__", "cli", "", "api", "batch", "files", "pipeline", "methods", "engine", "marks", "numerics", "jit"),
-    *("threads", "request", "options", "errors", "version"),
+    *(
+        "__main__",
+        "cli",
+        "page",
+        "",
+        "api",
+        "batch",
+        "files",
+        "pipeline",
+        "methods",
+        "engine",
+        "marks",
+        "numerics",
+        "jit",
+    ),
+    *("threads", "progress", "request", "options", "errors", "version"),
 )
 """From the top. The empty name is the package's own face."""
 FAMILIES = {"separate", "reference", "embed", "denoise"}

@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from refsep.engine.axes import ArraySource, Axes, full_scale, working_type
 from refsep.engine.tiles import Canvas, Scale
 from refsep.errors import RefsepError, RefsepWarning, UsageError
 from refsep.marks import painted
-from refsep.marks.assembly import assembled, to_keep
+from refsep.marks.assembly import assembled, doubts, to_keep
 from refsep.marks.pieces import Piece
 from refsep.methods.embed.points import ImageSet, batch_size
 from refsep.pipeline import learning, sets
@@ -75,8 +76,13 @@ def on_image(command: str, image: Any, mask: Any = None, model: Any = None, keep
     axes = Axes.of(array.shape, asked.axes)
     if "preview" in asked.save:
         raise UsageError("a preview belongs to the command: the functions return arrays")
-    mark, doubts = assembled([] if mask is None else _pieces(_array(mask), axes, asked), asked, axes.shape, "array")
+    mark, said = assembled([] if mask is None else _pieces(_array(mask), axes, asked), asked, axes.shape, "array")
     spared = to_keep([] if keep is None else _pieces(_array(keep), axes, asked), asked, axes.shape, "array")
+    said += doubts(mark, asked, axes.shape)
+    if asked.save_model:
+        from refsep.files import models
+
+        models.require_replaceable(Path(asked.save_model))
     wanted = {*asked.save, *["eigenfunctions"] * (command == "embed")}
     with threads.limited(asked.threads):
         canvas = Canvas(ArraySource(array, axes), asked.plane, Scale(0, 1), asked.tile)
@@ -100,7 +106,7 @@ def on_image(command: str, image: Any, mask: Any = None, model: Any = None, keep
     if "textons" in wanted:
         maps |= {f"textons{tag}": pictures for tag, pictures in zip(tags, run.textons(), strict=True)}
     patterns, total = dict(zip(labels, parts[1:], strict=True)), sum(parts[2:], parts[1])
-    used, remarks = learning.used(asked, run.model.patterns[0], run.canvas.scale), (*doubts, *run.warnings())
+    used, remarks = learning.used(asked, run.model.patterns[0], run.canvas.scale), (*said, *run.warnings())
     result = Result(total, parts[0], used, Model.of(run.model), patterns, maps, remarks, run.findings())
     _conclude(asked, result.model, result.warnings)
     return result

@@ -32,6 +32,8 @@ def separate(
     follow: bool | None = None,
     keep: ArrayLike | None = None,
     keep_box: Boxes | None = None,
+    keep_polygon: Polygons | None = None,
+    auto: bool | None = None,
     stuck_lines: StuckLines | None = None,
     trust_mark: bool | None = None,
     box: Boxes | None = None,
@@ -74,8 +76,11 @@ def separate(
     follow
         The pattern still counts where it has turned or changed its spacing: rings, perspective, the patches of a
         honeycomb. It takes about three times as long. Without it the mark's direction selects.
-    keep, keep_box
-        A sample of what must stay, as a mask or as boxes. What is like it is spared everywhere.
+    keep, keep_box, keep_polygon
+        A sample of what must stay, as a mask, boxes or polygons. What is like it is spared everywhere.
+    auto
+        Find the most evident pattern and mark it, in place of a mark. The result's `findings["mark"]` is that box,
+        or None, with a warning and a pattern of zeros, if no pattern is evident.
     stuck_lines
         Rows or columns that hold one value. By default, "auto", thin ones along the marked stripes are repaired.
     trust_mark

@@ -25,7 +25,7 @@ StuckLines: TypeAlias = Literal["auto", "repair", "keep"]
 Names: TypeAlias = str | Sequence[str]
 Features: TypeAlias = Literal["patches", "covariance"]
 
-_ONLY_FOR_FILES = ("output", "format", "float", "skip_existing", "scheduler", "color_by", "column")
+_ONLY_FOR_FILES = ("output", "recursive", "format", "float", "skip_existing", "scheduler", "color_by", "column")
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")

@@ -2,15 +2,20 @@
 
 import logging
 import os
+import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, wait
+from contextlib import closing, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from threading import Thread
 from typing import Any
 
 from refsep import threads
 from refsep.batch import job
+from refsep.batch.inputs import Input
 from refsep.batch.outcome import Outcome, guarded
 from refsep.batch.side_files import SideFiles
 from refsep.errors import RefsepError
@@ -18,20 +23,95 @@ from refsep.files.picture import extra
 from refsep.request import Request
 
 PATIENCE = 5
-"""Seconds to wait for the scheduler."""
+"""Seconds to wait for the scheduler to answer."""
+GRACE = 30
+"""Seconds for which a run goes on waiting while the scheduler is silent, or after its last worker went."""
+NO_SCHEDULER = "the scheduler was lost: start it again, and add --skip-existing"
+NO_WORKERS = "the cluster's last worker went away: start another, and add --skip-existing"
 
 
-def _connected(address: str) -> Any:
-    distributed = extra("distributed", "cluster", "--scheduler")
-    try:
-        client = distributed.Client(address, timeout=PATIENCE, set_as_default=False)
-    except (OSError, ValueError, TypeError) as error:
-        raise RefsepError(
-            f"no Dask scheduler answers at {address}: check the address, or start one with `dask scheduler`"
-        ) from error
-    if not client.nthreads():
-        logging.getLogger("refsep").warning(f"the cluster has no workers yet; waiting for `dask worker {address}`")
-    return client
+class Lost(RefsepError):
+    """Nothing more can be done on this cluster."""
+
+
+class Cluster:
+    def __init__(self, address: str, limit: int) -> None:
+        """Each task may use `limit` threads."""
+        self.library, self.limit = extra("distributed", "cluster", "--scheduler"), limit
+        try:
+            self.client = self.library.Client(address, timeout=PATIENCE, set_as_default=False)
+        except (OSError, ValueError, TypeError) as error:
+            raise RefsepError(
+                f"no Dask scheduler answers at {address}: check the address, or start one with `dask scheduler`"
+            ) from error
+        self.threads, self.answered, self.staffed = 0, time.monotonic(), 0.0
+        self._ask()
+        if not self.threads:
+            logging.getLogger("refsep").warning(f"the cluster has no workers yet; waiting for `dask worker {address}`")
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self.client.close(PATIENCE)
+
+    def _ask(self) -> None:
+        """A cluster that has never had a worker may still be starting, so that is waited for without end."""
+        if self.client.status != "running" or self.client.scheduler is None:
+            raise Lost(NO_SCHEDULER)
+        with suppress(OSError, RuntimeError, AttributeError):
+            self.threads = sum(self.client.sync(self.client.scheduler.ncores, callback_timeout=PATIENCE).values())
+            self.answered = time.monotonic()
+            self.staffed = self.answered if self.threads else self.staffed
+        if time.monotonic() - self.answered > GRACE:
+            raise Lost(NO_SCHEDULER)
+        if self.staffed and self.answered - self.staffed > GRACE:
+            raise Lost(NO_WORKERS)
+
+    def result(self, future: Any) -> Any:
+        """Even a finished task can be waited for without end, if its worker goes before the result is fetched."""
+        answer: Future[Any] = Future()
+
+        def fetch() -> None:
+            # Dask's own timeout would leave a task behind in its loop, which prints a traceback later.
+            try:
+                answer.set_result(future.result())
+            except BaseException as error:
+                answer.set_exception(error)
+
+        Thread(target=fetch, name="refsep-fetch", daemon=True).start()
+        try:
+            while not wait([answer], 1).done:
+                self._ask()
+            return answer.result()
+        except self.library.KilledWorker as error:
+            raise RefsepError("every worker that took it died: give the workers more memory") from error
+        except (self.library.comm.CommClosedError, self.library.CancelledError) as error:
+            raise Lost(NO_SCHEDULER) from error
+        finally:
+            future.release()
+
+    def _submitted(self, *call: Any) -> Any:
+        try:
+            return self.client.submit(*call, key=f"refsep-{os.urandom(12).hex()}")
+        except Exception as error:
+            if self.client.status == "running" and not isinstance(error, self.library.CancelledError):
+                raise
+            raise Lost(NO_SCHEDULER) from error
+
+    def futures(self, work: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
+        """In order, with only a few ahead for each of the cluster's threads, so that results do not pile up."""
+        # The work, with its model, travels once as a task's result; unlike scattered data, it survives a worker.
+        shared = self._submitted(partial, _alone, self.limit, work)
+        pending: deque[Any] = deque()
+        for count, item in enumerate(items):
+            if count % 64 == 0:
+                self._ask()
+            pending.append(self._submitted(_call, shared, item))
+            if len(pending) > 2 * self.threads + 2:
+                yield pending.popleft()
+        yield from pending
+
+    def mapped(self, work: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
+        return map(self.result, self.futures(work, items))
 
 
 def _alone(limit: int, work: Callable[[Any], Any], item: Any) -> Any:
@@ -39,54 +119,28 @@ def _alone(limit: int, work: Callable[[Any], Any], item: Any) -> Any:
         return work(item)
 
 
-def _result(future: Any) -> Any:
-    import distributed
-
-    try:
-        return future.result()
-    except distributed.KilledWorker as error:
-        raise RefsepError(
-            "every worker that took it died: give the workers more memory, or a smaller --tile"
-        ) from error
-    except (distributed.comm.CommClosedError, distributed.CancelledError) as error:
-        raise RefsepError("the scheduler was lost: start it again, and add --skip-existing") from error
-    finally:
-        future.release()
-
-
-def _futures(client: Any, limit: int, work: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
-    """In order, with only a few ahead for each of the cluster's threads, so that results do not pile up."""
-    # The work, with its model, travels once as a task's result; unlike scattered data, it survives a worker.
-    shared = client.submit(partial, _alone, limit, work, pure=False)
-    pending: deque[Any] = deque()
-    ahead = 0
-    for count, item in enumerate(items):
-        if count % 64 == 0:
-            ahead = 2 * sum(client.nthreads().values()) + 2
-        pending.append(client.submit(_call, shared, item, key=f"refsep-{os.urandom(12).hex()}"))
-        if len(pending) > ahead:
-            yield pending.popleft()
-    yield from pending
-
-
 def _call(work: Callable[[Any], Any], item: Any) -> Any:
     return work(item)
 
 
+def _job(request: Request, beside: SideFiles, each: Input) -> Outcome:
+    return job.run(each.asked(request), beside, each.path)
+
+
 def outcomes(
-    request: Request, beside: SideFiles, paths: list[Path], advance: Callable[[Path, float], None]
+    request: Request, beside: SideFiles, found: list[Input], advance: Callable[[Path, float], None]
 ) -> Iterator[Outcome]:
+    """A lost cluster ends the batch with one error."""
     # Dask gives each task one core.
-    limit = request.threads or 1
-    with _connected(request.scheduler or "") as client:
-        if len(paths) == 1:
-
-            def mapper(work: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
-                return map(_result, _futures(client, limit, work, items))
-
-            yield job.run(request, beside, paths[0], mapper, partial(advance, paths[0]))
+    with closing(Cluster(request.scheduler or "", request.threads or 1)) as cluster:
+        if len(found) == 1:
+            (each,) = found
+            yield job.run(each.asked(request), beside, each.path, cluster.mapped, partial(advance, each.path))
             return
-        work = partial(job.run, request.anchored(), beside)
-        futures = _futures(client, limit, work, [path.absolute() for path in paths])
-        for path, future in zip(paths, futures, strict=True):
-            yield replace(guarded(str(path), partial(_result, future)), name=str(path))
+        sent = [each._replace(path=each.path.absolute()) for each in found]
+        futures = cluster.futures(partial(_job, request.anchored(), beside), sent)
+        for each, future in zip(found, futures, strict=True):
+            outcome = guarded(str(each.path), partial(cluster.result, future))
+            if outcome.error in (NO_SCHEDULER, NO_WORKERS):
+                raise Lost(outcome.error)
+            yield replace(outcome, name=str(each.path))

@@ -12,6 +12,7 @@ from typing import TypeVar
 import numpy as np
 
 from refsep import threads
+from refsep.batch.inputs import require_destinations
 from refsep.batch.outcome import Outcome, Stopwatch, guarded
 from refsep.batch.run_log import RunLog
 from refsep.batch.side_files import InputFile, SideFiles
@@ -143,6 +144,7 @@ def _embed(
     found, model_file = _as_set(members, request), Path(request.save_model) if request.save_model else None
     if log.spares_the_work(model_file):
         return Outcome("embedding", "skipped")
+    require_destinations(request, model_file)
     listed = _from(request.reference, partial(tables.read_reference, names=found.names)) if request.reference else None
     colours = (
         _from(request.color_by, partial(tables.read_column, column=request.column, names=found.names))

@@ -1,19 +1,40 @@
 """Which files a call processes, and the promise that none of them is overwritten."""
 
+import logging
 import os
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from refsep.errors import RefsepError, UsageError
-from refsep.files import images
-from refsep.request import Request
+from refsep.files import atomic, images, models
+from refsep.request import Request, listed, run_options
 
 _OWN = re.compile(r"(.+?)\.(pattern|residual|score|support|textons|eigenfunctions|preview)(-[\w-]*)?")
 
 
+class Input(NamedTuple):
+    path: Path
+    within: Path = Path()
+    """Under `--recursive`, its folder from the one that was named."""
+
+    def asked(self, request: Request) -> Request:
+        """With the folder that its own outputs go to."""
+        return replace(request, output=str(request.output / self.within)) if self.within.parts else request
+
+
+def varies(name: str) -> bool:
+    """Whether it names another file for each image."""
+    return "{stem}" in name or "{folder}" in name
+
+
 def for_image(name: str, image: Path) -> Path:
-    return Path(name.replace("{stem}", images.stem(image)))
+    parts = {"stem": images.stem(image), "folder": str(image.parent)}
+    # A name that was made absolute for a cluster still starts at the image's folder.
+    name = name[name.index("{folder}") :] if "{folder}" in name else name
+    return Path(re.sub(r"\{(stem|folder)\}", lambda match: parts[match[1]], name))
 
 
 def _natural(path: Path) -> list[tuple[str, int]]:
@@ -26,58 +47,101 @@ def _made_from(path: Path) -> str | None:
     return match[1] if match else None
 
 
-def _listed(folder: Path, request: Request) -> list[Path]:
+def _is_zarr(path: Path) -> bool:
+    return path.suffix.lower() == ".zarr" or any(os.path.exists(path / name) for name in ("zarr.json", ".zarray"))
+
+
+def _contents(folder: Path, request: Request) -> tuple[list[Path], list[Path]]:
+    """Its images less refsep's own, and its folders less the output folder."""
     try:
-        found = [path for path in sorted(folder.iterdir()) if not path.name.startswith(".") and images.is_image(path)]
+        entries = sorted((p for p in folder.iterdir() if not p.name.startswith(".")), key=lambda p: (_natural(p), p))
+        found = [path for path in entries if images.is_image(path)]
+        folders = [path for path in entries if path.is_dir() and not _is_zarr(path)]
     except OSError as error:
         raise RefsepError(f"{folder}: it cannot be listed: {(error.strerror or '').lower()}") from error
-    stems = {images.stem(path) for path in found}
-    masks = {for_image(name, path).resolve() for name in (request.mask, request.keep) if name for path in found}
+    stems, output = {images.stem(path) for path in found}, Path(request.output).resolve()
 
     def ours(path: Path) -> bool:
         stem = "embedding" if path.name == "embedding.png" else _made_from(path)
-        return stem is not None and (stem in stems - {images.stem(path)} or (folder / f"{stem}.run.json").exists())
+        if stem is None:
+            return False
+        return (stem in stems and stem != images.stem(path)) or os.path.exists(folder / f"{stem}.run.json")
 
-    kept = [path for path in found if not ours(path) and path.resolve() not in masks]
-    if not kept:
-        raise RefsepError(f"{folder}: it holds no images (folders within it are not searched)")
-    return sorted(kept, key=_natural)
+    return [path for path in found if not ours(path)], [path for path in folders if path.resolve() != output]
 
 
-def expanded(names: Iterable[str], request: Request) -> tuple[list[Path], list[str]]:
-    """Each file, and each folder's images; and the errors of folders that gave none."""
-    paths, errors = [], []
-    for path in map(Path, names):
-        zarr = path.suffix.lower() == ".zarr" or any(os.path.exists(path / n) for n in ("zarr.json", ".zarray"))
+def _searched(root: Path, request: Request, errors: list[str]) -> list[Input]:
+    """A link to a folder is followed once. A folder that cannot be listed adds to the `errors`."""
+    found, waiting, seen, known = [], [root], set(), len(errors)
+    can_descend, left = "recursive" in run_options(request.command), list[Path]()
+    while waiting:
+        if (place := (folder := waiting.pop()).resolve()) in seen:
+            continue
+        seen.add(place)
         try:
-            paths += _listed(path, request) if os.path.isdir(path) and not zarr else [path]
+            own, left = _contents(folder, request)
         except RefsepError as error:
             errors.append(str(error))
-    return paths, errors
+            continue
+        found += [Input(path, folder.relative_to(root)) for path in own]
+        waiting += left[::-1] if request.recursive else []
+    names = (*listed(request.mask), *listed(request.keep))
+    masks = {for_image(name, each.path).resolve() for name in names for each in found}
+    found = [each for each in found if each.path.resolve() not in masks]
+    skipped = left and not request.recursive
+    remark = f"the {len(left)} folder(s) within it were left" + (": -r takes those too" if can_descend else "")
+    if not found and len(errors) == known:
+        errors.append(f"{root}: it holds no images" + (f", and {remark}" if skipped else ""))
+    elif skipped:
+        logging.getLogger("refsep").info(f"{root}: {remark}")
+    return found
 
 
-def planned(paths: list[Path], request: Request) -> list[Path]:
+def expanded(names: Iterable[str], request: Request) -> tuple[list[Input], list[str]]:
+    """Each file, and each folder's images; and the errors of folders that gave none."""
+    found, errors = [], list[str]()
+    for path in map(Path, names):
+        found += _searched(path, request, errors) if os.path.isdir(path) and not _is_zarr(path) else [Input(path)]
+    return found, errors
+
+
+def planned(found: list[Input], request: Request) -> list[Input]:
     """The inputs, each once. Refuses a call in which outputs would meet each other, or what is read."""
-    by_stem: dict[str, Path] = {}
-    for path in paths:
-        other = by_stem.setdefault(images.stem(path), path)
-        if other.resolve() != path.resolve():
-            raise UsageError(f"{other} and {path} would write the same outputs: rename one, or run them apart")
-    paths = list(by_stem.values())
-    if request.save_model and len(paths) > 1 and "{stem}" not in request.save_model:
-        raise UsageError("--save-model learns from one image: give one, or put {stem} in the model's name")
-    folder = Path(request.output).resolve()
-    beside = (request.mask, request.keep, request.model)
-    read = [*paths, *(for_image(name, path) for name in beside if name for path in paths)]
-    models = {for_image(request.save_model, path).resolve() for path in paths} if request.save_model else set()
-    for path in dict.fromkeys(read):
-        for place in (path.resolve(), path.parent.resolve() / path.name):
-            logged = place.name.removesuffix(".run.json") if place.name.endswith(".run.json") else None
-            if place in models or (place.parent == folder and (logged or _made_from(place)) in by_stem):
-                raise UsageError(
-                    f"{path} is read by this run, and an output would replace it: choose another -o or name"
-                )
-    return paths
+    folders = {within: (request.output / within).resolve() for within in {each.within for each in found}}
+    by_place: dict[tuple[Path, str | None], Input] = {}
+    for each in found:
+        other = by_place.setdefault((folders[each.within], images.stem(each.path)), each).path
+        if other != each.path and other.resolve() != each.path.resolve():
+            raise UsageError(f"{other} and {each.path} would write the same outputs: rename one, or run them apart")
+    paths = [each.path for each in by_place.values()]
+    saved = {for_image(request.save_model, path).resolve() for path in paths} if request.save_model else set()
+    if request.save_model and len(saved) < len(paths):
+        needed = "{folder}/{stem}" if "{stem}" in request.save_model else "{stem}"
+        raise UsageError(f"--save-model learns from one image: give one, or put {needed} in the model's name")
+
+    def is_output(place: Path) -> bool:
+        logged = place.name.removesuffix(".run.json") if place.name.endswith(".run.json") else None
+        return (place.parent, logged or (None if place.suffix == ".npz" else _made_from(place))) in by_place
+
+    for path in filter(is_output, saved):
+        raise UsageError(f"--save-model {path.name} is the name of an output: name a file such as pattern.npz")
+    beside = (*listed(request.mask), *listed(request.keep), *listed(request.model))
+    for path in dict.fromkeys([*paths, *(for_image(name, path) for name in beside for path in paths)]):
+        if any(place in saved or is_output(place) for place in (path.resolve(), path.parent.resolve() / path.name)):
+            raise UsageError(f"{path} is read by this run, and an output would replace it: choose another -o or name")
+    return list(by_place.values())
+
+
+def require_destinations(request: Request, model_file: Path | None) -> None:
+    """So that no work is done whose results could not be kept."""
+    atomic.require_writable(Path(request.output))
+    if model_file:
+        try:
+            atomic.require_writable(model_file.parent)
+            models.require_replaceable(model_file)
+        except OSError as error:
+            cause = (error.strerror or str(error)).lower()
+            raise RefsepError(f"{model_file} cannot be written ({cause}): choose another --save-model") from error
 
 
 def safe_names(labels: Iterable[str]) -> list[str]:

@@ -1,10 +1,10 @@
 """One image from its file to its outputs and run log."""
 
-from collections.abc import Callable
 from pathlib import Path
 
-from refsep import threads
-from refsep.batch.inputs import for_image
+from refsep import progress, threads
+from refsep.batch import room
+from refsep.batch.inputs import for_image, require_destinations
 from refsep.batch.outcome import Outcome, Stopwatch, guarded
 from refsep.batch.results import Results
 from refsep.batch.run_log import RunLog
@@ -13,13 +13,12 @@ from refsep.engine.tiles import Canvas, Mapper, Scale
 from refsep.errors import RefsepError
 from refsep.files import images, limits, mask_file, models, outputs
 from refsep.files.picture import Picture
-from refsep.marks.assembly import assembled, to_keep
+from refsep.marks.assembly import assembled, doubts, to_keep
 from refsep.marks.pieces import Mark, Piece
+from refsep.methods import method
+from refsep.numerics.patches import radii
 from refsep.pipeline.run import Run
-from refsep.request import Request
-
-Progress = Callable[[float], None]
-"""Told each further share of an image that is done. It may raise to stop the job."""
+from refsep.request import Request, listed
 
 
 def run(
@@ -27,63 +26,61 @@ def run(
     beside: SideFiles,
     path: Path,
     mapper: Mapper = threads.overlapped,
-    progress: Progress | None = None,
+    listener: progress.Listener | None = None,
 ) -> Outcome:
-    with threads.limited(request.threads):
-        return guarded(str(path), lambda: _run(request, beside, path, mapper, progress or (lambda share: None)))
+    with threads.limited(request.threads), progress.Meter(listener).running():
+        return guarded(str(path), lambda: _run(request, beside, path, mapper))
 
 
-def _pieces(option: str, name: str | None, labels: bool, request: Request, picture: Picture) -> tuple[list[Piece], str]:
-    """Those of the file that an option names, if it names one; and that file."""
-    if not name:
-        return [], ""
-    path = for_image(name, picture.path)
-    try:
-        return mask_file.read(path, picture, min(request.plane, picture.shape[0] - 1), labels), str(path)
-    except RefsepError as error:
-        raise RefsepError(f"{option} {path}: {error}") from error
+def _pieces(
+    option: str, names: tuple[str, ...], labels: bool, request: Request, picture: Picture
+) -> tuple[list[Piece], str]:
+    """Those of the files that an option names; and the name of one that is empty, or else of them all."""
+    found, plane = {}, min(request.plane, picture.shape[0] - 1)
+    for path in (for_image(name, picture.path) for name in names):
+        try:
+            found[str(path)] = mask_file.read(path, picture, plane, labels)
+        except RefsepError as error:
+            raise RefsepError(f"{option} {path}: {error}") from error
+        if not found[str(path)] and not request.invert_mask:
+            return [], str(path)
+    return [piece for pieces in found.values() for piece in pieces], " with ".join(found)
 
 
-def _marks(request: Request, picture: Picture) -> tuple[Mark, Mark, list[str]]:
+def marks(request: Request, picture: Picture) -> tuple[Mark, Mark, list[str]]:
     """The pattern's, that of what must stay, and any warnings."""
-    pieces, name = _pieces("mask", request.mask, bool(request.label or request.each_label), request, picture)
-    mark, doubts = assembled(pieces, request, picture.shape, name)
-    pieces, name = _pieces("--keep", request.keep, False, request, picture)
-    return mark, to_keep(pieces, request, picture.shape, name), doubts
+    pieces, name = _pieces("mask", listed(request.mask), bool(request.label or request.each_label), request, picture)
+    mark, remarks = assembled(pieces, request, picture.shape, name)
+    pieces, name = _pieces("--keep", listed(request.keep), False, request, picture)
+    return mark, to_keep(pieces, request, picture.shape, name), remarks + doubts(mark, request, picture.shape)
 
 
-def _require_room(canvas: Canvas, margin: tuple[int, int], patterns: int) -> None:
-    """Every method holds at least eight float32 copies of a tile, and two more for each further pattern."""
-    box = canvas.boxes(margin)[0]
-    values = (box.rows + 2 * margin[0]) * (box.cols + 2 * margin[1]) * canvas.channels
-    limits.require_memory(4 * values * (6 + 2 * patterns), "one tile of it", "give a smaller --tile")
-
-
-def _run(request: Request, beside: SideFiles, path: Path, mapper: Mapper, progress: Progress) -> Outcome:
+def _run(request: Request, beside: SideFiles, path: Path, mapper: Mapper) -> Outcome:
     watch, model_file = Stopwatch(), for_image(request.save_model, path) if request.save_model else None
-    with watch("read"):
+    cleaned = None if request.command == "embed" else "pattern" if method(request.command).denoises else "residual"
+    with watch("read"), room.lacking(limits.STREAMED):
         source = InputFile.of("image", path)
         others = beside.described({"mask": request.mask, "keep": request.keep, "model": request.model}, path)
         log = RunLog(request, images.stem(path), [source, *others], watch)
         if log.spares_the_work(model_file):
-            return Outcome(str(path), "skipped")
+            return Outcome(str(path), "skipped", cleaned=log.earlier().get(cleaned, ""))
+        require_destinations(request, model_file)
         picture = images.open_image(path, request.axes)
         outputs.chosen_format(picture, request.format, request.float)
         log.inputs[0] = source.holding(picture)
-        mark, keep, doubts = _marks(request, picture)
+        mark, keep, remarks = marks(request, picture)
         saved = beside.model(request.model, path)
-    with watch("learn"):
-        canvas = Canvas(picture, request.plane, Scale(0, 1), request.tile, mapper)
-        _require_room(canvas, (0, 0), 1)
+    canvas = Canvas(picture, request.plane, Scale(0, 1), request.tile, mapper)
+    room.require(request, canvas, least := radii(request.settings.patch or (1, 1)))
+    with watch("learn"), progress.part(0.15), room.lacking(room.way_out(request, canvas, least)):
         work = Run(request, canvas, picture.full_scale, mark, keep, saved)
-    _require_room(canvas, work.margin, len(work.model.labels))
-    results = Results(work, picture, mark)
+    room.require(request, canvas, work.margin, len(work.model.labels))
+    results, earlier = Results(work, picture, work.mark), log.earlier()
     try:
-        with watch("apply"):
+        with watch("apply"), progress.part(0.8), room.lacking(room.way_out(request, canvas, work.margin)):
             for block in work.blocks(results.maps):
                 results.add(block)
-                progress(1 / work.tiles)
-        with watch("write"):
+        with watch("write"), progress.Meter().running():
             written = results.finish()
             if model_file:
                 models.save(work.model, model_file)
@@ -91,6 +88,10 @@ def _run(request: Request, beside: SideFiles, path: Path, mapper: Mapper, progre
             written += results.publish()
     finally:
         results.discard()
-    warnings = [*picture.warnings, *doubts, *work.warnings(), *results.warnings]
-    log.write(work.model, work.canvas.scale, written, warnings, mark=mark, tiles=work.tiles, findings=work.findings())
-    return Outcome(str(path), warnings=tuple(warnings))
+    warnings = [*picture.warnings, *remarks, *work.warnings(), *results.warnings]
+    notes = results.tidied(earlier, written)
+    log.write(
+        work.model, work.canvas.scale, written, warnings, mark=work.mark, tiles=work.tiles, findings=work.findings()
+    )
+    named = next((record["path"] for record in written if record["role"] == cleaned), "")
+    return Outcome(str(path), warnings=tuple(warnings), cleaned=named, notes=notes)

@@ -18,18 +18,24 @@ class Outcome:
     warnings: tuple[str, ...] = ()
     error: str = ""
     trace: str = ""
+    cleaned: str = ""
+    """The output that is the image without the pattern, or without the noise."""
+    notes: tuple[str, ...] = ()
+    """On the files, and not on the result."""
+
+
+def is_lack_of_memory(error: BaseException) -> bool:
+    return isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM
 
 
 def explained(error: Exception) -> str:
     """One line with the cause and the way out."""
     if isinstance(error, RefsepError):
         return str(error)
-    if (
-        isinstance(error, MemoryError)
-        or getattr(error, "errno", None) == errno.ENOMEM
-        or "start new thread" in str(error)
-    ):
-        return "it does not fit in memory: give a smaller --tile, or fewer --threads"
+    if "start new thread" in str(error):
+        return "no further thread can be started: give fewer --threads"
+    if is_lack_of_memory(error):
+        return "it does not fit in memory: give fewer --threads, or free some"
     if isinstance(error, OSError):
         full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, None)
         way_out = "free some disk space, or choose another -o" if full else "choose another -o"

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from refsep.batch.inputs import safe_names
-from refsep.files import images, outputs
+from refsep.files import atomic, images, outputs
 from refsep.files.outputs import Output
 from refsep.files.picture import Picture
 from refsep.files.preview import Preview, contact_sheet
@@ -94,6 +94,17 @@ class Results:
         return [
             {"role": role} | outputs.write_png(self.path(role, ".png"), pixels) for role, pixels in pictures.items()
         ]
+
+    def tidied(self, earlier: dict[str | None, str], written: list[dict[str, Any]]) -> tuple[str, ...]:
+        """An earlier run's preview would pass for this one's, so it goes. Its other files are only spoken of."""
+        new = {Path(record["path"]).name for record in written}
+        old = {role: path for role, name in earlier.items() if (path := Path(name)).name not in new and path.exists()}
+        if (preview := self.path("preview", ".png")) == old.get("preview"):
+            atomic.remove(old.pop("preview"))
+        elif not self.preview and preview.exists():
+            old["preview"] = preview
+        names = ", ".join(path.name for path in old.values())
+        return (f"left from an earlier run, and not of this result: {names}",) if old else ()
 
     @property
     def warnings(self) -> list[str]:

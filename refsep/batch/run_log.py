@@ -42,6 +42,10 @@ class RunLog:
         done = self.request.skip_existing and logs.finished(self.path, self.fingerprint)
         return done and (model_file is None or model_file.exists())
 
+    def earlier(self) -> dict[str | None, str]:
+        """The outputs of the log that is there now, by their roles."""
+        return {role: str(path) for role, path in logs.outputs(self.path).items()}
+
     def withdraw(self) -> None:
         """An old log must not vouch for a mixture of old and new outputs."""
         self.path.unlink(missing_ok=True)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from refsep import threads
 from refsep.batch import job
+from refsep.batch.inputs import Input
 from refsep.batch.outcome import Outcome
 from refsep.batch.side_files import SideFiles
 from refsep.files import atomic
@@ -13,27 +14,30 @@ from refsep.request import Request
 
 
 def outcomes(
-    request: Request, beside: SideFiles, paths: list[Path], advance: Callable[[Path, float], None]
+    request: Request, beside: SideFiles, found: list[Input], advance: Callable[[Path, float], None]
 ) -> Iterator[Outcome]:
     """Each input's outcome in turn. `advance` is told of each further share of an image that is done."""
-    atomic.sweep(Path(request.output))
+    for folder in {Path(each.asked(request).output) for each in found}:
+        atomic.sweep(folder)
+    if request.save_model:
+        atomic.sweep(Path(request.save_model).parent)
     if request.scheduler:
         from refsep.batch import cluster
 
-        yield from cluster.outcomes(request, beside, paths, advance)
+        yield from cluster.outcomes(request, beside, found, advance)
         return
     stopping = threading.Event()
 
-    def work(path: Path) -> Outcome:
+    def work(each: Input) -> Outcome:
         def progress(share: float) -> None:
             if stopping.is_set():
                 raise KeyboardInterrupt
-            advance(path, share)
+            advance(each.path, share)
 
-        return job.run(request, beside, path, progress=progress)
+        return job.run(each.asked(request), beside, each.path, listener=progress)
 
     with threads.limited(request.threads):
-        if len(paths) == 1:
-            yield work(paths[0])
+        if len(found) == 1:
+            yield work(found[0])
         else:
-            yield from threads.overlapped(work, paths, stopping.set)
+            yield from threads.overlapped(work, found, stopping.set)

@@ -7,11 +7,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
-from refsep.batch.inputs import for_image
+from refsep.batch.inputs import for_image, varies
 from refsep.engine.model import Model
 from refsep.files import atomic, images, models
 from refsep.files.failures import reading
 from refsep.files.picture import Picture
+from refsep.request import listed
 
 Read = TypeVar("Read")
 
@@ -47,15 +48,19 @@ class SideFiles:
         """Each worker of a cluster reads for itself."""
         return SideFiles, ()
 
-    def described(self, named: dict[str, str | None], image: Path | None = None) -> list[InputFile]:
+    def described(self, named: dict[str, str | tuple[str, ...] | None], image: Path | None = None) -> list[InputFile]:
         """Those of the files that are named, by their roles."""
-        return [self._read(role, name, image, partial(InputFile.of, role)) for role, name in named.items() if name]
+        return [
+            self._read(role, name, image, partial(InputFile.of, role))
+            for role, names in named.items()
+            for name in listed(names)
+        ]
 
     def model(self, name: str | None, image: Path | None = None) -> Model | None:
         return self._read("loaded", name, image, models.load) if name else None
 
     def _read(self, purpose: str, name: str, image: Path | None, read: Callable[[Path], Read]) -> Read:
-        if image and "{stem}" in name:
+        if image and varies(name):
             return read(for_image(name, image))
         with self._lock:
             if (purpose, name) not in self._kept:

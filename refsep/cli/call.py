@@ -12,7 +12,7 @@ from refsep.cli.report import Report
 from refsep.errors import RefsepError, UsageError
 from refsep.files import logs
 from refsep.options import COMMANDS, flag
-from refsep.request import MARK, Request, replayed, request, run_options
+from refsep.request import KEEP, MARK, Request, replayed, request, run_options
 
 
 def _with_config(command: str, config: str, flags: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
@@ -24,28 +24,28 @@ def _with_config(command: str, config: str, flags: dict[str, Any]) -> tuple[dict
     known = (*COMMANDS[command], *run_options(command))
     if unknown := [key for key in stored if key not in known]:
         raise UsageError(f"--config {config}: {command} has no option {unknown[0]!r}; see refsep {command} --help")
-    if {"mask", "box", "polygon", "model"} & set(flags):
+    if {"mask", "box", "polygon", "model", "auto"} & set(flags):
         stored = {key: value for key, value in stored.items() if key not in MARK}
-    if {"keep", "keep_box"} & set(flags):
+    if set(KEEP) & set(flags):
         stored = {key: value for key, value in stored.items() if not key.startswith("keep")}
     if {"reference", "reference_fraction"} & set(flags):
         stored = {key: value for key, value in stored.items() if not key.startswith("reference")}
     return stored | flags, images
 
 
-def _outcomes(asked: Request, paths: list[Path], report: Report) -> Iterator[Outcome]:
+def _outcomes(asked: Request, found: list[inputs.Input], report: Report) -> Iterator[Outcome]:
     beside = SideFiles()
     if asked.command == "embed":
         from refsep.batch import embedding
 
         if embedding.is_set(asked, beside):
-            yield from embedding.outcomes(asked, beside, paths)
+            yield from embedding.outcomes(asked, beside, [each.path for each in found])
             return
         if wrong := [name for name in ("reference", "color_by") if getattr(asked, name)]:
             raise UsageError(f"{flag(wrong[0])} is for a set of images: with a mark, leave it out")
-    paths = inputs.planned(paths, asked)
-    with report.progress(len(paths)):
-        yield from runner.outcomes(asked, beside, paths, report.advance)
+    found = inputs.planned(found, asked)
+    with report.progress(len(found)):
+        yield from runner.outcomes(asked, beside, found, report.advance)
 
 
 def run(
@@ -56,12 +56,12 @@ def run(
     if not images and not logged:
         raise UsageError(f"name an image or a folder; see refsep {command} --help")
     asked = request(command, given)
-    paths, errors = inputs.expanded(images or logged, asked)
     with Report(quiet, verbose) as report:
+        found, errors = inputs.expanded(images or logged, asked)
         for error in errors:
             report.add(Outcome("", "failed", error=error))
-        if paths:
-            with closing(_outcomes(asked, paths, report)) as outcomes:  # type: ignore[type-var]
+        if found:
+            with closing(_outcomes(asked, found, report)) as outcomes:  # type: ignore[type-var]
                 for outcome in outcomes:
                     report.add(outcome)
         report.summarise(asked.output)

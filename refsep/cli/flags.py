@@ -5,9 +5,10 @@ from typing import Any
 import click
 
 from refsep.options import COMMANDS, EXTRAS, OPTIONS, Choice, Option, flag, switch
-from refsep.request import MARK, RUN_OPTIONS, run_options
+from refsep.request import KEEP, MARK, RUN_OPTIONS, run_options
 
 _RUNNING = ("threads", "tile", "scheduler", "config", "quiet", "verbose", "help")
+_SHORT = {"output": ["-o"], "recursive": ["-r"]}
 
 
 class _Sectioned(click.Command):
@@ -32,23 +33,22 @@ class _Sectioned(click.Command):
                     formatter.write_dl(records, 26)
 
 
-def _flag(command: str, name: str, option: Option) -> click.Option:
+def as_flag(command: str, name: str, option: Option) -> click.Option:
     help = option.help.replace("{extras}", ", ".join(EXTRAS[command]))
     if option.parse is switch:
         # A preset may switch a method option on, so there is a way to switch it off again.
         spelling = f"{flag(name)}/--no-{flag(name)[2:]}" if name in OPTIONS else flag(name)
-        return click.Option([spelling], is_flag=True, default=None, help=help)
+        return click.Option([*_SHORT.get(name, ()), spelling], is_flag=True, default=None, help=help)
     kind: click.ParamType = click.STRING
     if isinstance(option.parse, Choice):
         kind = click.Choice(option.parse.words, case_sensitive=False)
     elif option.is_path:
         kind = click.Path(readable=False)
-    names = ["-o", "--output"] if name == "output" else [flag(name)]
     return click.Option(
-        names,
+        [*_SHORT.get(name, ()), flag(name)],
         type=kind,
         metavar=option.metavar,
-        multiple=name in ("box", "polygon", "keep_box", "nodata", "save"),
+        multiple=name in ("mask", "box", "polygon", *KEEP, "nodata", "save"),
         help=help,
     )
 
@@ -64,7 +64,7 @@ def subcommand(name: str, summary: str, help: str) -> click.Command:
     declared = {key: RUN_OPTIONS[key] for key in run_options(name)} | {key: OPTIONS[key] for key in COMMANDS[name]}
     parameters = [
         click.Argument(["images"], nargs=-1, metavar="IMAGE...", type=click.Path(readable=False)),
-        *(_flag(name, key, option) for key, option in declared.items()),
+        *(as_flag(name, key, option) for key, option in declared.items()),
         click.Option(
             ["--config"],
             metavar="FILE",

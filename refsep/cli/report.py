@@ -19,6 +19,7 @@ class Report(logging.Handler):
         self.counts: Counter[str] = Counter()
         self.shares: dict[str, float] = {}
         self.bar: Any = None
+        self.cleaned: list[str] = []
 
     def __enter__(self) -> "Report":
         logger = logging.getLogger("refsep")
@@ -59,6 +60,9 @@ class Report(logging.Handler):
     def add(self, outcome: Outcome) -> None:
         self.counts[outcome.status] += 1
         self.advance(outcome.name, 1 - self.shares.get(outcome.name, 0))
+        self.cleaned += [outcome.cleaned] if outcome.cleaned else []
+        for note in () if self.quiet else outcome.notes:
+            self.say(outcome.name, note)
         for warning in outcome.warnings:
             self.say("warning", outcome.name, warning)
         if outcome.error:
@@ -71,4 +75,9 @@ class Report(logging.Handler):
     def summarise(self, folder: str) -> None:
         if not self.quiet and (self.counts.total() > 1 or not self.counts["failed"]):
             counts = ", ".join(f"{self.counts[s]} {s}" for s in ("done", "skipped", "failed") if self.counts[s])
-            self.say(f"{counts} in {time.perf_counter() - self.start:.1f} s; results are in {folder}")
+            self.say(f"{counts} in {time.perf_counter() - self.start:.1f} s; {self._results(folder)}")
+
+    def _results(self, folder: str) -> str:
+        if len(self.cleaned) == 1:
+            return f"the cleaned image is {self.cleaned[0]}"
+        return f"results are in {folder}" + (f", with cleaned images such as {self.cleaned[0]}" if self.cleaned else "")

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
+from refsep import progress
 from refsep.errors import RefsepError
 from refsep.jit.buffers import buffer, buffered
 from refsep.marks.pieces import Piece
@@ -186,15 +187,25 @@ class Canvas:
 
     def visit(self, work: Callable[[Tile], Result], margin: tuple[int, int] = (0, 0)) -> Iterator[Result]:
         """`work` on every tile, in order. It must be picklable, as it may run on a cluster."""
-        return mapped(self.mapper, partial(_on_tile, self.alone(), work, margin), self.boxes(margin))
+        return mapped(self.mapper, partial(_on_tile, self.alone(), work, margin), self.boxes(margin), 0.5)
 
     def alone(self) -> "Canvas":
         """The same canvas without its mapper, to be sent to a worker."""
         return replace(self, mapper=overlapped)
 
 
-def mapped(mapper: Mapper, work: Callable[[Any], Result], items: list[Any]) -> Iterator[Result]:
-    return map(work, items) if len(items) == 1 else mapper(work, items)
+def mapped(mapper: Mapper, work: Callable[[Any], Result], items: list[Any], share: float = 0) -> Iterator[Result]:
+    """The items are together this `share` of the work whose progress is being measured."""
+    pairs = [(progress.current().part(share / len(items)), item) for item in items]
+    results = (map if len(items) == 1 else mapper)(partial(_metered, work), pairs)
+    for result, (meter, _) in zip(results, pairs, strict=True):
+        meter.advance()
+        yield result
+
+
+def _metered(work: Callable[[Any], Result], pair: tuple[progress.Meter, Any]) -> Result:
+    with pair[0].running():
+        return work(pair[1])
 
 
 def _on_tile(canvas: Canvas, work: Callable[[Tile], Result], margin: tuple[int, int], box: Box) -> Result:

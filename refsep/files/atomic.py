@@ -45,15 +45,32 @@ def replacing(path: Path) -> Iterator[Path]:
         remove(draft)
 
 
+def require_writable(folder: Path) -> None:
+    """Raises what writing there would, and leaves no trace. The folder need not be there yet."""
+    nearest = next((place for place in (folder, *folder.absolute().parents) if os.path.lexists(place)), folder)
+    probe = temporary(nearest / "probe")
+    probe.touch()
+    probe.unlink()
+
+
+def _lives(process: int) -> bool:
+    """One that has ended does not, though its parent has yet to collect it."""
+    with suppress(OSError, IndexError):
+        return Path(f"/proc/{process}/stat").read_bytes().rpartition(b") ")[2][0] not in b"ZX"
+    try:
+        os.kill(process, 0)
+    except OSError as error:
+        return not isinstance(error, ProcessLookupError)
+    return True
+
+
 def sweep(folder: Path) -> None:
     """Remove the drafts of this machine's processes that were killed."""
-    for draft in folder.glob(f"{_PREFIX}*.part") if os.name == "posix" else ():
-        try:
-            os.kill(int(draft.name.removeprefix(_PREFIX).partition("-")[0]), 0)
-        except ProcessLookupError:
-            remove(draft)
-        except (OSError, ValueError):
-            continue
+    with suppress(OSError):
+        for draft in folder.glob(f"{_PREFIX}*.part") if os.name == "posix" else ():
+            with suppress(ValueError, OverflowError):
+                if not _lives(int(draft.name.removeprefix(_PREFIX).partition("-")[0])):
+                    remove(draft)
 
 
 def sha256(*paths: Path) -> str:

@@ -5,11 +5,13 @@ import os
 import platform
 import re
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from refsep.errors import RefsepError
 from refsep.files import atomic, text
+from refsep.files.failures import reading
 from refsep.version import VERSION
 
 SCHEMA = 1
@@ -41,33 +43,53 @@ def finished(path: Path, fingerprint: str) -> bool:
         log = text.parse_json(text.read_text(path))
         names = [Path(output[key]).name for output in log["outputs"] for key in ("path", "data") if key in output]
         return log["fingerprint"] == fingerprint and all(path.with_name(name).exists() for name in names)
-    except (RefsepError, KeyError, TypeError):
+    except (ValueError, KeyError, TypeError):
         return False
+
+
+def outputs(path: Path) -> dict[str, Path]:
+    """Where a log's outputs would be beside it, by their roles. Empty if it cannot be read."""
+    try:
+        log = text.parse_json(text.read_text(path))
+        return {output["role"]: path.with_name(Path(output["path"]).name) for output in log["outputs"]}
+    except (ValueError, KeyError, TypeError):
+        return {}
 
 
 def read_config(path: Path, command: str, replayed: tuple[str, ...]) -> tuple[dict[str, Any], list[str]]:
     """The options in a TOML file, or those of a run log that are `replayed`; and a log's inputs."""
     content = text.read_text(path)
     if content.lstrip().startswith("{"):
-        return _from_log(text.parse_json(content), command, replayed)
+        with reading():
+            return _from_log(text.parse_json(content), command, replayed)
     import tomllib
 
     # A number typed with a decimal comma is not TOML, but can mean only one thing.
     content = re.sub(r"(?m)^([^#=\n]+=\s*[-+]?\d+),(\d+(?:[eE][-+]?\d+)?\s*(?:#.*)?)$", r"\1.\2", content)
     try:
         table = tomllib.loads(content)
-    except tomllib.TOMLDecodeError as error:
+    except (ValueError, RecursionError) as error:
         raise RefsepError(f"it is not valid TOML: {error}") from None
     options = {key.replace("-", "_"): value for key, value in table.items()}
     if len(options) < len(table):
         raise RefsepError("it gives one option twice, with - and with _")
     if options.pop("command", command) != command:
         raise RefsepError(f"it is for refsep {table['command']}, not {command}")
-    for name in ("mask", "keep", "model", "reference", "color_by"):
-        value = options.get(name)
-        if isinstance(value, str) and not os.path.exists(value) and (path.parent / value).exists():
-            options[name] = str(path.parent / value)
-    return options, []
+
+    def found(name: str) -> str:
+        return str(path.parent / name) if not os.path.exists(name) and os.path.exists(path.parent / name) else name
+
+    return _with_files(options, found), []
+
+
+def _with_files(options: dict[str, Any], found: Callable[[str], str]) -> dict[str, Any]:
+    """With each file's name as it is `found`. What is no name is left for its option to refuse."""
+
+    def each(value: Any) -> Any:
+        return found(value) if isinstance(value, str) and value else value
+
+    named = {name: options[name] for name in ("mask", "keep", "model", "reference", "color_by") if name in options}
+    return options | {name: [*map(each, v)] if isinstance(v, list) else each(v) for name, v in named.items()}
 
 
 def _from_log(log: Any, command: str, replayed: tuple[str, ...]) -> tuple[dict[str, Any], list[str]]:
@@ -80,9 +102,11 @@ def _from_log(log: Any, command: str, replayed: tuple[str, ...]) -> tuple[dict[s
 
     def found(name: str) -> str:
         """A relative path is looked for where the run was, and then here."""
-        there = os.path.join(log.get("directory", ""), name)
+        there = name if name.startswith("{folder}") else os.path.join(log.get("directory", ""), name)
         return there if os.path.exists(there) or ("{stem}" in name and os.path.isdir(os.path.dirname(there))) else name
 
-    options = {name: value for name, value in log["requested"].items() if name in replayed}
-    options |= {name: found(options[name]) for name in ("mask", "keep", "model", "reference") if name in options}
-    return options, [found(item["path"]) for item in log.get("inputs", ()) if item.get("role") == "image"]
+    options = _with_files({name: value for name, value in log["requested"].items() if name in replayed}, found)
+    images = [found(item["path"]) for item in log.get("inputs", ()) if item.get("role") == "image"]
+    if not all(name and "\0" not in name for name in images):
+        raise ValueError("an input has no name")
+    return options, images

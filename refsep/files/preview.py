@@ -20,10 +20,7 @@ class Preview:
         """Values far outside the `scale` do not set the contrast."""
         self.scale = scale
         self.mark, self.plane = mark, mark[0].plane if mark else 0
-        first = mark[0] if mark else None
-        centre = np.add((first.top, first.left), np.array(first.inside.shape) // 2) if first else np.array(shape) // 2
-        size = np.minimum(shape, SIDE)
-        self.box = Box(*np.clip(centre - size // 2, 0, shape - size).tolist(), *size.tolist())
+        self.box = (Box.of_piece(mark[0]) if mark else Box(0, 0, *shape)).widened((SIDE, SIDE), shape)
         self.panels: dict[str, np.ndarray] = {}
 
     def _paste(self, panel: np.ndarray, top: int, left: int, values: np.ndarray) -> None:
@@ -54,9 +51,9 @@ class Preview:
         for piece in self.mark:
             if piece.plane == self.plane:
                 self._paste(inside, piece.top, piece.left, piece.inside)
-        around = np.pad(inside, 2)
-        core = around[:-4, 2:-2] & around[4:, 2:-2] & around[2:-2, :-4] & around[2:-2, 4:]
-        pictures[0][inside & ~core] = (255, 60, 0)
+        # Light within dark, so that one of the two stands out on any colour.
+        pictures[0][_rim(~inside, 1) | _rim(inside, 3)] = 0
+        pictures[0][_rim(inside, 2)] = (255, 220, 0)
         across = 2 if len(pictures) == 4 else min(len(pictures), 3)
         width, height = max(self.box.cols, 90) + _GAP, self.box.rows + _TITLE + _GAP
         sheet = Image.new("RGB", (across * width + _GAP, -(-len(pictures) // across) * height), "white")
@@ -65,6 +62,13 @@ class Preview:
             sheet.paste(Image.fromarray(picture), (x, y + _TITLE))
             ImageDraw.Draw(sheet).text((x, y + 3), title, "black", ImageFont.load_default(14))
         return np.asarray(sheet)
+
+
+def _rim(inside: np.ndarray, width: int) -> np.ndarray:
+    """What lies inside, within so many pixels of an edge. The image's own edge counts for a rim wider than 1."""
+    around, far = np.pad(inside, width, constant_values=width == 1), 2 * width
+    middle = slice(width, -width)
+    return inside & ~(around[:-far, middle] & around[far:, middle] & around[middle, :-far] & around[middle, far:])
 
 
 def _ends(values: np.ndarray) -> tuple[float, float]:

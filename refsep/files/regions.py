@@ -2,6 +2,8 @@
 
 import base64
 import io
+import json
+import os
 import re
 import zipfile
 from collections.abc import Iterator
@@ -12,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from refsep.errors import RefsepError
-from refsep.files import limits, text
+from refsep.files import atomic, limits, text
 from refsep.marks import shapes
 from refsep.marks.pieces import Piece
 
@@ -50,6 +52,20 @@ def read(path: Path, shape: tuple[int, int]) -> list[Region]:
     if not all((abs(part) < 1e12).all() for region in regions for part in region.parts):
         raise RefsepError("a point's coordinate is not a finite number: export it again")
     return regions
+
+
+def write_labelme(path: Path, rings: list[np.ndarray], label: str, image: Path, shape: tuple[int, int]) -> None:
+    """Polygons on an image. The format states that image's size, so they cannot be laid on another by mistake."""
+    drawn = [{"label": label, "points": ring.tolist(), "shape_type": "polygon", "flags": {}} for ring in rings]
+    content: dict[str, Any] = {
+        "version": "5.0.0",
+        "flags": {},
+        "shapes": drawn,
+        "imagePath": os.path.relpath(image, path.parent),
+    }
+    content |= {"imageData": None, "imageHeight": shape[0], "imageWidth": shape[1]}
+    with atomic.replacing(path) as draft:
+        draft.write_text(json.dumps(content) + "\n", encoding="ascii")
 
 
 def _points(values: Any) -> np.ndarray:

@@ -2,11 +2,16 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from refsep.errors import RefsepError
 from refsep.marks import shapes
 from refsep.marks.painted import MAX_LABELS
-from refsep.marks.pieces import Mark, Piece, area
+from refsep.marks.pieces import Mark, Piece, area, by_label
 from refsep.request import Request
+
+TINY = 64
+"""So few pixels hold no more than a period or two of any pattern."""
 
 
 def assembled(from_mask: list[Piece], request: Request, shape: tuple[int, ...], name: str) -> tuple[Mark, list[str]]:
@@ -46,11 +51,45 @@ def to_keep(from_mask: list[Piece], request: Request, shape: tuple[int, ...], na
     size, pieces = (shape[1], shape[2]), list(from_mask)
     if request.keep and not pieces:
         raise RefsepError(f"--keep {name} is empty: paint what must stay in white on black")
-    for box, piece in zip(request.keep_box, shapes.drawn(request.keep_box, (), size), strict=True):
+    for index, piece in enumerate(shapes.drawn(request.keep_box, request.keep_polygon, size)):
         if piece is None:
-            raise _outside(_typed("--keep-box", box), size)
+            boxes = request.keep_box
+            raise _outside(_typed("--keep-box", boxes[index]) if index < len(boxes) else "a --keep-polygon", size)
         pieces.append(replace(piece, plane=request.plane))
     return shapes.united(replace(piece, label="keep") for piece in pieces)
+
+
+def doubts(mark: Mark, request: Request, shape: tuple[int, ...]) -> list[str]:
+    """Warnings of shapes that were likely mistyped, and of a mark too small to show a pattern."""
+    found, size, settings = [], (shape[1], shape[2]), request.settings
+    # Where single pixels or the patches around them are the reference, a few are enough.
+    spectra = settings.patch == (1, 1) or (not settings.patch and shape[3] > 8 and request.command != "separate")
+    needs_area = (
+        not (settings.literal or spectra or request.command in ("nlmeans", "embed")) and size[0] * size[1] > 16 * TINY
+    )
+    for prefix, boxes, polygons in (
+        ("--", request.box, request.polygon),
+        ("--keep-", request.keep_box, request.keep_polygon),
+    ):
+        names = [*(_typed(f"{prefix}box", box) for box in boxes), *[f"a {prefix}polygon"] * len(polygons)]
+        wanted = [*(box[2] * box[3] for box in boxes), *map(_enclosed, polygons)]
+        for name, whole, piece in zip(names, wanted, shapes.drawn(boxes, polygons, size), strict=True):
+            pixels = area((piece,)) if piece else 0
+            if pixels < min(0.5 * whole - 4, size[0] * size[1]):
+                found.append(
+                    f"{name} lies mostly outside the image's {size[1]}x{size[0]} pixels: X is the column, Y the row"
+                    + (", and W,H are a width and a height" if "box" in name else "")
+                )
+            elif needs_area and pixels < TINY and prefix == "--":
+                found.append(f"{name} holds only {pixels} pixel(s): mark at least four periods of the pattern")
+    if needs_area and not found and (least := min(map(area, by_label(mark).values()), default=TINY)) < TINY:
+        found.append(f"the mark has only {least} pixel(s): mark at least four periods of the pattern")
+    return found
+
+
+def _enclosed(corners: tuple[tuple[float, float], ...]) -> float:
+    x, y = np.transpose(corners).astype(float)
+    return float(abs(x @ np.roll(y, 1) - y @ np.roll(x, 1)) / 2)
 
 
 def _typed(flag: str, box: tuple[float, ...]) -> str:

@@ -56,12 +56,16 @@ def line(places: np.ndarray, shape: tuple[int, int]) -> Piece | None:
     return points(np.transpose([np.interp(steps, along, places[:, axis]) for axis in (0, 1)]), shape)
 
 
+def rings(boxes: Iterable[tuple[float, ...]], polygons: Iterable[tuple[tuple[float, float], ...]]) -> list[np.ndarray]:
+    """The corners of each `--box`, and then of each `--polygon`."""
+    return [*(rectangle(x, y, x + width, y + height) for x, y, width, height in boxes), *map(np.array, polygons)]
+
+
 def drawn(
     boxes: Iterable[tuple[float, ...]], polygons: Iterable[tuple[tuple[float, float], ...]], shape: tuple[int, int]
 ) -> list[Piece | None]:
-    """The pieces of `--box` and then `--polygon`, with None for one that holds no pixel of the image."""
-    rings = [rectangle(x, y, x + width, y + height) for x, y, width, height in boxes]
-    return [polygon([ring], shape) for ring in (*rings, *map(np.array, polygons))]
+    """The pieces of those, with None for one that holds no pixel of the image."""
+    return [polygon([ring], shape) for ring in rings(boxes, polygons)]
 
 
 def united(pieces: Iterable[Piece]) -> Mark:

@@ -101,7 +101,7 @@ class Affinity:
             some = Runs(self.patches.values, Offsets.of(starts[part]), Offsets.of(self.patches.offsets))
             weighted_sums(some, Offsets.of(places[part]), bank, table, buffer(bank.size + 6, CHUNK), Rows.of(out))
 
-        parallel(work, spans(len(starts), 256))
+        parallel(work, spans(len(starts), 256), 1)
 
     def _sums_by_blocks(self, filters: np.ndarray, bias: np.ndarray, values: np.ndarray, out: np.ndarray) -> None:
         table = np.ascontiguousarray(values.T, "f4")

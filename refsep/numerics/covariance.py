@@ -7,6 +7,11 @@ from refsep.numerics.filters import box_sums
 from refsep.numerics.patches import Patches
 
 
+def entries(channels: int) -> int:
+    side = 9 + (min(3, channels) if channels > 1 else 0)
+    return side * (side + 1) // 2
+
+
 def covariances(values: np.ndarray, window: tuple[int, int], normalize: bool) -> np.ndarray:
     """The covariance matrix of the 3x3 patches centred in each whole window, as (entries, rows, cols).
 

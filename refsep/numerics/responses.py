@@ -37,7 +37,7 @@ def _directly(patches: Patches, filters: np.ndarray, bias: np.ndarray, consume: 
             products(Runs(patches.values, Offsets.of(patches.starts(y, x + left)), taps), bank, Rows.of(out))
             consume(out[:count], rows, slice(left, left + CHUNK))
 
-    parallel(band, even_spans(patches.rows, max(8, min(128, 16384 // count))))
+    parallel(band, even_spans(patches.rows, max(8, min(128, 16384 // count))), 1)
 
 
 def _by_fourier(patches: Patches, filters: np.ndarray, bias: np.ndarray, consume: Consumer) -> None:
@@ -74,4 +74,4 @@ def _by_fourier(patches: Patches, filters: np.ndarray, bias: np.ndarray, consume
             fourier_kernel.correlate_strip(source, bank, fourier_kernel.transform(n), scratch, Rows.of(out))
             consume(out[:count], rows, slice(left, left + CHUNK))
 
-    parallel(band, even_spans(patches.rows, n - tall + 1))
+    parallel(band, even_spans(patches.rows, n - tall + 1), 1)

@@ -18,6 +18,7 @@ from refsep.request import Request
 CERTAIN = 6.0
 """The least evidence for a pattern that its method is certain of."""
 NO_PATTERN = "the mark holds no pattern, so nothing is removed: mark where it shows best, or add --trust-mark"
+NOTHING_EVIDENT = "no pattern is evident, so nothing is removed: if you see one, mark it, as with `refsep mark`"
 
 
 def of_group(canvas: Canvas, group: Group | None) -> Canvas:
@@ -56,6 +57,12 @@ def learn(request: Request, canvas: Canvas, survey: Survey, mark: Mark, keep: Ma
         present = [part for part in parts if part.present]
         patterns += present or [_only_stuck_lines(parts[0], marked, pieces)]
     return tuple(patterns)
+
+
+def as_nothing(learnt: Learnt[Any]) -> Learnt[Any]:
+    """For `--auto`, where no pattern is evident: the image is left just as it is."""
+    seen = learnt.sighting and replace(learnt.sighting, along_rows=False, along_columns=False)
+    return replace(learnt, present=False, sighting=seen, warnings=(NOTHING_EVIDENT,))
 
 
 def _only_stuck_lines(learnt: Learnt[Any], canvas: Canvas, mark: Mark) -> Learnt[Any]:

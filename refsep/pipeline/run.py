@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from refsep import progress
 from refsep.engine.method import Role
 from refsep.engine.model import Group, Model
 from refsep.engine.tiles import Box, Canvas, Scale, mapped
@@ -14,16 +15,18 @@ from refsep.errors import RefsepError
 from refsep.marks.pieces import Mark, Piece, by_label
 from refsep.methods import method
 from refsep.methods.shared import period
-from refsep.pipeline import applying, grey_scale, learning, screening, verdict
+from refsep.pipeline import applying, auto, grey_scale, learning, screening, verdict
 from refsep.pipeline.applying import Block
 from refsep.pipeline.findings import Tally
 from refsep.pipeline.screening import Screen
-from refsep.pipeline.survey import Survey, surveyed
+from refsep.pipeline.survey import Survey, Surveyor
 from refsep.request import Request
 
 DENOISERS_SIDE = 8
 """The least side of a blank square."""
 BOLD = 0.5
+ADAPTING = 0.2
+"""About the share of a plane's time that is spent on what is its own."""
 
 
 class Run:
@@ -37,8 +40,9 @@ class Run:
         mark: Mark,
         keep: Mark = (),
         saved: Model | None = None,
+        surveyor: Surveyor | None = None,
     ) -> None:
-        """`white` is the largest value of the image's integer type."""
+        """`white` is the largest value of the image's integer type. Runs on one image can share its `surveyor`."""
         self.request, self.tally, self._remarks = request, Tally(), list[str]()
         saved, settings = saved and learning.adjusted(saved, request), request.settings
         if saved and image.channels != saved.channels:
@@ -47,25 +51,27 @@ class Run:
                 "learn one from an image of this kind"
             )
         role = applying.role(saved) if saved else method(request.command).role(settings, image.channels)
-        screen = Screen(image.source, settings.nodata)
-        self._survey = survey = surveyed(replace(image, source=screen), mark, role is not Role.LITERAL)
+        surveyor, evident = surveyor or surveying(image, settings.nodata), True
+        if request.auto:
+            piece, evident = auto.marked(_screened(image, surveyor, surveyor.survey(())))
+            mark, evident = (piece,), evident or settings.trust_mark
+        self.mark = mark
+        self._survey = survey = surveyor.survey(mark, role is not Role.LITERAL)
         scale = Scale(*settings.range) if settings.range else survey.scale()
         if saved and not settings.range:
             scale, self._remarks = grey_scale.transferred(saved, scale, white)
-        canvas = replace(image, source=replace(screen, fences=survey.fences), scale=scale, usual=survey.usual)
+        canvas = replace(_screened(image, surveyor, survey), scale=scale)
         side = saved.flat_side if saved else _flat_side(role, canvas, survey, mark)
         self.canvas = _without_flats(
             canvas, role, side, (saved.patterns[0].settings if saved else settings).stuck_lines
         )
-        self.model = saved or Model(
-            request.command,
-            scale,
-            image.channels,
-            white,
-            learning.learn(request, self.canvas, survey, mark, keep),
-            side,
-        )
-        self._ready = _on_scale(self.model, scale)
+        if not saved:
+            patterns = learning.learn(request, self.canvas, survey, mark, keep)
+            if request.auto and not any(p.present and (evident or p.certain) for p in patterns):
+                self.mark, patterns = (), (learning.as_nothing(patterns[0]),)
+            saved = Model(request.command, scale, image.channels, white, patterns, side)
+        self.model, self._ready = saved, _on_scale(saved, scale)
+        self._plane: tuple[int, Model] | None = None
         self.margin = applying.margin(self._ready)
         self.boxes = self.canvas.boxes(self.margin)
         self.tiles = image.source.shape[0] * len(self.boxes)
@@ -76,11 +82,32 @@ class Run:
         # Planes of one tile are adapted where they are applied, so that they spread as tiles do.
         apart = bool(method(self.model.command).adapt) and len(self.boxes) > 1
         for batch in [[plane] for plane in planes] if apart else [list(planes)]:
-            model = _adapted(self._ready, replace(self.canvas, plane=batch[0])) if apart else self._ready
+            with progress.part(ADAPTING / len(planes) * apart):
+                model = self._adapted(batch[0]) if apart else self._ready
             work = partial(_on_tile, model, self.canvas.alone(), wanted, not apart)
-            for block in mapped(self.canvas.mapper, work, [(plane, box) for plane in batch for box in self.boxes]):
+            places, share = [(plane, box) for plane in batch for box in self.boxes], len(batch) / len(planes)
+            for block in mapped(self.canvas.mapper, work, places, share * (1 - ADAPTING * apart)):
                 self.tally.add(block.tally)
                 yield block
+
+    def block(self, plane: int, box: Box, maps: Collection[str] = ()) -> Block:
+        """The results on any one box, as `blocks` would give them if that were a tile."""
+        with progress.part(0 if self._plane and self._plane[0] == plane else 0.5):
+            model = self._adapted(plane)
+        found = _on_tile(model, self.canvas, frozenset(maps), False, (plane, box))
+        self.tally.add(found.tally)
+        return found
+
+    def adjust(self, request: Request) -> None:
+        """Go on under other values of the options that a model leaves free. The findings start afresh."""
+        self.request, self.tally = request, Tally()
+        self.model, self._ready = (learning.adjusted(model, request) for model in (self.model, self._ready))
+        self._plane = self._plane and (self._plane[0], learning.adjusted(self._plane[1], request))
+
+    def _adapted(self, plane: int) -> Model:
+        if not self._plane or self._plane[0] != plane:
+            self._plane = plane, _adapted(self._ready, replace(self.canvas, plane=plane))
+        return self._plane[1]
 
     def textons(self) -> list[np.ndarray]:
         """Pictures of each label's pattern as it was learnt, (count, channels, rows, cols)."""
@@ -91,6 +118,9 @@ class Run:
     def findings(self) -> dict[str, Any]:
         """What the blocks held. Each measure of `verdict` is that of the worst label."""
         found: dict[str, Any] = self.tally.described()
+        if self.request.auto:
+            boxes = (Box.of_piece(piece) for piece in self.mark)
+            found["mark"] = next(([box.left, box.top, box.cols, box.rows] for box in boxes), None)
         if describe := method(self.model.command).described:
             for learnt in self.model.patterns:
                 for name, entries in describe(learnt).items():
@@ -115,6 +145,17 @@ class Run:
         if applying.role(self.model) is not Role.SUBTRACTS:
             return {}
         return {label: verdict.of(parts, self.tally.glimpses.get(label)) for label, parts in self.model.labels.items()}
+
+
+def surveying(image: Canvas, nodata: tuple[float, ...]) -> Surveyor:
+    return Surveyor(replace(image, source=Screen(image.source, nodata)))
+
+
+def _screened(image: Canvas, surveyor: Surveyor, survey: Survey) -> Canvas:
+    """On its own grey scale, and without its fills and wild values."""
+    assert isinstance(surveyor.source, Screen)
+    source = replace(surveyor.source, fences=survey.fences)
+    return replace(image, source=source, scale=survey.scale(), usual=survey.usual)
 
 
 def _typed(value: float) -> str:
@@ -177,7 +218,9 @@ def _on_tile(model: Model, canvas: Canvas, maps: frozenset[str], adapting: bool,
     assert isinstance(canvas.source, Screen)
     # Each tile has a screen of its own, so that what it read goes when it is done.
     canvas = replace(canvas, plane=place[0], source=replace(canvas.source))
-    model = _adapted(model, canvas) if adapting else model
+    if adapting and method(model.command).adapt:
+        with progress.part(ADAPTING):
+            model = _adapted(model, canvas)
     block, describe = applying.block(model, canvas, place[1], maps), method(model.command).plane_facts
     if describe and (facts := describe(model.patterns[0])):
         block.tally.planes[place[0]] = facts

@@ -6,8 +6,10 @@ count, as a fill is flat. A value is wild if it lies beyond the body by `FENCE` 
 
 import math
 from collections import Counter
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -45,33 +47,54 @@ class Survey:
         return Scale(float(np.nanmin(low)), float(np.nanmax(high)))
 
 
-def surveyed(canvas: Canvas, mark: Mark, fencing: bool) -> Survey:
-    """One pass over every plane, and two more if some values look wild. It does not depend on `--tile`."""
-    source = canvas.source
-    places = [(plane, box) for plane in range(source.shape[0]) for box in Canvas(source, 0, canvas.scale).boxes()]
-    size = max(SAMPLE // len(places) // (1 + canvas.channels // 16), 16)
-    ends, values, flat = zip(*mapped(canvas.mapper, partial(_glance, source, size), places), strict=True)
-    extremes, samples = _hull(*ends), list(zip(np.concatenate(values).T, np.concatenate(flat).T, strict=True))
-    if np.isnan(extremes).all():
-        raise RefsepError("it holds no data: every pixel is NaN or no-data")
-    usual = np.array([quantiles(v[~flat] if (~flat).any() else v, 0.5)[0] for v, flat in samples])
+class Surveyor:
+    """One pass over every plane, and two more if some values look wild. It does not depend on `--tile`.
 
-    def fences(areas: np.ndarray) -> np.ndarray | None:
-        found = np.transpose([_fences(*sample, held) for sample, held in zip(samples, areas.T, strict=True)])
+    Only the fences depend on the mark, so the passes serve any number of marks.
+    """
+
+    def __init__(self, canvas: Canvas) -> None:
+        self.source = source = canvas.source
+        self._mapper = canvas.mapper
+        boxes = Canvas(source, 0, canvas.scale).boxes()
+        self._places = [(plane, box) for plane in range(source.shape[0]) for box in boxes]
+        size = max(SAMPLE // len(self._places) // (1 + canvas.channels // 16), 16)
+        ends, values, flat = zip(*self._everywhere(partial(_glance, source, size)), strict=True)
+        self._extremes = _hull(*ends)
+        if np.isnan(self._extremes).all():
+            raise RefsepError("it holds no data: every pixel is NaN or no-data")
+        self._samples = list(zip(np.concatenate(values).T, np.concatenate(flat).T, strict=True))
+        self._usual = np.array([quantiles(v[~flat] if (~flat).any() else v, 0.5)[0] for v, flat in self._samples])
+        self._fenced: dict[bytes, Survey] = {}
+
+    def survey(self, mark: Mark, fencing: bool = True) -> Survey:
+        plain = Survey(self._extremes, self._usual)
+        if not fencing or self._fences(self._extremes * np.nan) is None:
+            return plain
+        if (found := self._fences(_hull(self._areas, *_marked(self.source, mark)))) is None:
+            return plain
+        if found.tobytes() not in self._fenced:
+            ends, counts = zip(*self._everywhere(partial(_within, self.source, found)), strict=True)
+            fills = {value: count for value, count in sum(counts, Counter[float]()).most_common(3) if count >= FILL}
+            usual = np.where(np.isnan(_hull(*ends)[0]), np.nan, self._usual)
+            self._fenced[found.tobytes()] = Survey(_hull(*ends), usual, found, fills)
+        return self._fenced[found.tobytes()]
+
+    def _everywhere(self, work: Callable[[Place], Any]) -> Iterator[Any]:
+        return mapped(self._mapper, work, self._places, 0.15)
+
+    @cached_property
+    def _areas(self) -> np.ndarray:
+        return _hull(*self._everywhere(partial(_areas, self.source)))
+
+    def _fences(self, areas: np.ndarray) -> np.ndarray | None:
+        extremes = self._extremes
+        found = np.transpose([_fences(*sample, held) for sample, held in zip(self._samples, areas.T, strict=True)])
         if (constant := extremes[0] == extremes[1]).any() and (varied := extremes[0] < extremes[1]).any():
             # A band of one value has no picture of its own to be judged by.
             low, high = np.fmax(found[0], extremes[0])[varied].min(), np.fmin(found[1], extremes[1])[varied].max()
             found[:, constant] = [[low - CONSTANT * (high - low)], [high + CONSTANT * (high - low)]]
         return found if (extremes[0] < found[0]).any() or (extremes[1] > found[1]).any() else None
-
-    if not fencing or fences(extremes * np.nan) is None:
-        return Survey(extremes, usual)
-    found = fences(_hull(*mapped(canvas.mapper, partial(_areas, source), places), *_marked(source, mark)))
-    if found is None:
-        return Survey(extremes, usual)
-    ends, counts = zip(*mapped(canvas.mapper, partial(_within, source, found), places), strict=True)
-    fills = {value: count for value, count in sum(counts, Counter[float]()).most_common(3) if count >= FILL}
-    return Survey(_hull(*ends), np.where(np.isnan(_hull(*ends)[0]), np.nan, usual), found, fills)
 
 
 def _hull(*ends: np.ndarray) -> np.ndarray:

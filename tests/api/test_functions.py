@@ -16,9 +16,9 @@ from support import ROOT, box_mask, striped
 import refsep
 from refsep.api import embedding
 from refsep.cli import main
-from refsep.options import OPTIONS, Choice, switch
+from refsep.options import COMMANDS, OPTIONS, Choice, switch
 
-FOR_FILES = {"images", "output", "format", "float", "skip_existing", "scheduler", "color_by", "column"}
+FOR_FILES = {"images", "recursive", "output", "format", "float", "skip_existing", "scheduler", "color_by", "column"}
 FOR_THE_SHELL = {"config", "quiet", "verbose"}
 
 
@@ -27,7 +27,7 @@ def keywords(name):
     return {parameter.name: parameter for parameter in parameters}
 
 
-@pytest.mark.parametrize("name", main.commands)
+@pytest.mark.parametrize("name", COMMANDS)
 def test_signatures_and_flags_are_in_step(name):
     flags = {parameter.name for parameter in main.commands[name].params} - FOR_FILES - FOR_THE_SHELL
     assert set(keywords(name)) == flags
@@ -48,7 +48,7 @@ def test_the_overloads_of_embed_have_its_keywords():
     assert named == embedding.Options.__annotations__
 
 
-@pytest.mark.parametrize("name", [*main.commands, "ReferenceEmbedding"])
+@pytest.mark.parametrize("name", [*COMMANDS, "ReferenceEmbedding"])
 def test_a_docstring_describes_every_parameter_and_no_other(name):
     function = getattr(refsep, name)
     section = re.search(r"(?s)Parameters\n-+\n(.*?)\n\n", inspect.getdoc(function))[1]
@@ -56,7 +56,7 @@ def test_a_docstring_describes_every_parameter_and_no_other(name):
     assert sorted(described) == sorted(inspect.signature(function).parameters)
 
 
-@pytest.mark.parametrize("name", [*main.commands, "Model", "ReferenceEmbedding"])
+@pytest.mark.parametrize("name", [*COMMANDS, "Model", "ReferenceEmbedding"])
 def test_a_docstrings_example_gives_what_it_shows(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     example = doctest.DocTestParser().get_doctest(getattr(refsep, name).__doc__, {}, name, None, 0)

@@ -1,3 +1,5 @@
+import gc
+import itertools
 import os
 import signal
 import socket
@@ -10,12 +12,14 @@ import pytest
 from distributed import Client, LocalCluster, get_task_stream
 from support import BOX, box_mask, command, log, part, saved, striped
 
+from refsep.batch import cluster
+
 
 @pytest.fixture(scope="module")
 def client():
     with (
-        LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster,
-        Client(cluster) as client,
+        LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as local,
+        Client(local) as client,
     ):
         yield client
 
@@ -63,3 +67,23 @@ def test_an_unreachable_scheduler_gets_a_clear_line(refusal, monkeypatch):
         unused.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"
         assert refusal(f"nlmeans {saved('a.png', striped())} --scheduler {address}", address, "dask scheduler") == 1
+
+
+@pytest.mark.parametrize("lost", ["scheduler", "worker"])
+@pytest.mark.parametrize("inputs", ["in", "in/0.npy --tile 16"])
+def test_a_run_ends_with_one_line_when_the_cluster_goes(cli, monkeypatch, lost, inputs):
+    for k in range(20):
+        saved(f"in/{k}.npy", striped(seed=k))
+    monkeypatch.setattr(cluster, "GRACE", 1), monkeypatch.setattr(cluster, "PATIENCE", 2)
+    result, calls = cluster.Cluster.result, itertools.count()
+    options = {"processes": False, "protocol": "tcp", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=1, threads_per_worker=1, **options) as own:
+
+        def interrupted(self, future):
+            if next(calls) == 1:
+                own.close() if lost == "scheduler" else own.scale(0)
+            return result(self, future)
+
+        monkeypatch.setattr(cluster.Cluster, "result", interrupted)
+        assert cli(f"smooth {inputs} --scheduler {own.scheduler_address}", check=False).refused(lost) == 1
+    gc.collect()

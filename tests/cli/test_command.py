@@ -12,6 +12,7 @@ import pytest
 from support import BOX, ROOT, box_mask, process, saved, striped
 
 from refsep.cli import main
+from refsep.options import COMMANDS
 
 
 @pytest.mark.parametrize(
@@ -61,7 +62,7 @@ def test_verbose_adds_the_traceback(cli):
     assert "Traceback" in cli("-v nlmeans missing.png", check=False).said
 
 
-@pytest.mark.parametrize("name", main.commands)
+@pytest.mark.parametrize("name", COMMANDS)
 def test_the_examples_in_the_help_run(cli, name):
     for sample in (ROOT / "sample_data").glob("*.*"):
         shutil.copy(sample, ".")

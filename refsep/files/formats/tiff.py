@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import tifffile
 
+from refsep import threads
 from refsep.engine.axes import Axes
 from refsep.errors import RefsepError
 from refsep.files import limits
@@ -48,7 +49,11 @@ def read(path: Path, axes: str | None) -> Picture:
         array = _on_disk(path, series) if as_stored and not stacked else None
         if array is None:
             limits.require_memory(series.nbytes * (1 + stacked * len(others)) * (4 if photometric == _PALETTE else 1))
-            array = np.stack([part.asarray() for part in (series, *others)]) if stacked else series.asarray()
+            array = (
+                np.stack([part.asarray(maxworkers=threads.count()) for part in (series, *others)])
+                if stacked
+                else series.asarray(maxworkers=threads.count())
+            )
             array, metadata["axes"] = _as_shown(array, "Q" * stacked + series.axes, photometric, key)
             array = upright(array, orientation, metadata["axes"].index("Y"))
         picture = Picture(path, "tif", array, _axes(metadata, array.shape), metadata=metadata, warnings=warnings)

@@ -128,7 +128,7 @@ def _sampled(means: Means, tile: Tile) -> np.ndarray:
         kept = np.maximum(1 - 0.55 * allowance / (missed + TINY), 0)
         return level + found + kept * (columns - found), np.ones((1, columns.shape[1]), "f4")
 
-    return overlap.overlapped(tile, overlap.Layout(settings.patch, 0), estimate, 1)[0]
+    return overlap.overlapped(tile, overlap.Layout(settings.patch, 0, dense=True), estimate, 1)[0]
 
 
 METHOD = planning.denoiser(checked, planned, margin)

@@ -48,7 +48,7 @@ def steered(tile: Tile, search: Search, across: float, calm: float) -> np.ndarra
         diffuse(image[first], block, stencils, tensor, Rows(scratch, width), sums[first])
         out[:, y, x] = sums[:, top : top + rows, left : left + cols]
 
-    parallel(work, itertools.product(even_spans(out.shape[1], 128), even_spans(out.shape[2], 124)))
+    parallel(work, itertools.product(even_spans(out.shape[1], 128), even_spans(out.shape[2], 124)), 1)
     return out
 
 

@@ -72,5 +72,5 @@ def averaged(tile: Tile, search: Search) -> np.ndarray:
         for lane, (y, x) in enumerate(places[group]):
             out[:, y, x] = means[:, : y.stop - y.start, : x.stop - x.start, lane]
 
-    parallel(work, spans(len(places), LANES))
+    parallel(work, spans(len(places), LANES), 1)
     return out

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from refsep.engine import soundness
 from refsep.engine.model import Coverage, Learnt
 from refsep.engine.tiles import Scale
 from refsep.errors import RefsepError, UsageError
@@ -35,6 +36,29 @@ class SetGraph:
     eigenvalues: list[float]
     eigenfunctions_kept: list[int]
     """Which they are, counting the constant one as 0."""
+
+    def check(self, settings: Settings, channels: int) -> None:
+        view, kernel = self.view, self.kernel
+        if (
+            len(view.shape) != 3
+            or view.shape[2] < 1
+            or min(view.shape[:2]) < (4 if settings.features == "covariance" else 1)
+        ):
+            raise ValueError(f"'shape' is {view.shape}")
+        soundness.within(0, max(view.shape), blur=view.blur)
+        soundness.within(
+            1e-30, np.inf, epsilon=settings.epsilon, local_scale=kernel.local_scale, same=kernel.same, far=kernel.far
+        )
+        length = view.length(settings)
+        if view.projection is not None:
+            soundness.sized("projection", view.projection, length, None)
+            length = view.projection.shape[1]
+        soundness.sized("reference", kernel.reference, None, length, most=1e15)
+        soundness.within(1, references=(count := len(kernel.reference)), eigenvalues=len(self.eigenvalues))
+        soundness.sized("scales", kernel.scales, count)
+        soundness.sized("log_degrees", self.log_degrees, count)
+        soundness.sized("extension", self.extension, count, len(self.eigenvalues))
+        soundness.sized("phi", self.phi, None, len(self.eigenvalues))
 
 
 def sampled(count: int, settings: Settings) -> np.ndarray:

@@ -9,7 +9,7 @@ import numpy as np
 from refsep.engine.tiles import Scale
 from refsep.errors import RefsepError
 from refsep.methods.shared.reference_set import MAX_VALUES
-from refsep.numerics.covariance import covariances
+from refsep.numerics.covariance import covariances, entries
 from refsep.numerics.filters import gaussian
 from refsep.options import Settings
 
@@ -44,10 +44,18 @@ class View:
         view = cls(shape, 0.0 if settings.literal or min(shape[:2]) < 12 else min(shape[:2]) / 25)
         if not settings.project:
             return view
-        size = view.points(settings, Scale(0, 1), np.zeros((1, *shape))).shape[1]
+        size = view.length(settings)
         require_room(size * settings.project)
         projection = np.random.default_rng(settings.seed).standard_normal((size, settings.project), "f4")
         return replace(view, projection=projection / np.float32(settings.project**0.5))
+
+    def length(self, settings: Settings) -> int:
+        """Of a point, before any projection."""
+        rows, cols, channels = self.shape
+        if settings.features == "covariance":
+            return entries(channels)
+        step = max(1, int(self.blur))
+        return channels * -(-rows // step) * -(-cols // step)
 
     def points(self, settings: Settings, scale: Scale, batch: np.ndarray) -> np.ndarray:
         """One a row. No-data takes the mean of its image."""

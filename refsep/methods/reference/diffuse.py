@@ -28,6 +28,9 @@ class Projection:
     coefficients: np.ndarray | None = field(default=None, metadata=TRANSIENT)
     """(eigenfunctions, values): each plane has its own."""
 
+    def check(self, settings: Settings, channels: int) -> None:
+        self.graph.check(settings, channels)
+
 
 def learn(canvas: Canvas, mark: Mark, settings: Settings) -> Learnt[Projection]:
     learnt = image_graph.learn(canvas, mark, settings)

@@ -11,6 +11,7 @@ from functools import partial
 
 import numpy as np
 
+from refsep.engine import soundness
 from refsep.engine.model import Learnt
 from refsep.engine.tiles import Canvas, Tile
 from refsep.errors import UsageError
@@ -37,6 +38,12 @@ class Graph:
     log_degrees: np.ndarray
     """log d1."""
     eigenvalues: list[float]
+
+    def check(self, settings: Settings, channels: int) -> None:
+        count = self.kernel.check(settings, channels)
+        soundness.sized("extension", self.extension, count, None, kind="f4")
+        soundness.sized("log_degrees", self.log_degrees, count)
+        soundness.within(1, eigenfunctions=self.extension.shape[1])
 
     def on_columns(self, settings: Settings, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """ψ, the presence, which takes the place of d in equation 14, and log Z, for one patch a column."""

@@ -10,6 +10,7 @@ from functools import partial
 
 import numpy as np
 
+from refsep.engine import soundness
 from refsep.engine.method import Role
 from refsep.engine.model import Coverage, Estimate
 from refsep.engine.tiles import Canvas, Tile
@@ -18,6 +19,7 @@ from refsep.marks.pieces import Mark, area, largest
 from refsep.methods.reference import blend, features
 from refsep.methods.shared import overlap, period, taming
 from refsep.methods.shared.reference_set import Reference, collect
+from refsep.numerics.covariance import entries
 from refsep.numerics.patches import dots
 from refsep.options import MAX_PATCH, Settings
 
@@ -158,6 +160,21 @@ def by_patch(
     assert look.energy is not None and look.half is not None
     fading = blend.Fading(look.energy, look.half, settings.delta or 0)
     return blend.blend(tile, layout(settings, look), estimator, fading, bool(maps))
+
+
+def samples(settings: Settings, look: Look, channels: int) -> int:
+    """The length of a point in the kernel's space, once the settings and the look are found to be sound."""
+    if settings.patch is None or settings.epsilon is None:
+        raise ValueError("it lacks 'patch' or 'epsilon'")
+    soundness.any_within(1e-20, period=look.period, bold=look.bold, spike=look.spike, roughness=look.roughness)
+    (soundness.within if oscillates(settings) else soundness.any_within)(0, 1e4, sketch=look.sketch)
+    if blended(settings):
+        soundness.within(1e-20, energy=look.energy)
+        soundness.within(1e-3, 1, half=look.half)
+        return channels * math.prod(layout(settings, look).shape)
+    if settings.features == "covariance":
+        return entries(channels)
+    return channels * math.prod(settings.patch)
 
 
 def pictures(settings: Settings, look: Look, points: np.ndarray) -> np.ndarray:

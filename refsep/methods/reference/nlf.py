@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from refsep.engine import soundness
 from refsep.engine.method import Method, one_by_one
 from refsep.engine.model import Estimate, Learnt
 from refsep.engine.tiles import Canvas, Tile
@@ -26,6 +27,15 @@ class MarkedPatches:
     values: np.ndarray
     """(references, channels): the marked pixels themselves."""
     look: modes.Look
+
+    def check(self, settings: Settings, channels: int) -> int:
+        """Gives the number of references."""
+        soundness.sized(
+            "reference", self.reference, None, modes.samples(settings, self.look, channels), kind="f4", most=1e15
+        )
+        soundness.sized("values", self.values, len(self.reference), channels, kind="f4")
+        soundness.within(1, references=len(self.reference))
+        return len(self.reference)
 
 
 def learn(canvas: Canvas, mark: Mark, settings: Settings) -> Learnt[MarkedPatches]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from refsep.engine import soundness
 from refsep.engine.method import Method, Role, one_by_one
 from refsep.engine.model import Estimate, Learnt
 from refsep.engine.tiles import Canvas, Tile
@@ -20,6 +21,12 @@ class Coordinates:
     graph: image_graph.Graph
     delta: float
     """The threshold behind the map of support. It is no option of `embed`, so the settings do not keep it."""
+
+    def check(self, settings: Settings, channels: int) -> None:
+        if not isinstance(self.graph.kernel, MarkedPatches):
+            raise ValueError("it lacks 'reference'")
+        self.graph.check(settings, channels)
+        soundness.within(0, np.inf, delta=self.delta)
 
 
 def learn(canvas: Canvas, mark: Mark, settings: Settings) -> Learnt[Coordinates]:

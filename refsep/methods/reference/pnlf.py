@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from refsep.engine import soundness
 from refsep.engine.method import Method, one_by_one
 from refsep.engine.model import Estimate, Learnt
 from refsep.engine.tiles import Canvas, Tile
@@ -28,6 +29,18 @@ class MarkedTextons:
     look: modes.Look
     salience: np.ndarray | None = None
     """(clusters, components), for blending: how much each component has to outweigh noise with."""
+
+    def check(self, settings: Settings, channels: int) -> int:
+        """Gives the number of textons."""
+        found, samples = self.clusters, modes.samples(settings, self.look, channels)
+        soundness.sized("means", found.means, self.textons, samples, kind="f4", most=1e15)
+        soundness.sized("variances", found.variances, self.textons, None, kind="f4")
+        soundness.sized("bases", found.bases, *found.variances.shape, samples, kind="f4", most=2)
+        soundness.within(1, textons=self.textons)
+        soundness.within(0, np.inf, eta=settings.eta)
+        if modes.blended(settings):
+            soundness.sized("salience", self.salience, *found.variances.shape, kind="f4")
+        return self.textons
 
 
 def learn(canvas: Canvas, mark: Mark, settings: Settings) -> Learnt[MarkedTextons]:

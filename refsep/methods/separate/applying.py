@@ -140,7 +140,7 @@ def _separated(shown: Shown, patterns: list[Learnt[Marked]], group: int) -> np.n
                     part = sparing.spared(part, learnt.state.kept[group], corner)
                 out[index][grid] = part
 
-    parallel(on_grid, np.ndindex(spacing, spacing))
+    parallel(on_grid, np.ndindex(spacing, spacing), len(values) / len(shown.tile.values))
     return out
 
 

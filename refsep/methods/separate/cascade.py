@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from refsep import threads
+from refsep import progress, threads
 from refsep.methods.separate import cues, network, stage_kernel
 from refsep.methods.separate.schedule import STEPS, Step, overhang
 from refsep.methods.separate.signature import Signature
@@ -105,7 +105,7 @@ def extracted(
     def run(bands: list[Band], images: list[np.ndarray], stage: Stage) -> list[np.ndarray]:
         return threads.parallel(lambda band: stage_kernel.corrections(split.frame.windows(band, images), stage), bands)
 
-    for index, step in enumerate(STEPS):
+    for index, step in enumerate(progress.each(STEPS)):
         bands = split.frame.bands(step.size, overhang(index, origin), parts)
         for which, plan in enumerate(plans):
             split.correct(which, bands, run(bands, split.seen(step, which, plan.contrast), plan.stages[index]))

@@ -121,6 +121,6 @@ def extracted(
             found = cascade.extracted(detail[:, *place], known[place], wider[:2], [cell.plan], bridged[place])
         return box, found[..., *box.within(wider)] * cell.weights[box.within(cell.box)]
 
-    for box, part in threads.parallel(separated, chosen):
+    for box, part in threads.parallel(separated, chosen, 1):
         out[..., *box.within(held)] += part
     return out

@@ -4,12 +4,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from refsep.engine import soundness
 from refsep.engine.flattening import TRANSIENT
 from refsep.methods.separate import tracking
 from refsep.methods.separate.far import discovery
 from refsep.methods.separate.far.surface import Layer
-from refsep.methods.separate.signature import Signature
+from refsep.methods.separate.signature import SIDE, SIZES, Signature
 from refsep.methods.shared.taming import Limits
+from refsep.options import Settings
+from refsep.threads import even_spans
 
 MOST_CHANNELS = 4
 """That share their gains. A cube's bands go in groups of this many."""
@@ -45,3 +48,25 @@ class Marked:
     @property
     def cascades(self) -> bool:
         return self.far is None or not self.far.sufficient
+
+    def check(self, settings: Settings, channels: int) -> None:
+        found, groups, half = self.signatures, len(even_spans(channels, MOST_CHANNELS)), (SIDE // 2 + 1, SIDE)
+        spectra = {"calm": found.calm, "plain": found.plain} | ({} if self.kept is None else {"kept": self.kept})
+        for name, logs in spectra.items():
+            soundness.sized(name, logs, groups, len(SIZES), *half, most=120)
+        soundness.sized("context", found.context, groups, *half, most=120)
+        soundness.sized("area", found.area, groups)
+        soundness.sized("patterned", self.patterned, groups, kind="b")
+        soundness.within(0, area=float(found.area.min()), contrast=self.contrast)
+        soundness.within(1, 1000, spacing=self.spacing)
+        if self.limits:
+            soundness.within(1e-20, 1e15, bold=self.limits.bold, roughness=self.limits.roughness)
+        if self.hues is not None:
+            soundness.sized("hues", self.hues, channels + 1, channels)
+        if self.lift is not None:
+            soundness.sized("lift", self.lift, channels, channels, most=1e6)
+        if self.template is not None:
+            soundness.sized("template", self.template, tracking.TURNS, tracking.RADII, most=1e15)
+            soundness.any_within(0, marked_contrast=self.marked_contrast)
+        if self.far:
+            self.far.check()

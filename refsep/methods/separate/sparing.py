@@ -5,13 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from refsep.methods.separate.refiltering import refiltered
-from refsep.methods.separate.signature import SIZES, Signature, emphasis, frequencies, smoothed
+from refsep.methods.separate.signature import SIZES, Signature, emphasis, frequencies, ring_levels, smoothed
 
 SIDE = 64
 FLOOR = 0.002
 """No bin of the mark's spectrum is lowered below this share of itself."""
 LEFT = 0.25
 """If less than this share of the pattern would be left, the sample holds the pattern too."""
+FAINT = 1 / 8
+"""So does one with more than this share of the mark's power at the peaks that would be left."""
 NOISY = 0.6
 """Noise drowns the pattern if it has this share of the mark's energy. The cascade was not fitted on so much."""
 
@@ -23,9 +25,15 @@ def apart(marked: Signature, sample: Signature) -> tuple[Signature, np.ndarray, 
     """
     calm = _less(marked.calm, sample.calm)
     before, after = (float((np.exp2(logs[3].astype("f8")) ** 1.5 * emphasis()).sum()) for logs in (marked.calm, calm))
-    if after > LEFT**1.5 * before:
+    if after > LEFT**1.5 * before and _at_peaks(sample.calm[2] - marked.calm[2], calm[2]) < np.log2(FAINT):
         return replace(marked, calm=calm, plain=_less(marked.plain, sample.calm)), sample.calm, True
     return marked, _less(sample.calm, marked.calm), False
+
+
+def _at_peaks(values: np.ndarray, logs: np.ndarray) -> float:
+    """Their mean over the peaks of a log spectrum, or minus infinity if it has none."""
+    weights = np.exp2(1.5 * (logs - logs.max()).astype("f8")) * emphasis() * (logs - ring_levels(logs)[2] > 2)
+    return float(np.average(values, weights=weights)) if weights.any() else -np.inf
 
 
 def _less(logs: np.ndarray, other: np.ndarray) -> np.ndarray:

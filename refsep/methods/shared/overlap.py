@@ -32,10 +32,12 @@ class Layout:
     """Detail is cut off at this size, so that a star outweighs nothing."""
     limits: taming.Limits | None = None
     """What is beyond these has no vote in the sketch, and no detail."""
+    dense: bool = False
+    """Every pixel of a patch is a sample, however large it is."""
 
     @property
     def spacing(self) -> int:
-        return max(1, -(-(max(self.patch) // 2) // MAX_RADIUS))
+        return 1 if self.dense else max(1, -(-(max(self.patch) // 2) // MAX_RADIUS))
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -111,7 +113,7 @@ def overlapped(tile: Tile, layout: Layout, estimator: Estimator, rows: int) -> t
     # Estimates overlap, so they are made side by side but added in order.
     blocks = spans(len(starts), 256)
     for batch in spans(len(blocks), 16):
-        for block, estimates in zip(blocks[batch], parallel(weighted, blocks[batch]), strict=True):
+        for block, estimates in zip(blocks[batch], parallel(weighted, blocks[batch], 16 / len(blocks)), strict=True):
             total.add(starts[block], estimates)
     spread = buffer(rows, patches.rows, patches.cols)
     spread[:, ys[:, None], xs] = fields.reshape(rows, len(ys), len(xs))

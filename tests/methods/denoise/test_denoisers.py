@@ -3,7 +3,7 @@ import oracles
 import pytest
 from scipy import ndimage
 from skimage import data, restoration
-from support import striped
+from support import box_mask, striped
 
 import refsep
 from refsep.engine.axes import ArraySource, Axes
@@ -120,3 +120,9 @@ def test_blended_weights_are_sums_over_the_patches_that_share_a_pixel():
 def test_a_cube_falls_back_to_isotropic():
     with pytest.warns(refsep.RefsepWarning, match="isotropic is used"):
         assert refsep.smooth(striped(channels=20), axes="YXC").parameters["method"] == "isotropic"
+
+
+def test_a_mask_goes_with_a_wide_patch():
+    image = striped(70, 80)
+    result = refsep.nlmeans(image, box_mask(image.shape, width=12, height=12), patch=51)
+    assert np.corrcoef(result.pattern.ravel(), image.ravel())[0, 1] > 0.9

@@ -100,8 +100,9 @@ def test_what_must_stay_is_spared_by_box_mask_model_and_log(cli):
     assert log("a", "again")["requested"]["keep_box"] == [[95, 112, 60, 45]]
 
 
-def test_a_sample_that_holds_the_pattern_too_is_warned_of_and_does_not_stop_it():
-    image = picture() + 0.05 * wave()
+@pytest.mark.parametrize("there", [1, 0.5])
+def test_a_sample_that_holds_the_pattern_too_is_warned_of_and_does_not_stop_it(there):
+    image = picture() + 0.05 * wave() * (1 - (1 - there) * blur(1.0 * (Y > 90), 6))
     with pytest.warns(refsep.RefsepWarning, match="holds the marked pattern too"):
         out = cleaned("separate", image, keep_box=(95, 100, 55, 55))[1]
     assert left(image, picture(), out) < 0.3

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from refsep import threads
+from refsep.engine import soundness
 from refsep.engine.tiles import Box, Canvas
 from refsep.marks import recurring
 from refsep.marks.pieces import Piece
@@ -43,6 +44,14 @@ class Far:
     """They are all of the pattern, so the cascade has nothing to do."""
     boldest: float
     """As `lines.estimated` takes it."""
+
+    def check(self) -> None:
+        soundness.sized("courses", self.courses, None, 5, most=1e7)
+        soundness.sized("frequencies", self.frequencies, None, 2, most=1)
+        soundness.within(1, 2 + waves.MOST, **{"courses and frequencies": len(self.courses) + len(self.frequencies)})
+        soundness.within(0, 0.1, spread=float(abs(self.courses[:, 3]).max(initial=0)))
+        soundness.within(1e-7, 1, frequency=float(abs(self.frequencies).max(1).min(initial=1)))
+        soundness.within(0, 1e15, boldest=self.boldest)
 
     def estimated(self, surface: Surface) -> tuple[Layer, ...]:
         for row in self.courses:

@@ -67,7 +67,7 @@ class Surface:
         if self.held:
             return iter([work(self.held)])
         alone = replace(self, canvas=self.canvas.alone())
-        return mapped(self.canvas.mapper, partial(_on_piece, alone, work), self.canvas.boxes())
+        return mapped(self.canvas.mapper, partial(_on_piece, alone, work), self.canvas.boxes(), 0.3)
 
     def _read(self, box: Box) -> Patch:
         tile = self.canvas.tile(box, (MARGIN + (logarithm.REACH if self.mixing == "multiply" else 0),) * 2)

@@ -1,0 +1,58 @@
+import os
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import click
+
+from refsep.cli.flags import as_flag
+from refsep.errors import RefsepError, UsageError
+from refsep.options import OPTIONS
+from refsep.request import RUN_OPTIONS
+
+_DECLARED = {name: (RUN_OPTIONS | OPTIONS)[name] for name in ("output", "axes", "nodata", "threads")}
+
+
+@click.command(
+    "mark",
+    short_help="Draw a mark in the browser, and see its result.",
+    params=[as_flag("separate", name, option) for name, option in _DECLARED.items()],
+)
+@click.argument("image", type=click.Path(readable=False, path_type=Path))
+@click.option("--port", type=click.IntRange(0, 65535), default=0, metavar="N", help="By default, any free one.")
+@click.option("--no-browser", is_flag=True, help="Only print the address.")
+def command(image: Path, port: int, no_browser: bool, **flags: Any) -> None:
+    """Draw a mark in the browser, see its result, and copy the command that repeats it.
+
+    \b
+    Examples:
+      refsep mark weave.png
+      refsep mark weave.png --port 8765 --no-browser -o clean
+    """
+    with suppress(KeyboardInterrupt):
+        from refsep.batch.outcome import explained
+        from refsep.page.server import Server
+        from refsep.page.session import Session
+
+        try:
+            session = Session(image, {name: value for name, value in flags.items() if value not in (None, ())})
+        except UsageError:
+            raise
+        except (RefsepError, MemoryError) as error:
+            raise RefsepError(f"{image}: {explained(error)}") from error
+        server = Server(session, port)
+        click.echo(server.address)
+        click.echo("refsep: the page is at that address, which is its only key; Ctrl-C ends it", err=True)
+        if not no_browser:
+            _show(server.address)
+        server.serving()
+
+
+def _show(address: str) -> None:
+    """With no desktop, a browser for the terminal would be chosen. Some do not return until they are closed."""
+    import threading
+    import webbrowser
+
+    if sys.platform in ("darwin", "win32") or {"DISPLAY", "WAYLAND_DISPLAY", "BROWSER"} & set(os.environ):
+        threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()

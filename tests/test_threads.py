@@ -1,0 +1,61 @@
+"""The bound on threads, and progress."""
+
+import threading
+import time
+
+import numpy as np
+import pytest
+from support import MARK, picture, wave
+
+import refsep
+from refsep import progress, threads
+
+
+@pytest.mark.parametrize("limit", [1, 2, 3, 5])
+def test_nested_work_uses_the_limit_and_never_more(limit):
+    lock, working, seen = threading.Lock(), set(), []
+
+    def work(item):
+        with lock:
+            working.add(threading.get_ident())
+            seen.append(len(working))
+        time.sleep(0.004)
+        with lock:
+            working.remove(threading.get_ident())
+        return item
+
+    def image(index):
+        with threads.limited(limit):
+            return [
+                work(sum(tile)) for tile in threads.overlapped(lambda _: threads.parallel(work, range(8)), range(4))
+            ]
+
+    with threads.limited(limit):
+        assert [work(each) for each in threads.overlapped(image, range(3))] == [[28] * 4] * 3
+    assert max(seen) == limit
+
+
+def test_an_error_leaves_no_helper_at_work_and_no_seat_taken():
+    done, together = [], threading.Barrier(3, timeout=60)
+
+    def work(item):
+        together.wait()
+        if not item:
+            raise ValueError
+        time.sleep(0.05)
+        done.append(item)
+
+    with threads.limited(3):
+        for count in (2, 4):
+            with pytest.raises(ValueError):
+                threads.parallel(work, range(3))
+            assert len(done) == count
+            time.sleep(0.05)
+
+
+@pytest.mark.parametrize("name", ["separate", "nlf", "pnlf", "diffuse", "nlmeans", "smooth"])
+def test_progress_moves_within_one_tile_and_sums_to_one(name):
+    steps, image = [], np.tile(picture() + 0.1 * wave(), (2, 2) if name != "nlmeans" else (4, 8))[:, :1000]
+    with progress.Meter(steps.append).running():
+        getattr(refsep, name)(image, threads=1, **({} if name in ("nlmeans", "smooth") else {"box": MARK}))
+    assert min(steps) >= 0 and sum(steps) == pytest.approx(1) and np.count_nonzero(steps) > 2
