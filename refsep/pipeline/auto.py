@@ -27,6 +27,8 @@ ALIKE = 0.5
 """Windows whose peaks have this cosine show one pattern."""
 RECURRING, EVIDENT = 8.0, 11.0
 """A window's score is its log odds, plus the first if all the others show the same. The median must pass the second."""
+DROWNED = 0.1
+"""If a quarter of the windows have ten times its power at its own frequencies, more picture than pattern would go."""
 PERIODS = 4
 """The box is widened to hold so many."""
 
@@ -104,7 +106,8 @@ def _best(windows: list[Window]) -> tuple[Box, float]:
     alone = (
         np.minimum(pattern, usual) / (rest + np.maximum(pattern - 2 * usual, 0) + 1e-30) * (units[family] @ common) ** 2
     )
-    return windows[family[alone.argmax()]].box, float(np.median(scores))
+    drowned = usual < DROWNED * np.quantile([window.power @ own for window in windows], 0.75)
+    return windows[family[alone.argmax()]].box, -np.inf if drowned else float(np.median(scores))
 
 
 def _odds(window: Window) -> float:

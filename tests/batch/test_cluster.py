@@ -1,5 +1,6 @@
 import gc
 import itertools
+import logging
 import os
 import signal
 import socket
@@ -71,7 +72,8 @@ def test_an_unreachable_scheduler_gets_a_clear_line(refusal, monkeypatch):
 
 @pytest.mark.parametrize("lost", ["scheduler", "worker"])
 @pytest.mark.parametrize("inputs", ["in", "in/0.npy --tile 16"])
-def test_a_run_ends_with_one_line_when_the_cluster_goes(cli, monkeypatch, lost, inputs):
+def test_a_run_ends_with_one_line_when_the_cluster_goes(cli, monkeypatch, caplog, lost, inputs):
+    monkeypatch.setattr(logging.getLogger("distributed"), "propagate", True)
     for k in range(20):
         saved(f"in/{k}.npy", striped(seed=k))
     monkeypatch.setattr(cluster, "GRACE", 1), monkeypatch.setattr(cluster, "PATIENCE", 2)
@@ -87,3 +89,4 @@ def test_a_run_ends_with_one_line_when_the_cluster_goes(cli, monkeypatch, lost, 
         monkeypatch.setattr(cluster.Cluster, "result", interrupted)
         assert cli(f"smooth {inputs} --scheduler {own.scheduler_address}", check=False).refused(lost) == 1
     gc.collect()
+    assert not [record for record in caplog.records if record.name == "distributed.client"]

@@ -41,6 +41,7 @@ def test_a_coarse_pattern_in_a_large_image_gets_a_box_of_several_periods():
     [
         data.camera()[::2, ::2],
         data.astronaut()[:256, :300],
+        np.where(Y < 80, 0.002 * np.sin(Y + 3 * np.sin(X / 30)), np.random.default_rng(0).normal(0, 0.1, Y.shape)),
         np.ones((90, 90)),
         np.eye(5),
         np.where(X < 9, picture(), np.nan),
