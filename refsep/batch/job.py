@@ -89,6 +89,8 @@ def _run(request: Request, beside: SideFiles, path: Path, mapper: Mapper) -> Out
     finally:
         results.discard()
     warnings = [*picture.warnings, *remarks, *work.warnings(), *results.warnings]
+    if model_file and not work.model.present:
+        warnings.append(f"so the model {model_file} removes nothing")
     notes = results.tidied(earlier, written)
     log.write(
         work.model, work.canvas.scale, written, warnings, mark=work.mark, tiles=work.tiles, findings=work.findings()

@@ -1,6 +1,7 @@
 import os
 import sys
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,10 @@ from refsep.errors import RefsepError, UsageError
 from refsep.options import OPTIONS
 from refsep.request import RUN_OPTIONS
 
-_DECLARED = {name: (RUN_OPTIONS | OPTIONS)[name] for name in ("output", "axes", "nodata", "threads")}
+_DECLARED = {name: (RUN_OPTIONS | OPTIONS)[name] for name in ("output", "axes", "nodata", "threads")} | {
+    name: replace(RUN_OPTIONS[name], help=f"Start with these regions as {what}; repeatable.")
+    for name, what in (("mask", "the mark"), ("keep", "what to keep"))
+}
 
 
 @click.command(
@@ -39,7 +43,7 @@ def command(image: Path, port: int, no_browser: bool, **flags: Any) -> None:
             session = Session(image, {name: value for name, value in flags.items() if value not in (None, ())})
         except UsageError:
             raise
-        except (RefsepError, MemoryError) as error:
+        except (RefsepError, MemoryError, OSError) as error:
             raise RefsepError(f"{image}: {explained(error)}") from error
         server = Server(session, port)
         click.echo(server.address)

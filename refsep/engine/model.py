@@ -113,6 +113,13 @@ class Model:
     """A square of one value with this side is blank. None if no square is, as the pattern itself has flat parts."""
 
     @property
+    def present(self) -> bool:
+        """It has a pattern to remove, or stuck lines to repair."""
+        return any(
+            p.present or (p.sighting and (p.sighting.along_rows or p.sighting.along_columns)) for p in self.patterns
+        )
+
+    @property
     def labels(self) -> dict[str, list[Learnt[Any]]]:
         names = dict.fromkeys(learnt.label for learnt in self.patterns)
         return {name: [learnt for learnt in self.patterns if learnt.label == name] for name in names}

@@ -27,18 +27,20 @@ def _from_regions(found: list[regions.Region], image: Picture, plane: int) -> li
     for number, region in enumerate(found, 1):
         if piece := region.piece(image.shape[1:3]):
             label = region.label or str(number)
-            pieces.append(replace(piece, label=label, plane=_plane(region.place, image, plane)))
+            pieces.append(replace(piece, label=label, plane=plane_of(region.place, image, plane)))
     if found and not pieces:
         raise RefsepError(f"its regions lie outside the image's {image.shape[2]}x{image.shape[1]} pixels")
     return pieces
 
 
-def _plane(place: tuple[tuple[str, int], ...], image: Picture, default: int) -> int:
+def plane_of(place: tuple[tuple[str, int], ...], image: Picture, default: int) -> int:
     lengths, named = image.axes.planes, dict(place)
     letters = [letter for letter in image.axes.letters if letter not in "YXC"]
     if not place or image.shape[0] == 1:
         return default
-    if "Q" in named:
+    if "plane" in named:
+        lengths, indices = (image.shape[0],), [named["plane"]]
+    elif "Q" in named:
         indices = ([0] * len(lengths) + [index for _, index in place])[-len(lengths) :]
     elif "*" in named and len(named) == 1:
         # ImageJ counts a hyperstack's channels as slices too.

@@ -28,7 +28,8 @@ class Region:
     parts: list[np.ndarray]
     label: str | None = None
     place: tuple[tuple[str, int], ...] = ()
-    """Its index along the axes of a stack, by their letters. `*` counts planes, and `Q` takes axes in order."""
+    """Its index along the axes of a stack, by their letters. `plane` counts planes, `*` counts ImageJ's
+    slices, and `Q` takes axes in order."""
 
     def piece(self, shape: tuple[int, int]) -> Piece | None:
         if self.kind == "area":
@@ -54,9 +55,12 @@ def read(path: Path, shape: tuple[int, int]) -> list[Region]:
     return regions
 
 
-def write_labelme(path: Path, rings: list[np.ndarray], label: str, image: Path, shape: tuple[int, int]) -> None:
+def write_labelme(
+    path: Path, rings: list[np.ndarray], label: str, image: Path, shape: tuple[int, int], plane: int
+) -> None:
     """Polygons on an image. The format states that image's size, so they cannot be laid on another by mistake."""
-    drawn = [{"label": label, "points": ring.tolist(), "shape_type": "polygon", "flags": {}} for ring in rings]
+    common = {"label": label, "shape_type": "polygon", "flags": {}} | ({"plane": plane} if plane else {})
+    drawn = [common | {"points": ring.tolist()} for ring in rings]
     content: dict[str, Any] = {
         "version": "5.0.0",
         "flags": {},
@@ -107,7 +111,8 @@ def _labelme(data: dict[str, Any], shape: tuple[int, int]) -> Iterator[Region]:
         raise RefsepError(f"it was drawn on {size[1]}x{size[0]} pixels, and the image is {shape[1]}x{shape[0]}")
     for item in data["shapes"]:
         kind, points = item.get("shape_type") or "polygon", _points(item["points"])
-        region = Region("area", [points], str(item.get("label") or "") or None)
+        place = (("plane", item["plane"]),) if type(item.get("plane")) is int else ()
+        region = Region("area", [points], str(item.get("label") or "") or None, place)
         if kind == "rectangle" and len(points) == 2:
             region = replace(region, parts=[shapes.rectangle(*points.ravel())])
         elif kind == "circle":

@@ -12,12 +12,14 @@ import numpy as np
 
 from refsep import progress, threads
 from refsep.batch import job
+from refsep.batch.inputs import require_destinations
 from refsep.batch.outcome import Outcome
 from refsep.batch.side_files import SideFiles
 from refsep.engine.tiles import Box, Canvas, Scale
 from refsep.errors import RefsepError, UsageError
 from refsep.files import atomic, images, models, regions
 from refsep.marks import shapes
+from refsep.page import drawing
 from refsep.page.choice import METHODS, Choice
 from refsep.page.pyramid import SIDE, Pyramid
 from refsep.pipeline import learning
@@ -36,9 +38,18 @@ class Superseded(BaseException):
 
 class Session:
     def __init__(self, path: Path, fixed: dict[str, Any]) -> None:
-        """`fixed` are options for every try and every run."""
+        """`fixed` are options for every try and every run, but for `mask` and `keep`, which the page starts with."""
+        starts = {role: fixed.get(name, ()) for role, name in (("pattern", "mask"), ("keep", "keep"))}
+        fixed = {name: value for name, value in fixed.items() if name not in ("mask", "keep")}
         self.path, self.fixed, self.asked = path, fixed, request("separate", fixed | {"auto": True})
+        require_destinations(self.asked, None)
         self.picture = images.open_image(path, self.asked.axes)
+        self.shapes = [
+            shape
+            for role in starts
+            for name in starts[role]
+            for shape in drawing.loaded(Path(name), role, self.picture)
+        ]
         self.pyramid = Pyramid(Screen(self.picture, self.asked.settings.nodata))
         self.status: dict[str, Any] = {"trying": 0.0, "run": None}
         self._tickets, self._latest, self._stopping, self._closed = itertools.count(1), 0, False, False
@@ -52,7 +63,7 @@ class Session:
         found = {"name": self.path.name, "rows": rows, "cols": cols, "planes": planes, "channels": channels}
         found |= {"colour": colour, "dtype": self.picture.dtype.name, "warnings": self.picture.warnings}
         pyramid = {"side": SIDE, "top": self.pyramid.top, "origin": self.pyramid.origin, "unit": self.pyramid.unit}
-        return found | pyramid | {"methods": METHODS}
+        return found | pyramid | {"methods": METHODS, "shapes": self.shapes}
 
     def choice(self, sent: Any) -> Choice:
         return Choice.of(sent, self.path, self.fixed)
@@ -94,14 +105,19 @@ class Session:
             ("--mask", "mark", "pattern", asked.box, asked.polygon),
             ("--keep", "keep", "keep", asked.keep_box, asked.keep_polygon),
         ):
+            path = self._output(f"{part}.json")
             if rings := shapes.rings(boxes, polygons):
-                written[option] = str(path := self._output(f"{part}.json"))
-                regions.write_labelme(path, rings, label, self.path, self.picture.shape[1:3])
+                regions.write_labelme(path, rings, label, self.path, self.picture.shape[1:3], asked.plane)
+                written[option] = str(path)
+            elif asked.command == "separate":
+                path.unlink(missing_ok=True)
         return written
 
     def save_model(self, choice: Choice) -> dict[str, str]:
         with self._turn():
-            models.save(self._run(choice)[0].model, path := self._output("model.npz"))
+            if not (model := self._run(choice)[0].model).present:
+                raise RefsepError("the mark holds no pattern, so its model would remove nothing: move the mark")
+            models.save(model, path := self._output("model.npz"))
         return {"--model": str(path)}
 
     def start(self, choice: Choice) -> None:

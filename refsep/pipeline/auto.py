@@ -5,7 +5,7 @@ shows it clearly and other windows show the same. Stripes that last across the i
 learning from the box finds those, and is then `certain`.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -114,9 +114,20 @@ def _odds(window: Window) -> float:
     return max(evidence.log_odds(channel, np.ones(channel.shape, bool)) for channel in window.values)
 
 
-def marked(canvas: Canvas) -> tuple[Piece, bool]:
-    """The likeliest box on the canvas's plane, and whether the windows alone show that it holds a pattern."""
+def marked(canvas: Canvas, any_plane: bool) -> tuple[Piece, bool]:
+    """The likeliest box, and whether the windows alone show that it holds a pattern.
 
+    A stack's ends are often dark or empty, so on `any_plane` its middle is tried first.
+    """
+    count, tried = canvas.source.shape[0], []
+    for plane in dict.fromkeys((count // 2, 0, count - 1) if any_plane else (canvas.plane,)):
+        tried.append(_on_plane(replace(canvas, plane=plane)))
+        if tried[-1][1]:
+            return tried[-1]
+    return tried[0]
+
+
+def _on_plane(canvas: Canvas) -> tuple[Piece, bool]:
     def piece(box: Box) -> Piece:
         return Piece(box.top, box.left, np.ones(box[2:], bool), plane=canvas.plane)
 

@@ -53,7 +53,7 @@ class Run:
         role = applying.role(saved) if saved else method(request.command).role(settings, image.channels)
         surveyor, evident = surveyor or surveying(image, settings.nodata), True
         if request.auto:
-            piece, evident = auto.marked(_screened(image, surveyor, surveyor.survey(())))
+            piece, evident = auto.marked(_screened(image, surveyor, surveyor.survey(())), "plane" not in request.given)
             mark, evident = (piece,), evident or settings.trust_mark
         self.mark = mark
         self._survey = survey = surveyor.survey(mark, role is not Role.LITERAL)
@@ -70,6 +70,8 @@ class Run:
             if request.auto and not any(p.present and (evident or p.certain) for p in patterns):
                 self.mark, patterns = (), (learning.as_nothing(patterns[0]),)
             saved = Model(request.command, scale, image.channels, white, patterns, side)
+        elif not saved.present:
+            self._remarks.append("the model was learnt with no pattern: what follows was said then; learn it again")
         self.model, self._ready = saved, _on_scale(saved, scale)
         self._plane: tuple[int, Model] | None = None
         self.margin = applying.margin(self._ready)

@@ -78,10 +78,12 @@ def show(browser, serve):
     tab.on(
         "console", lambda message: message.type == "error" and "409" not in message.text and faults.append(message.text)
     )
+    addresses = []
+    tab.on("request", lambda request: request.url.startswith(tuple(addresses)) or faults.append(request.url))
 
-    def start(name, image=IMAGE):
-        address = serve(saved(name, image)).address
-        tab.on("request", lambda request: request.url.startswith(address) or faults.append(request.url))
+    def start(name, image=IMAGE, **fixed):
+        address = serve(saved(name, image), **fixed).address
+        addresses.append(address)
         tab.goto(address)
         (page := Page(tab)).settled()
         page.press("0")
@@ -190,3 +192,25 @@ def test_planes_channels_contrast_and_zoom(show):
     expect(page.tab.locator("#zoom")).to_have_text("200%")
     page.drag((20, 30), (100, 110))
     page.says("--box 20,30,40,40 --plane 1")
+
+
+def test_a_mark_keeps_its_plane_through_undo_saving_and_opening_again(show, cli):
+    stack = np.array([0 * IMAGE, IMAGE, 200 * picture()], "f4")
+    page = show("a.npy", stack)
+    page.press("PageDown")
+    assert agreement(page.seen(), IMAGE) > 0.95
+    page.drag((6, 6), (66, 60))
+    page.press("PageDown")
+    page.drag((100, 100), (150, 150))
+    page.says("--box 6,6,60,54 --box 100,100,50,50 --plane 2")
+    page.press("Control+z")
+    page.says("--box 6,6,60,54 --plane 1")
+    place = page.tab.locator("#run").bounding_box()
+    page.tab.click("#save-mark")
+    expect(page.tab.locator("#said")).to_contain_text("for --mask")
+    assert page.tab.locator("#run").bounding_box() == place
+    page.tab.check("#follow")
+    expect(page.tab.locator("#said")).to_be_empty()
+    cli("nlf a.npy --mask refsep-out/a.mark.json")
+    assert log("a")["mark"][0]["planes"] == [1]
+    show("a.npy", stack, mask=["refsep-out/a.mark.json"]).says("--box 6,6,60,54 --plane 1")

@@ -214,4 +214,6 @@ def test_the_command_prints_its_address_and_ends_quietly_in_the_middle_of_a_run(
 def test_what_cannot_be_served_gets_one_line(serve, refusal):
     taken = urlsplit(serve(saved("a.png", striped())).address).port
     refusal(f"mark a.png --no-browser --port {taken}", str(taken), "--port")
+    refusal("mark a.png --no-browser -o a.png/out", "cannot be written", "-o")
+    refusal("mark a.png --no-browser --mask a.png", "boxes and polygons")
     refusal("mark missing.png --no-browser", "missing.png", "no such file")

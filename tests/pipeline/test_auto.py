@@ -53,6 +53,18 @@ def test_an_image_without_a_pattern_is_left_as_it_is(image):
     assert found.findings["mark"] is None and np.array_equal(found.residual, image, equal_nan=True)
 
 
+def test_a_stack_whose_first_plane_is_dark_is_marked_on_another():
+    stack = np.array([0 * X, picture(), picture(), picture() + 0.1 * wave()])
+    assert snr(0.1 * wave(), refsep.separate(stack, auto=True).pattern[3]) > 10
+    with pytest.warns(refsep.RefsepWarning, match="no pattern is evident"):
+        refsep.separate(stack, auto=True, plane=1)
+
+
+def test_a_model_of_nothing_is_spoken_of_when_it_is_saved_and_used(cli):
+    assert "m.npz removes nothing" in cli(f"separate {saved('a.npy', picture())} --auto --save-model m.npz").said
+    assert "model was learnt with no pattern" in cli("separate a.npy --model m.npz").said
+
+
 def test_the_log_says_where_and_each_image_of_a_folder_gets_its_own_mark(cli, refusal):
     for name, half in (("top", Y < 90), ("bottom", Y > 70)):
         saved(f"in/{name}.npy", picture() + 0.1 * wave() * half)

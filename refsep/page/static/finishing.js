@@ -9,6 +9,7 @@ function say(text, failed = false) {
 
 export class Finishing {
   running = false;
+  #subject = null;
 
   // `choice` gives the present one, or null. `changed` is called when a run starts or ends.
   constructor(choice, changed) {
@@ -17,10 +18,16 @@ export class Finishing {
     $("run").onclick = () => (this.running ? ask("stop") : this.#run()).catch((error) => say(error.message, true));
   }
 
+  // What was saved or run is no longer what is on screen once the choice is another.
+  concerns(subject) {
+    if (subject !== this.#subject && !this.running) say("");
+    this.#subject = subject;
+  }
+
   async #save(name) {
-    const choice = this.choice(), plane = name === "save-mark" && choice.options.plane ? ` with --plane ${choice.options.plane}` : "";
+    const choice = this.choice();
     say("Saving\u2026");
-    say(Object.entries(await ask(name, choice)).map(([flag, path]) => `Saved ${path}, for ${flag}${plane}`).join("\n"));
+    say(Object.entries(await ask(name, choice)).map(([flag, path]) => `Saved ${path}, for ${flag}`).join("\n"));
   }
 
   async #run() {

@@ -24,6 +24,7 @@ export function connect({ image, camera, shapes, shown, show, level, help }) {
   document.title = `${image.name} \u2013 refsep`;
   $("name").textContent = image.name;
   $("size").textContent = [`${image.cols} \u00d7 ${image.rows}`, ...counted(image.planes, "planes"), ...counted(image.channels, "channels"), image.dtype].join(", ");
+  $("plane-row").title = "If these are not its planes, start refsep mark with --axes, such as YXC for a cube of bands";
   $("method").append(...image.methods.map((name) => new Option(name)));
   if (image.channels >= 3) $("channel").append(new Option(image.colour ? "Colour" : "0, 1 and 2 as colour", -1));
   for (let channel = 0; channel < image.channels; channel++) $("channel").append(new Option(channel, channel));
@@ -72,6 +73,7 @@ async function copy() {
 
 function hint({ shapes, shown, results }, marked) {
   if (shapes.draft?.kind === "polygon") return shown.byKeys ? "Move with the arrows, and press Enter at each corner. C closes it." : "Click each corner, and then the first again.";
+  if (!marked && shown.role === "keep") return "The pattern needs a mark too: choose \u201cThe pattern\u201d, and draw it.";
   if (!marked) return shown.tool === "polygon" ? "Click round a place where the pattern is most alone." : "Drag a box where the pattern is most alone, several periods across.";
   return results.partial && shown.view !== "input" ? "Only the middle of so wide a view is worked out. Zoom in, or run the whole image." : "";
 }
@@ -119,10 +121,10 @@ export function update(page) {
 
   const errors = [shown.failure, results.error].filter(Boolean).map((text) => ({ text, className: "error" }));
   const warnings = [...image.warnings, ...(results.report?.warnings ?? [])].map((text) => ({ text, className: "" }));
-  listed("warnings", [...errors, ...warnings], ({ text, className }) => made("li", { className }, text.replace("look at --save preview", "look at the views")));
+  listed("warnings", [...errors, ...warnings], ({ text, className }) => made("li", { className }, text.replace("look at --save preview", "look at the views").replace(", or add --trust-mark", "")));
 
   const rows = shapes.list.map(({ role, kind, points }, index) => {
-    const [left, top, right, bottom] = bounds(points), plane = image.planes > 1 ? `, plane ${shown.markPlane}` : "";
+    const [left, top, right, bottom] = bounds(points), plane = image.planes > 1 ? `, plane ${shapes.plane}` : "";
     const className = `${index === shapes.selected ? "selected" : ""} ${role === "keep" && !whole ? "unused" : ""}`;
     return { role, className, text: `${kind === "box" ? "Box" : "Polygon"} ${right - left} \u00d7 ${bottom - top} at ${left}, ${top}${plane}` };
   });

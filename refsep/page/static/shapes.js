@@ -1,4 +1,4 @@
-// The drawn shapes, with undo. A shape is {role, kind, points} in whole pixels, and is never changed in place.
+// The drawn shapes, with undo. A shape is {role, kind, points, plane} in whole pixels, and is never changed in place.
 
 import { clamp } from "./camera.js";
 
@@ -39,9 +39,13 @@ export class Shapes {
   #future = [];
   #run = {};
 
-  // `changed` is told whether the mark itself has changed, or only its looks.
-  constructor(image, changed) {
-    Object.assign(this, { image, changed });
+  constructor(image, shown, changed) {
+    Object.assign(this, { image, shown, changed });
+  }
+
+  // A command has one --plane, so all the shapes lie where the pattern was last drawn.
+  get plane() {
+    return this.#settled.findLast((shape) => shape.role === "pattern")?.plane ?? 0;
   }
 
   get current() {
@@ -80,24 +84,24 @@ export class Shapes {
 
   select(index, corner = -1) {
     [this.selected, this.corner] = [index, corner];
-    this.changed(false);
+    this.changed();
   }
 
   sketch(draft) {
     this.draft = draft;
-    this.changed(false);
+    this.changed();
   }
 
   add(shape) {
     this.draft = null;
-    if (!isFlat(shape)) [this.list, this.selected, this.corner] = [[...this.list, shape], this.list.length, -1];
+    if (!isFlat(shape)) [this.list, this.selected, this.corner] = [[...this.list, { ...shape, plane: this.shown.plane }], this.list.length, -1];
     this.settle();
   }
 
   // Show the selected shape as another. It counts once it is settled.
   show(shape) {
-    if (!isFlat(shape)) this.list = this.list.with(this.selected, shape);
-    this.changed(false);
+    if (!isFlat(shape)) this.list = this.list.with(this.selected, { ...shape, plane: this.current.plane });
+    this.changed();
   }
 
   remove(index = this.selected) {
@@ -115,7 +119,7 @@ export class Shapes {
       if (!run || run !== this.#run.name || performance.now() > this.#run.until) this.#past.push(this.#settled);
       [this.#settled, this.#future, this.#run] = [this.list, [], { name: run, until: performance.now() + 800 }];
     }
-    this.changed(!same);
+    this.changed();
   }
 
   undo() {
@@ -132,7 +136,7 @@ export class Shapes {
     to.push(this.#settled);
     this.list = this.#settled = from.pop();
     [this.selected, this.corner, this.#run] = [-1, -1, {}];
-    this.changed(true);
+    this.changed();
   }
 
   restore(list) {
