@@ -9,5 +9,9 @@ class UsageError(RefsepError):
     """The request is wrong whatever the input. The command exits with 2."""
 
 
+class NoImage(RefsepError):
+    """The file is sound, and holds nothing to filter."""
+
+
 class RefsepWarning(UserWarning):
     """The Python functions' form of what the command prints as a warning and logs."""

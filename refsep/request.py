@@ -27,8 +27,9 @@ from refsep.options import (
 )
 
 Points = tuple[tuple[float, float], ...]
-FORMATS = ("png", "tif", "npy", "jpg", "bmp", "webp", "zarr", "envi", "sgy", "su")
-_SPELLINGS = {"tiff": "tif", "jpeg": "jpg", "segy": "sgy", "hdr": "envi"}
+FORMATS = ("png", "tif", "npy", "jpg", "bmp", "webp", "zarr", "envi", "sgy", "su", "h5", "mrc", "fits", "nii", "pnm")
+_SPELLINGS = {"tiff": "tif", "jpeg": "jpg", "segy": "sgy", "hdr": "envi", "hdf5": "h5", "nifti": "nii"}
+_SPELLINGS |= {"pgm": "pnm", "ppm": "pnm"}
 
 
 def _text(value: Any) -> str:
@@ -116,6 +117,7 @@ class Request:
     keep_box: tuple[tuple[float, ...], ...] = declared(_boxes, "X,Y,W,H", "The same as a rectangle; repeatable.", ())
     keep_polygon: tuple[Points, ...] = declared(_polygons, '"X,Y X,Y ..."', "The same as a polygon; repeatable.", ())
     reference: str | None = declared(_text, "FILE", "The reference: names or zero-based indices, one a line.")
+    dataset: str | None = declared(_text, "NAME", "Which array, extension, scene or page of a file that holds several.")
     axes: str | None = declared(_text, "YXC|ZYX|...", "An array's axes: Y rows, X columns, C channels, Z planes.")
 
     recursive: bool = declared(switch, "", "Also the folders within a folder; the outputs mirror them.", False)
@@ -169,7 +171,7 @@ def run_options(command: str) -> tuple[str, ...]:
 
 def replayed(command: str) -> tuple[str, ...]:
     """The options that decide a result's values."""
-    return (*MARK, "reference", "axes", "tile", *COMMANDS[command])
+    return (*MARK, "reference", "dataset", "axes", "tile", *COMMANDS[command])
 
 
 def request(command: str, given: Mapping[str, Any]) -> Request:
@@ -198,6 +200,6 @@ def request(command: str, given: Mapping[str, Any]) -> Request:
         raise UsageError("--reference and --reference-fraction both choose the reference: give one")
     if made.save_model and os.path.isdir(made.save_model):
         raise UsageError(f"--save-model {made.save_model} is a folder: name a file, such as pattern.npz")
-    if made.float and made.format in ("png", "jpg", "bmp", "webp"):
+    if made.float and made.format in ("png", "jpg", "bmp", "webp", "pnm"):
         raise UsageError(f"--format {made.format} cannot hold --float: use tif or npy")
     return made

@@ -12,11 +12,15 @@ from PIL import Image
 from scipy import ndimage
 
 import refsep
+from refsep.files import images
 from refsep.methods.separate import cascade, signature
 from sample_data import scenes
 
 ROOT = Path(__file__).parents[1]
 BOX = "--box 10,12,30,26"
+COPY = "smooth --method box --window 1"
+"""Its pattern is its input."""
+BLUR = "smooth --method box --window 3"
 scene = cache(scenes.scene)
 
 
@@ -63,6 +67,12 @@ def part(stem, name="pattern", folder="refsep-out"):
 
 def log(stem, folder="refsep-out"):
     return json.loads(Path(folder, f"{stem}.run.json").read_text())
+
+
+def as_read(name, **options):
+    """All of a file's values, without axes of length 1."""
+    picture = images.open_image(Path(name), **options)
+    return picture.planes(slice(0, picture.shape[0])).squeeze()
 
 
 def snr(truth, estimate):

@@ -47,8 +47,13 @@ def is_set(request: Request, beside: SideFiles) -> bool:
 
 
 def _opened(path: Path, request: Request, alone: bool) -> Picture:
-    picture = images.open_image(path, request.axes)
-    if alone and picture.format in ("npy", "zarr") and picture.axes.letters == "YX" and not request.axes:
+    picture = images.open_image(path, request.axes, request.dataset)
+    if (
+        alone
+        and picture.format in ("npy", "npz", "zarr", "h5", "mat")
+        and picture.axes.letters == "YX"
+        and not request.axes
+    ):
         picture.axes = Axes("ZX", picture.axes.array_shape)
     return picture
 

@@ -3,22 +3,51 @@
 import logging
 import os
 import re
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from refsep.batch.outcome import UNDONE, Outcome
 from refsep.errors import RefsepError, UsageError
-from refsep.files import atomic, images, models
+from refsep.files import atomic, images, models, regions
 from refsep.request import Request, listed, run_options
 
 _OWN = re.compile(r"(.+?)\.(pattern|residual|score|support|textons|eigenfunctions|preview)(-[\w-]*)?")
+_TEXT_IMAGES = (".svg", ".asc", ".eps", ".ps", ".vrt", ".xpm", ".xbm", ".pam", ".nrrd", ".mha", ".mhd", ".cbf", ".edf")
+_NO_IMAGES = (
+    *regions.SUFFIXES,
+    ".toml",
+    ".ovr",
+    ".msk",
+    ".aux",
+    ".shp",
+    ".shx",
+    ".dbf",
+    ".db",
+    ".xlsx",
+    ".docx",
+    ".pyc",
+)
+_NAMED = 8
 
 
 class Input(NamedTuple):
     path: Path
     within: Path = Path()
     """Under `--recursive`, its folder from the one that was named."""
+    listed: bool = False
+    """It was found in a folder. If it holds no image, it is named and skipped."""
+    optional: bool = False
+    """It is of a guest format, in a folder that runs without it. Whatever stops it, it is named and skipped."""
+
+    def excused(self, outcome: Outcome) -> Outcome:
+        if outcome.status == "failed" and (
+            self.optional or (self.listed and outcome.empty and images.is_guest(self.path))
+        ):
+            return Outcome(outcome.name, "left", warnings=(UNDONE + outcome.error,))
+        return outcome
 
     def asked(self, request: Request) -> Request:
         """With the folder that its own outputs go to."""
@@ -51,11 +80,24 @@ def _is_zarr(path: Path) -> bool:
     return path.suffix.lower() == ".zarr" or any(os.path.exists(path / name) for name in ("zarr.json", ".zarray"))
 
 
-def _contents(folder: Path, request: Request) -> tuple[list[Path], list[Path]]:
-    """Its images less refsep's own, and its folders less the output folder."""
+def _is_model(path: Path) -> bool:
+    return images.head(path).startswith(b"PK") and models.is_model(path)
+
+
+def _may_be_image(path: Path) -> bool:
+    """It is not text, nor one of the files that go with an image."""
+    start, suffix = images.head(path), path.suffix.lower()
+    return suffix in _TEXT_IMAGES or (suffix not in _NO_IMAGES and re.search(rb"[\0-\x08]", start) is not None)
+
+
+def _contents(folder: Path, request: Request) -> tuple[list[Path], list[Path], list[Path]]:
+    """Its images less refsep's own, its folders less the output folder, and what else may be an image."""
     try:
         entries = sorted((p for p in folder.iterdir() if not p.name.startswith(".")), key=lambda p: (_natural(p), p))
+        entries = [path for path in entries if not _is_model(path)]
         found = [path for path in entries if images.is_image(path)]
+        known = {part for path in found for part in images.files_of(path)}
+        unread = [path for path in entries if path not in known and _may_be_image(path)]
         folders = [path for path in entries if path.is_dir() and not _is_zarr(path)]
     except OSError as error:
         raise RefsepError(f"{folder}: it cannot be listed: {(error.strerror or '').lower()}") from error
@@ -67,27 +109,35 @@ def _contents(folder: Path, request: Request) -> tuple[list[Path], list[Path]]:
             return False
         return (stem in stems and stem != images.stem(path)) or os.path.exists(folder / f"{stem}.run.json")
 
-    return [path for path in found if not ours(path)], [path for path in folders if path.resolve() != output]
+    return [path for path in found if not ours(path)], [path for path in folders if path.resolve() != output], unread
 
 
 def _searched(root: Path, request: Request, errors: list[str]) -> list[Input]:
     """A link to a folder is followed once. A folder that cannot be listed adds to the `errors`."""
     found, waiting, seen, known = [], [root], set(), len(errors)
+    unread: list[Path] = []
     can_descend, left = "recursive" in run_options(request.command), list[Path]()
     while waiting:
         if (place := (folder := waiting.pop()).resolve()) in seen:
             continue
         seen.add(place)
         try:
-            own, left = _contents(folder, request)
+            own, left, others = _contents(folder, request)
         except RefsepError as error:
             errors.append(str(error))
             continue
-        found += [Input(path, folder.relative_to(root)) for path in own]
+        found += [Input(path, folder.relative_to(root), listed=True) for path in own]
+        unread += others
         waiting += left[::-1] if request.recursive else []
     names = (*listed(request.mask), *listed(request.keep))
     masks = {for_image(name, each.path).resolve() for name in names for each in found}
     found = [each for each in found if each.path.resolve() not in masks]
+    if not all(images.is_guest(each.path) for each in found):
+        found = [each._replace(optional=images.is_guest(each.path)) for each in found]
+    if unread := [path for path in unread if path.resolve() not in masks]:
+        named = ", ".join(str(path.relative_to(root)) for path in unread[:_NAMED])
+        more = f" and {len(unread) - _NAMED} more" if len(unread) > _NAMED else ""
+        logging.getLogger("refsep").warning(f"warning: {root}: left, as in no format that refsep knows: {named}{more}")
     skipped = left and not request.recursive
     remark = f"the {len(left)} folder(s) within it were left" + (": -r takes those too" if can_descend else "")
     if not found and len(errors) == known:
@@ -105,8 +155,27 @@ def expanded(names: Iterable[str], request: Request) -> tuple[list[Input], list[
     return found, errors
 
 
-def planned(found: list[Input], request: Request) -> list[Input]:
-    """The inputs, each once. Refuses a call in which outputs would meet each other, or what is read."""
+def _without_rivals(found: list[Input], request: Request) -> tuple[list[Input], list[Outcome]]:
+    """An optional input gives way to any other that would write the same file."""
+
+    def claims(each: Input) -> list[Any]:
+        model = [for_image(request.save_model, each.path)] if request.save_model else []
+        return [(each.within, images.stem(each.path)), *model]
+
+    owners, kept, left = {claim: each.path for each in found if not each.optional for claim in claims(each)}, [], []
+    for each in found:
+        rivals = [owners.setdefault(claim, each.path) for claim in claims(each)] if each.optional else []
+        if rival := next((path for path in rivals if path != each.path), None):
+            said = f"{UNDONE}it would write the same file as {rival}: run it apart"
+            left.append(Outcome(str(each.path), "left", warnings=(said,)))
+        else:
+            kept.append(each)
+    return kept, left
+
+
+def planned(found: list[Input], request: Request) -> tuple[list[Input], list[Outcome]]:
+    """The inputs, each once, and those left out. Refuses a call whose outputs would meet, or replace what is read."""
+    found, left = _without_rivals(found, request)
     folders = {within: (request.output / within).resolve() for within in {each.within for each in found}}
     by_place: dict[tuple[Path, str | None], Input] = {}
     for each in found:
@@ -129,7 +198,7 @@ def planned(found: list[Input], request: Request) -> list[Input]:
     for path in dict.fromkeys([*paths, *(for_image(name, path) for name in beside for path in paths)]):
         if any(place in saved or is_output(place) for place in (path.resolve(), path.parent.resolve() / path.name)):
             raise UsageError(f"{path} is read by this run, and an output would replace it: choose another -o or name")
-    return list(by_place.values())
+    return list(by_place.values()), left
 
 
 def require_destinations(request: Request, model_file: Path | None) -> None:
@@ -148,6 +217,13 @@ def safe_names(labels: Iterable[str]) -> list[str]:
     """Labels as distinct parts of file names. No dot or separator is left to lead anywhere."""
     names: list[str] = []
     for label in labels:
+        try:
+            os.fsencode(label)
+        except UnicodeEncodeError:
+            # Under this locale no file can have such a name.
+            label = (
+                re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", label)).encode("ascii", "replace").decode()
+            )
         base = re.sub(r"[^\w-]+", "_", label).encode()[:60].decode(errors="ignore") or "_"
         tries = (base if count == 1 else f"{base}-{count}" for count in range(1, len(names) + 2))
         names.append(next(name for name in tries if name.casefold() not in map(str.casefold, names)))

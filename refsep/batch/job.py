@@ -11,7 +11,7 @@ from refsep.batch.run_log import RunLog
 from refsep.batch.side_files import InputFile, SideFiles
 from refsep.engine.tiles import Canvas, Mapper, Scale
 from refsep.errors import RefsepError
-from refsep.files import images, limits, mask_file, models, outputs
+from refsep.files import images, limits, mask_file, models, targets
 from refsep.files.picture import Picture
 from refsep.marks.assembly import assembled, doubts, to_keep
 from refsep.marks.pieces import Mark, Piece
@@ -65,8 +65,8 @@ def _run(request: Request, beside: SideFiles, path: Path, mapper: Mapper) -> Out
         if log.spares_the_work(model_file):
             return Outcome(str(path), "skipped", cleaned=log.earlier().get(cleaned, ""))
         require_destinations(request, model_file)
-        picture = images.open_image(path, request.axes)
-        outputs.chosen_format(picture, request.format, request.float)
+        picture = images.open_image(path, request.axes, request.dataset)
+        targets.chosen_format(picture, request.format, request.float)
         log.inputs[0] = source.holding(picture)
         mark, keep, remarks = marks(request, picture)
         saved = beside.model(request.model, path)

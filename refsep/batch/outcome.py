@@ -7,14 +7,16 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from refsep.errors import RefsepError, UsageError
+from refsep.errors import NoImage, RefsepError, UsageError
+
+UNDONE = "skipped, as "
 
 
 @dataclass(frozen=True)
 class Outcome:
     name: str
     status: str = "done"
-    """`done`, `skipped` or `failed`."""
+    """`done`, `skipped` as done before, `left` as not wanted, or `failed`."""
     warnings: tuple[str, ...] = ()
     error: str = ""
     trace: str = ""
@@ -22,6 +24,8 @@ class Outcome:
     """The output that is the image without the pattern, or without the noise."""
     notes: tuple[str, ...] = ()
     """On the files, and not on the result."""
+    empty: bool = False
+    """It failed only because the file holds no image."""
 
 
 def is_lack_of_memory(error: BaseException) -> bool:
@@ -50,7 +54,9 @@ def guarded(name: str, work: Callable[[], Outcome]) -> Outcome:
     except UsageError:
         raise
     except Exception as error:
-        return Outcome(name, "failed", error=explained(error), trace=traceback.format_exc())
+        return Outcome(
+            name, "failed", error=explained(error), trace=traceback.format_exc(), empty=isinstance(error, NoImage)
+        )
 
 
 class Stopwatch:

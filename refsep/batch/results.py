@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from refsep.batch.inputs import safe_names
-from refsep.files import atomic, images, outputs
+from refsep.files import atomic, images, outputs, targets
 from refsep.files.outputs import Output
 from refsep.files.picture import Picture
 from refsep.files.preview import Preview, contact_sheet
@@ -20,7 +20,7 @@ class Results:
     def __init__(self, run: Run, picture: Picture, mark: Mark) -> None:
         request, model = run.request, run.model
         self.run, self.request, self.picture, self.model, self.scale = run, request, picture, model, run.canvas.scale
-        self.format, self.suffix = outputs.chosen_format(picture, request.format, request.float)
+        self.format, self.suffix = targets.chosen_format(picture, request.format, request.float)
         named = request.each_label or len(model.labels) > 1
         self.tags = [f"-{name}" if named else "" for name in safe_names(model.labels)]
         self.saved = set(request.save) | ({"eigenfunctions"} if request.command == "embed" else set())
@@ -40,14 +40,13 @@ class Results:
         if part in ("pattern", "residual"):
             signed = (part == "pattern") == self.model.patterns[0].oscillates
             path = self.path(part + tag, self.suffix)
-            return Output.part(
-                path, self.format, picture, self.request.float, signed, self.scale, self.request.settings.nodata
-            )
+            target = targets.for_part(path, self.format, picture, self.request.float, signed, self.scale)
+            return Output(target, self.request.settings.nodata)
         if part == "support":
-            return Output.map(self.path(part + tag, ".png" if picture.shape[0] == 1 else ".tif"), picture, None, "u1")
-        if part == "score":
-            return Output.map(self.path(part + tag, ".npy" if self.format == "npy" else ".tif"), picture, None)
-        return Output.map(self.path(part + tag, ".tif"), picture, layers)
+            path = self.path(part + tag, ".png" if picture.shape[0] == 1 else ".tif")
+            return Output(targets.for_map(path, picture, None, "u1"))
+        path = self.path(part + tag, ".npy" if (part, self.format) == ("score", "npy") else ".tif")
+        return Output(targets.for_map(path, picture, None if part == "score" else layers))
 
     def add(self, block: applying.Block) -> None:
         parts: list[tuple[str, str, np.ndarray]] = []

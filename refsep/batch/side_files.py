@@ -27,6 +27,7 @@ class InputFile:
     shape: tuple[int, ...] | None = None
     axes: str | None = None
     dtype: str | None = None
+    dataset: str | None = None
 
     @classmethod
     def of(cls, role: str, path: Path) -> "InputFile":
@@ -34,7 +35,8 @@ class InputFile:
             return cls(role, str(path), atomic.sha256(*images.files_of(path)))
 
     def holding(self, picture: Picture) -> "InputFile":
-        return replace(self, shape=picture.axes.array_shape, axes=picture.axes.letters, dtype=picture.dtype.name)
+        shape, letters = picture.axes.array_shape, picture.axes.letters
+        return replace(self, shape=shape, axes=letters, dtype=picture.dtype.name, dataset=picture.dataset)
 
 
 class SideFiles:

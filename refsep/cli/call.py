@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from refsep.batch import inputs, runner
-from refsep.batch.outcome import Outcome
+from refsep.batch.outcome import UNDONE, Outcome
 from refsep.batch.side_files import SideFiles
 from refsep.cli.report import Report
 from refsep.errors import RefsepError, UsageError
@@ -39,13 +39,19 @@ def _outcomes(asked: Request, found: list[inputs.Input], report: Report) -> Iter
         from refsep.batch import embedding
 
         if embedding.is_set(asked, beside):
-            yield from embedding.outcomes(asked, beside, [each.path for each in found])
+            said = f"{UNDONE}the set is the folder's other images: name it, to have it join them"
+            yield from (Outcome(str(each.path), "left", warnings=(said,)) for each in found if each.optional)
+            members = {str(each.path): each for each in found if not each.optional}
+            for outcome in embedding.outcomes(asked, beside, [each.path for each in found if not each.optional]):
+                yield members[outcome.name].excused(outcome) if outcome.name in members else outcome
             return
         if wrong := [name for name in ("reference", "color_by") if getattr(asked, name)]:
             raise UsageError(f"{flag(wrong[0])} is for a set of images: with a mark, leave it out")
-    found = inputs.planned(found, asked)
-    with report.progress(len(found)):
-        yield from runner.outcomes(asked, beside, found, report.advance)
+    found, left = inputs.planned(found, asked)
+    yield from left
+    by_name = {str(each.path): each for each in found}
+    with report.progress(len(found)), closing(runner.outcomes(asked, beside, found, report.advance)) as outcomes:  # type: ignore[type-var]
+        yield from (by_name[outcome.name].excused(outcome) for outcome in outcomes)
 
 
 def run(
@@ -64,5 +70,7 @@ def run(
             with closing(_outcomes(asked, found, report)) as outcomes:  # type: ignore[type-var]
                 for outcome in outcomes:
                     report.add(outcome)
+        if report.counts["left"] == report.counts.total() > 0:
+            report.add(Outcome("", "failed", error="none of these files holds an image"))
         report.summarise(asked.output)
         return int(report.counts["failed"] > 0)

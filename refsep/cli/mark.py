@@ -12,7 +12,7 @@ from refsep.errors import RefsepError, UsageError
 from refsep.options import OPTIONS
 from refsep.request import RUN_OPTIONS
 
-_DECLARED = {name: (RUN_OPTIONS | OPTIONS)[name] for name in ("output", "axes", "nodata", "threads")} | {
+_DECLARED = {name: (RUN_OPTIONS | OPTIONS)[name] for name in ("output", "dataset", "axes", "nodata", "threads")} | {
     name: replace(RUN_OPTIONS[name], help=f"Start with these regions as {what}; repeatable.")
     for name, what in (("mask", "the mark"), ("keep", "what to keep"))
 }

@@ -74,7 +74,7 @@ class Report(logging.Handler):
 
     def summarise(self, folder: str) -> None:
         if not self.quiet and (self.counts.total() > 1 or not self.counts["failed"]):
-            counts = ", ".join(f"{self.counts[s]} {s}" for s in ("done", "skipped", "failed") if self.counts[s])
+            counts = ", ".join(f"{self.counts[s]} {s}" for s in ("done", "skipped", "left", "failed") if self.counts[s])
             self.say(f"{counts} in {time.perf_counter() - self.start:.1f} s; {self._results(folder)}")
 
     def _results(self, folder: str) -> str:

@@ -1,6 +1,7 @@
 """Arrays of any layout, seen as (planes, rows, columns, channels)."""
 
 import math
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -79,10 +80,10 @@ class Axes:
         block = block.transpose(np.argsort(self._order()))
         array[index] = block.reshape(block.shape[: sum(letter in "YXC" for letter in self.letters)])
 
-    def usual(self) -> "Axes":
-        """The same axes in the order (planes,) rows, columns (, channels)."""
-        bare = self.with_layers(None)
-        return Axes(bare.letters + "C", (*bare.array_shape, self.shape[3])) if "C" in self.letters else bare
+    def arranged(self, order: str) -> "Axes":
+        """The same axes in an order such as `*YXC`, where the star stands for those of the planes."""
+        places = sorted(range(len(self.letters)), key=lambda k: order.index(re.sub("[^YXC]", "*", self.letters[k])))
+        return Axes("".join(self.letters[k] for k in places), tuple(self.array_shape[k] for k in places))
 
     def with_layers(self, layers: int | None) -> "Axes":
         """The layout of a map of this image: no channels, and any layers just before its rows."""

@@ -2,23 +2,27 @@
 
 import importlib
 import logging
+import math
+import os
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from pathlib import Path
 from types import ModuleType
 
 from refsep.engine.axes import Axes, working_type
-from refsep.errors import RefsepError
-from refsep.files import limits
-from refsep.files.failures import reading
+from refsep.errors import NoImage, RefsepError
+from refsep.files import limits, world
+from refsep.files.failures import reading, unsupported
 from refsep.files.picture import Picture
 
 # These libraries log remarks on files that they go on to read correctly.
-for _name in ("tifffile", "imagecodecs", "roifile"):
+for _name in ("tifffile", "imagecodecs", "roifile", "rasterio", "netpbmfile", "liffile", "pypdfium2"):
     logging.getLogger(_name).addHandler(logging.NullHandler())
 
 _ALL_TYPES = "u1 u2 u4 u8 i1 i2 i4 i8 f4 f8"
+_HEAD_BYTES = 256
 
 
 @dataclass(frozen=True)
@@ -28,34 +32,70 @@ class Format:
     """The first is the one that `--format` writes."""
     magic: bytes = b""
     types: str = ""
-    """Those that it is written in."""
+    """Those that it is written in. With none, it is only read."""
     flat: bool = False
     """It holds one plane, of at most four channels."""
+    layout: str = "*YXC"
+    """The order of its axes when it is written from another format. The star is for the planes."""
+    sure: bool = True
+    """Every such file starts with the `magic`."""
+    guest: bool = True
+    """Folders have long been run with such files lying in them, which must not make those runs fail."""
 
     def code(self) -> ModuleType:
         return importlib.import_module(f"refsep.files.formats.{self.module}")
 
 
 FORMATS = {
-    "png": Format("png", ".png .apng", rb"\x89PNG", "u1 u2", flat=True),
-    "tif": Format("tiff", ".tif .tiff .btf .tf8", rb"II[*+]\0|MM\0[*+]", f"{_ALL_TYPES} f2"),
-    "jpg": Format("photos", ".jpg .jpeg .jpe .jfif", rb"\xff\xd8\xff", "u1", flat=True),
-    "bmp": Format("photos", ".bmp", rb"BM....\0\0\0\0", "u1", flat=True),
-    "webp": Format("photos", ".webp", rb"RIFF....WEBP", "u1", flat=True),
-    "gif": Format("photos", ".gif", rb"GIF8[79]a", flat=True),
-    "npy": Format("npy", ".npy", rb"\x93NUMPY", "f4 f8"),
-    "zarr": Format("zarr", ".zarr", types=_ALL_TYPES),
-    "sgy": Format("segy", ".sgy .segy", types=_ALL_TYPES),
-    "su": Format("segy", ".su", types="f4"),
-    "envi": Format("envi", ".hdr", types=_ALL_TYPES.replace("i1 ", "")),
+    # A DICOM file may start with a TIFF's header, and one of MATLAB's is HDF5 further on.
+    "dicom": Format("dicom", ".dcm .dicom .ima", rb".{128}DICM", sure=False),
+    "mat": Format("matlab", ".mat", rb"MATLAB \d", sure=False),
+    "png": Format("png", ".png .apng", rb"\x89PNG", "u1 u2", flat=True, guest=False),
+    "tif": Format("tiff", ".tif .tiff .btf .tf8", rb"II[*+]\0|MM\0[*+]", f"{_ALL_TYPES} f2", guest=False),
+    "jpg": Format("photos", ".jpg .jpeg .jpe .jfif", rb"\xff\xd8\xff", "u1", flat=True, guest=False),
+    "bmp": Format("photos", ".bmp", rb"BM....\0\0\0\0", "u1", flat=True, guest=False),
+    "webp": Format("photos", ".webp", rb"RIFF....WEBP", "u1", flat=True, guest=False),
+    "gif": Format("photos", ".gif", rb"GIF8[79]a", flat=True, guest=False),
+    "npy": Format("npy", ".npy", rb"\x93NUMPY", "f4 f8", guest=False),
+    "zarr": Format("zarr", ".zarr", types=_ALL_TYPES, guest=False),
+    "sgy": Format("segy", ".sgy .segy", types=_ALL_TYPES.removesuffix(" f8"), guest=False),
+    "su": Format("segy", ".su", types="f4", guest=False),
+    "envi": Format("envi", ".hdr", types=_ALL_TYPES.replace("i1 ", ""), guest=False),
+    "esri": Format("esri", ""),
+    "h5": Format("hdf5", ".h5 .hdf5 .hdf .he5 .nxs .nx .nx5", rb"\x89HDF\r\n", f"{_ALL_TYPES} f2", sure=False),
+    "mrc": Format(
+        "mrc",
+        ".mrc .mrcs .map .ccp4 .st .ali .rec .mrc.gz .map.gz",
+        rb".{208}MAP[ \0]",
+        "i1 i2 u2 f2 f4",
+        layout="*CYX",
+        sure=False,
+    ),
+    "fits": Format(
+        "fits",
+        ".fits .fit .fts .fz .fits.fz .fit.fz .fits.gz .fit.gz",
+        rb"SIMPLE  =",
+        _ALL_TYPES,
+        layout="*CYX",
+        sure=False,
+    ),
+    "nii": Format("nifti", ".nii .nii.gz", types=_ALL_TYPES, layout="YX*C"),
+    "pnm": Format("netpbm", ".pnm .pgm .ppm .pbm", rb"P[1-6]\s", "u1 u2", flat=True),
+    "nd2": Format("nd2", ".nd2", rb"\xda\xce\xbe\x0a"),
+    "jp2": Format("jpeg2000", ".jp2 .j2k .j2c .jpx .jpf", rb"\0\0\0\x0cjP  |\xff\x4f\xff\x51", flat=True),
+    "pdf": Format("pdf", ".pdf", rb"%PDF-", flat=True, sure=False),
+    "npz": Format("npz", ".npz"),
+    "czi": Format("czi", ".czi", rb"ZISRAWFILE"),
+    "lif": Format("lif", ".lif", rb"p\0\0\0....\*"),
+    "dm": Format("dm", ".dm3 .dm4"),
 }
 _BY_SUFFIX = {suffix: name for name, format in FORMATS.items() for suffix in format.suffixes.split()}
 
 
 def suffix(path: Path) -> str:
-    """With any `.ome` before it."""
-    double = re.search(r"(?<=.)\.ome\.(tiff?|btf|tf8|zarr)$", path.name, re.IGNORECASE)
-    return double[0] if double else path.suffix
+    """With any `.ome` before it, or `.gz` after it. A DICOM file that is named by its identifier has none."""
+    double = re.search(r"(?<=.)\.(ome\.(tiff?|btf|tf8|zarr)|(nii|fits?|mrc|map)\.[gf]z)$", path.name, re.IGNORECASE)
+    return double[0] if double else "" if re.search(r"(\.\d+){5}$", path.name) else path.suffix
 
 
 def stem(path: Path) -> str:
@@ -63,17 +103,31 @@ def stem(path: Path) -> str:
 
 
 def named_format(path: Path) -> str | None:
-    return _BY_SUFFIX.get(path.suffix.lower())
+    return _BY_SUFFIX.get(suffix(path).lower().removeprefix(".ome"))
 
 
 def is_image(path: Path) -> bool:
-    """Judged by its name."""
-    name = named_format(path)
-    return name is not None and (name == "zarr") == path.is_dir()
+    """Judged by its name. DICOM files often have no suffix, so those are known by their start."""
+    if (name := named_format(path)) is not None:
+        return (name == "zarr") == path.is_dir()
+    return re.match(FORMATS["dicom"].magic, head(path), re.DOTALL) is not None and path.name.upper() != "DICOMDIR"
+
+
+def is_guest(path: Path) -> bool:
+    return FORMATS[named_format(path) or "dicom"].guest
+
+
+def head(path: Path) -> bytes:
+    """Its first bytes, if it is a plain file that can be read."""
+    if not os.path.isfile(path):
+        return b""
+    with suppress(OSError), open(path, "rb") as file:
+        return file.read(_HEAD_BYTES)
+    return b""
 
 
 def files_of(path: Path) -> list[Path]:
-    """The file, or both of an ENVI cube's."""
+    """The file, or both of a raw array and its header."""
     if named_format(path) not in (None, "envi") or path.is_dir():
         return [path]
     return list(dict.fromkeys(filter(None, FORMATS["envi"].code().pair(path))))
@@ -84,35 +138,53 @@ def _format(path: Path) -> str:
     if path.is_dir():
         return "zarr"
     with open(path, "rb") as file:
-        head = file.read(16)
-    if not head:
+        start = file.read(_HEAD_BYTES)
+    if not start:
         raise RefsepError("it is empty")
-    for name, format in FORMATS.items():
-        if format.magic and re.match(format.magic, head, re.DOTALL):
-            return name
     named = named_format(path)
-    if named and not FORMATS[named].magic:
+    by_header = named == "envi" or (not named and FORMATS["envi"].code().header_of(path))
+    for name, format in FORMATS.items():
+        # Raw numbers may chance to spell a short signature, and a TIFF may be DICOM too.
+        overruled = format.guest and (by_header or named in ("sgy", "su") or (name, named) == ("dicom", "tif"))
+        if format.magic and re.match(format.magic, start, re.DOTALL) and not overruled:
+            if (name, named) == ("jp2", "nd2"):
+                raise unsupported("the oldest kind of ND2, with JPEG 2000 inside,")
+            return name
+    if by_header:
+        return str(FORMATS["envi"].code().kind(path))
+    if named and not (FORMATS[named].magic and FORMATS[named].sure):
         return named
-    if not named and FORMATS["envi"].code().header_of(path):
-        return "envi"
-    raise RefsepError(f"it is not an image that refsep reads ({', '.join(FORMATS)}): convert it to TIFF")
+    if named:
+        raise RefsepError(
+            f"it does not start as a {suffix(path)} file does, nor as another image: copy or export it again"
+        )
+    raise RefsepError("it is in no format that refsep reads (the manual's formats.md lists them): convert it to TIFF")
 
 
-def open_image(path: Path, axes: str | None = None) -> Picture:
+def open_image(path: Path, axes: str | None = None, dataset: str | None = None) -> Picture:
     """`axes` names the axes of the array that the file holds, where the file does not or is wrong."""
     with reading():
         changed = path.stat().st_mtime_ns
-        picture: Picture = FORMATS[_format(path)].code().read(path, axes)
+        picture: Picture = FORMATS[_format(path)].code().read(path, axes, dataset)
     working_type(picture.dtype)
     limits.require_size(picture.axes.array_shape)
+    if not math.prod(picture.axes.array_shape):
+        raise NoImage(f"its shape is {picture.axes.array_shape}, so it holds no image")
     if axes and axes.upper() != picture.axes.letters:
-        picture.axes = Axes.of(picture.axes.array_shape, axes)
+        stated, picture.axes = picture.axes, Axes.of(picture.axes.array_shape, axes)
         picture.alpha, picture.colours = False, None
-    picture.reopen = partial(_reopened, path.absolute(), axes, changed)
+        if any(stated.letters.find(letter) != picture.axes.letters.find(letter) for letter in "YX"):
+            if picture.valid is not None:
+                raise unsupported("moving the rows or columns of an image that has a mask band", "leave --axes out")
+            picture.spacing = {}
+    picture.warnings += world.doubts(picture)
+    if dataset is not None and picture.dataset is None:
+        picture.warnings.append("it holds one image, so --dataset has no effect")
+    picture.reopen = partial(_reopened, path.absolute(), axes, dataset, changed)
     return picture
 
 
 @lru_cache(maxsize=1)
-def _reopened(path: Path, axes: str | None, changed: int) -> Picture:
+def _reopened(path: Path, axes: str | None, dataset: str | None, changed: int) -> Picture:
     """A worker keeps its last image open, until that is changed."""
-    return open_image(path, axes)
+    return open_image(path, axes, dataset)

@@ -15,18 +15,18 @@ from refsep.files.failures import reading
 from refsep.version import VERSION
 
 SCHEMA = 1
-_LIBRARIES = (
+_LIBRARIES: tuple[str, ...] = (
     "numpy",
     "llvmlite",
     "imagecodecs",
     "tifffile",
     "PIL",
     "segyio",
-    "spectral",
     "zarr",
     "scipy",
     "distributed",
 )
+_LIBRARIES += ("rasterio", "h5py", "mrcfile", "astropy", "nibabel", "pydicom", "liffile", "nd2")
 
 
 def write(path: Path, command: str, body: dict[str, Any]) -> None:
@@ -60,7 +60,7 @@ def read_config(path: Path, command: str, replayed: tuple[str, ...]) -> tuple[di
     """The options in a TOML file, or those of a run log that are `replayed`; and a log's inputs."""
     content = text.read_text(path)
     if content.lstrip().startswith("{"):
-        with reading():
+        with reading(ours=True):
             return _from_log(text.parse_json(content), command, replayed)
     import tomllib
 

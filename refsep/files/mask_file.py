@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from refsep.errors import RefsepError
-from refsep.files import images, limits, regions
+from refsep.files import geo, images, limits, regions
+from refsep.files.choosing import Unclear
 from refsep.files.failures import reading
 from refsep.files.picture import Picture
 from refsep.marks import painted
@@ -18,8 +19,35 @@ def read(path: Path, image: Picture, plane: int, labels: bool) -> list[Piece]:
     """`plane` is where a mark lies that does not say. Unless `labels` is set, they need not be told apart."""
     with reading():
         if path.suffix.lower() in regions.SUFFIXES:
-            return _from_regions(regions.read(path, image.shape[1:3]), image, plane)
+            return _from_regions(_in_pixels(regions.read(path, image.shape[1:3]), image), image, plane)
         return _from_image(path, image, plane, labels)
+
+
+def _in_pixels(found: list[regions.Region], image: Picture) -> list[regions.Region]:
+    """GeoJSON that names no CRS may be in degrees, in the image's own CRS or in pixels: the first that lies on it."""
+    parts = [part for region in found if region.crs is not None for part in region.parts if len(part)]
+    if not parts:
+        return found
+    points, stated = np.concatenate(parts), next((region.crs for region in found if region.crs), None)
+    may_be_degrees = bool((abs(points) <= (180, 90)).all())
+    if not (image.place and image.place.placing["transform"]):
+        # No one marks less than a pixel.
+        if stated or (may_be_degrees and 0 < np.ptp(points, axis=0).max() < 1):
+            way_out = "draw it in pixels" if geo.available() else "a GeoTIFF needs pip install 'refsep[geo]'"
+            raise RefsepError(
+                f"it is in map coordinates ({stated or 'degrees'}), and the image is on no map: {way_out}"
+            )
+        return found
+    guesses = [regions.DEGREES] * (may_be_degrees and bool(image.place.placing["crs"])) + [None]
+    for crs in [stated] if stated else guesses:
+        there = geo.to_pixels(points, crs, image.place)
+        if np.isfinite(there).all() and (there.max(0) > 0).all() and (there.min(0) < image.shape[2:0:-1]).all():
+            return [
+                replace(each, parts=[geo.to_pixels(part, crs, image.place) for part in each.parts]) for each in found
+            ]
+    if stated or (may_be_degrees and 0 < np.ptp(points, axis=0).max() < 1):
+        raise RefsepError(f"its regions, in map coordinates ({stated or 'degrees'}), lie outside the image")
+    return found
 
 
 def _from_regions(found: list[regions.Region], image: Picture, plane: int) -> list[Piece]:
@@ -41,7 +69,12 @@ def plane_of(place: tuple[tuple[str, int], ...], image: Picture, default: int) -
     if "plane" in named:
         lengths, indices = (image.shape[0],), [named["plane"]]
     elif "Q" in named:
-        indices = ([0] * len(lengths) + [index for _, index in place])[-len(lengths) :]
+        # napari gives the channels an axis too, unless they are colours or were split into layers.
+        along = [letter for letter in image.axes.letters if letter not in "YX"]
+        given = [index for _, index in place]
+        if len(given) == len(along):
+            given = [index for letter, index in zip(along, given, strict=True) if letter != "C"]
+        indices = ([0] * len(lengths) + given)[-len(lengths) :]
     elif "*" in named and len(named) == 1:
         # ImageJ counts a hyperstack's channels as slices too.
         channels = image.shape[3] if "C" in image.axes.letters[:-1] else 1
@@ -56,7 +89,10 @@ def plane_of(place: tuple[tuple[str, int], ...], image: Picture, default: int) -
 
 
 def _from_image(path: Path, image: Picture, plane: int, labels: bool) -> list[Piece]:
-    mask = images.open_image(path)
+    try:
+        mask = images.open_image(path)
+    except Unclear:
+        raise RefsepError("it holds several images: save the mask in a file of its own") from None
     if mask.shape[1:3] != image.shape[1:3] and mask.axes.array_shape == image.axes.array_shape:
         mask.axes = image.axes
     if mask.shape[1:3] != image.shape[1:3]:

@@ -32,7 +32,7 @@ def _header(stored: Any) -> dict[str, Any] | None:
     return header if isinstance(header, dict) and header.get("format") == FORMAT else None
 
 
-def _is_ours(path: Path) -> bool:
+def is_model(path: Path) -> bool:
     """A model starts with its header, so even one that was cut short can be told."""
     with open(path, "rb") as file:
         head = file.read(1024)
@@ -43,7 +43,7 @@ def _is_ours(path: Path) -> bool:
 
 def require_replaceable(path: Path) -> None:
     """A model replaces only a model, or an empty file."""
-    if os.path.exists(path) and not (path.is_file() and _is_ours(path)):
+    if os.path.exists(path) and not (path.is_file() and is_model(path)):
         raise RefsepError(f"{path} is not a refsep model, and is not replaced by one: name a file such as pattern.npz")
 
 
@@ -65,7 +65,7 @@ def save(model: Model, path: Path) -> None:
 
 def load(path: Path) -> Model:
     try:
-        with reading():
+        with reading(ours=True):
             return _load(path)
     except RefsepError as error:
         raise RefsepError(f"model {path}: {error}") from error

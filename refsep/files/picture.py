@@ -28,9 +28,24 @@ class Picture:
     colours: str | None = None
     """`grey`, `rgb` or `cmyk`, if the file says."""
     nodata: float | None = None
+    """The stored number that stands for none."""
+    valid: Any = None
+    """An array of rows and columns that is 0 where no plane or channel has data."""
+    calibration: tuple[float, float] = (1.0, 0.0)
+    """A value is the stored number times the first, plus the second, as the format's own library gives it."""
+    white: int | None = None
+    """The highest number that may be stored, if the file says."""
     lossy: bool = False
+    turned: bool = False
+    """It is not stored upright."""
     dpi: tuple[float, float] | None = None
+    spacing: dict[str, float] = field(default_factory=dict)
+    """A voxel's sides in micrometres, by the letters X, Y and Z."""
     icc: bytes | None = None
+    place: Any = None
+    """A `geo.Place`, if it lies on a map."""
+    dataset: str | None = None
+    """Its name in a container."""
     metadata: dict[str, Any] = field(default_factory=dict)
     """What only this format's writer understands."""
     warnings: list[str] = field(default_factory=list)
@@ -43,7 +58,7 @@ class Picture:
 
     @property
     def full_scale(self) -> float | None:
-        return full_scale(self.dtype)
+        return None if self.calibration != (1, 0) else self.white or full_scale(self.dtype)
 
     @property
     def shape(self) -> tuple[int, int, int, int]:
@@ -55,16 +70,22 @@ class Picture:
         return self.axes.read(self.array, plane, rows, cols)
 
     def read(self, plane: int, rows: slice, cols: slice) -> np.ndarray:
-        return self._values(self.stored(plane, rows, cols))
+        return self._values(self.stored(plane, rows, cols), rows, cols)
 
     def planes(self, planes: slice) -> np.ndarray:
-        return self._values(self.axes.read_planes(self.array, planes))
+        return self._values(self.axes.read_planes(self.array, planes), slice(None), slice(None))
 
-    def _values(self, stored: np.ndarray) -> np.ndarray:
+    def _values(self, stored: np.ndarray, rows: slice, cols: slice) -> np.ndarray:
         stored = stored[..., : self.shape[3]]
         values = stored.astype(working_type(self.dtype))
+        if self.calibration != (1, 0):
+            values *= self.calibration[0]
+            values += self.calibration[1]
         if self.nodata is not None:
-            values[stored == (stored.dtype.type(self.nodata) if stored.dtype.kind == "f" else self.nodata)] = np.nan
+            with np.errstate(over="ignore"):
+                values[stored == (stored.dtype.type(self.nodata) if stored.dtype.kind == "f" else self.nodata)] = np.nan
+        if self.valid is not None:
+            values[..., self.valid[rows, cols] == 0, :] = np.nan
         return values
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -83,11 +104,26 @@ class Target:
     """Whose metadata it takes."""
     is_map: bool = False
     """It has the image's pixel grid but not its channels."""
+    signed: bool = False
+    """It swings about zero, so it is a difference of the input's values and not one of them."""
+    gain: float = 1.0
+    offset: float = 0.0
+    """A stored number is value * `gain` + `offset`."""
+    nodata: float | None = None
+
+    def scaling(self, scale: float = 1.0, offset: float = 0.0) -> tuple[float, float]:
+        """What a reader must multiply a stored number by, and add, if it uses these on the input's values."""
+        return scale / self.gain, (0.0 if self.signed else offset) - self.offset * scale / self.gain
 
     @property
     def native(self) -> bool:
         """It is in the input's own format and layout."""
         return self.format == self.like.format and not self.is_map
+
+    @property
+    def top(self) -> int:
+        """The highest integer that it stores."""
+        return (self.like.white if self.native else None) or int(np.iinfo(self.dtype).max)
 
     @property
     def nbytes(self) -> int:
@@ -113,7 +149,7 @@ def upright(array: np.ndarray, orientation: Any, first: int = 0) -> np.ndarray:
 
 def plain(path: Path, format: str, array: np.ndarray, frames: bool = False, **details: Any) -> Picture:
     """A picture from (frames,) rows, columns (, channels), where 2 or 4 channels end in alpha."""
-    letters = ("Z" if frames else "") + "YXC"[: array.ndim - frames]
+    letters = ("Z" if frames else "") + "YXC"[: len(array.shape) - frames]
     channels = array.shape[-1] if "C" in letters else 1
     colours = "rgb" if channels > 2 else "grey"
     return Picture(path, format, array, Axes(letters, array.shape), channels in (2, 4), colours, **details)

@@ -2,14 +2,15 @@
 
 import math
 import os
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 
-from refsep.errors import RefsepError
 from refsep.files import limits
+from refsep.files.failures import cut_short
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,8 @@ class RawArray:
     shape: tuple[int, ...]
     dtype: np.dtype
     order: Literal["C", "F"] = "C"
+    holder: Any = None
+    """What keeps a temporary file there."""
 
     @property
     def nbytes(self) -> int:
@@ -35,9 +38,10 @@ class RawArray:
 
     def opened(self) -> "RawArray | np.ndarray":
         """For reading: a small array is loaded at once."""
+        limits.require_size(self.shape)
         missing = self.offset + self.nbytes - self.path.stat().st_size
         if missing > 0:
-            raise RefsepError(f"it is cut short: {missing} bytes of its pixels are missing; copy it again")
+            raise cut_short(f"{missing} bytes of its pixels are missing")
         return self if self.nbytes > limits.STREAM_BYTES or not self.nbytes else self[...]
 
     def reserved(self) -> "RawArray":
@@ -50,3 +54,25 @@ class RawArray:
                 for start in range(0, self.nbytes, 2**24):
                     file.write(bytes(min(2**24, self.nbytes - start)))
         return self
+
+
+def blocks(array: RawArray | np.ndarray, order: Literal["C", "F"] = "C") -> Iterator[np.ndarray]:
+    """Every value, a few million at a time. An array on disk must already lie in that order."""
+    size = math.prod(array.shape)
+    flat = array.ravel(order) if isinstance(array, np.ndarray) else replace(array, shape=(size,))
+    return (flat[start : start + 2**21] for start in range(0, size, 2**21))
+
+
+def statistics(array: RawArray | np.ndarray, nodata: float | None = None) -> tuple[float, float, float, float] | None:
+    """The least, the greatest, the mean and the standard deviation of the values that are data, if any are."""
+    parts = []
+    for block in blocks(array):
+        values = block[np.isfinite(block) & (block != nodata if nodata is not None else True)].astype("f8")
+        if values.size:
+            parts.append((values.size, values.min(), values.max(), values.mean(), values.var()))
+    if not parts:
+        return None
+    counts, least, greatest, means, variances = np.transpose(parts)
+    mean = np.average(means, weights=counts)
+    deviation = np.average(variances + (means - mean) ** 2, weights=counts) ** 0.5
+    return float(least.min()), float(greatest.max()), float(mean), float(deviation)

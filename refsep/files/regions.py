@@ -19,6 +19,7 @@ from refsep.marks import shapes
 from refsep.marks.pieces import Piece
 
 SUFFIXES = (".roi", ".zip", ".json", ".geojson", ".csv", ".tsv", ".txt")
+DEGREES = "EPSG:4326"
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,8 @@ class Region:
     place: tuple[tuple[str, int], ...] = ()
     """Its index along the axes of a stack, by their letters. `plane` counts planes, `*` counts ImageJ's
     slices, and `Q` takes axes in order."""
+    crs: str | None = None
+    """Its coordinate system, such as `EPSG:32633`. It is empty for GeoJSON that names none, and None for pixels."""
 
     def piece(self, shape: tuple[int, int]) -> Piece | None:
         if self.kind == "area":
@@ -132,30 +135,45 @@ def _labelme(data: dict[str, Any], shape: tuple[int, int]) -> Iterator[Region]:
         yield region
 
 
-def _geojson(data: Any, label: str | None = None) -> Iterator[Region]:
+def _crs(member: Any) -> str:
+    name = str((member.get("properties") or {}).get("name", ""))
+    if not (found := re.search(r"(EPSG|ESRI)\D*?(?:[:/][\d.]*[:/])?(\d+)$|CRS:?84$", name, re.IGNORECASE)):
+        raise RefsepError(f"its CRS, {name or member.get('type')}, has no EPSG code: export it in degrees")
+    return f"{found[1].upper()}:{found[2]}" if found[1] else DEGREES
+
+
+def _geojson(data: Any, label: str | None = None, crs: str | None = "") -> Iterator[Region]:
     if isinstance(data, list):
         for item in data:
-            yield from _geojson(item, label)
+            yield from _geojson(item, label, crs)
         return
     kind = data.get("type") if isinstance(data, dict) else None
+    crs = _crs(data["crs"]) if kind and data.get("crs") else crs
     if kind in ("FeatureCollection", "GeometryCollection"):
-        yield from _geojson(data["features" if kind == "FeatureCollection" else "geometries"], label)
+        yield from _geojson(data["features" if kind == "FeatureCollection" else "geometries"], label, crs)
     elif kind == "Feature":
         properties = data.get("properties") or {}
         named = properties.get("classification")
         if isinstance(named, dict):
             named = named.get("name") or ": ".join(named.get("names", ()))
         name = named or properties.get("name") or properties.get("label")
-        yield from _geojson(data.get("geometry") or [], None if name is None else str(name))
+        by_qupath = not crs and (
+            "objectType" in properties or "object_type" in properties or "classification" in properties
+        )
+        yield from _geojson(data.get("geometry") or [], None if name is None else str(name), None if by_qupath else crs)
     elif kind in ("Polygon", "MultiPolygon", "LineString", "MultiLineString", "Point", "MultiPoint"):
         plane = data.get("plane") or {}
         place = tuple((letter, int(plane[letter.lower()])) for letter in "ZT" if letter.lower() in plane)
         for part in data["coordinates"] if kind.startswith("Multi") else [data["coordinates"]]:
             if "Polygon" in kind:
-                yield Region("area", [_points(ring) for ring in part], label, place)
+                yield Region("area", [_points(ring) for ring in part], label, place, crs)
             else:
                 yield Region(
-                    "line" if "Line" in kind else "points", [_points(part if "Line" in kind else [part])], label, place
+                    "line" if "Line" in kind else "points",
+                    [_points(part if "Line" in kind else [part])],
+                    label,
+                    place,
+                    crs,
                 )
     else:
         raise RefsepError("it is neither LabelMe JSON nor GeoJSON")

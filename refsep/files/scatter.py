@@ -19,7 +19,7 @@ def write_plot(path: Path, psi: np.ndarray, indices: np.ndarray, colours: tuple[
     axes.set(xlabel="psi1", ylabel="psi2") if psi.shape[1] > 1 else axes.set(xlabel="index", ylabel="psi1")
     title, cells = colours or ("", [""] * len(psi))
     try:
-        values = [text.number(cell) if cell else np.nan for cell in cells]
+        values = text.numbers(cells)
     except ValueError:
         kinds, groups = np.unique(cells, return_inverse=True)
         for group, kind in enumerate(kinds[:20]):

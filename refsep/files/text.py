@@ -20,6 +20,22 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_MISSING = {
+    "",
+    "na",
+    "n/a",
+    "n.a.",
+    "#n/a",
+    "null",
+    "none",
+    "-",
+    "\u2013",
+    "\u2014",
+    "?",
+    "#div/0!",
+    "#value!",
+    "#num!",
+}
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
@@ -36,10 +52,14 @@ def decoded(data: bytes) -> str:
 
 
 def read_text(path: Path) -> str:
+    return decoded(read_bytes(path))
+
+
+def read_bytes(path: Path) -> bytes:
     try:
         if path.stat().st_size > MAX_TEXT_BYTES:
             raise RefsepError(f"it is over the limit of {MAX_TEXT_BYTES >> 20} MB for a text file")
-        return decoded(path.read_bytes())
+        return path.read_bytes()
     except OSError as error:
         raise RefsepError(f"it cannot be opened: {(error.strerror or str(error)).lower()}") from error
 
@@ -89,6 +109,26 @@ def number(cell: str) -> float:
     """With a decimal point or a decimal comma."""
     text = cell.replace("\u2212", "-").strip()
     return float(text.replace(",", ".") if "." not in text else text)
+
+
+def numbers(cells: list[str]) -> list[float]:
+    """A spreadsheet's column, with NaN for what is missing. The whole column decides which mark is the decimal one."""
+    plain = [re.sub(r"(?<=\d)[\s'\u2019](?=\d{3})|\s*%$", "", cell.strip()).replace("\u2212", "-") for cell in cells]
+    given = [cell for cell in plain if cell.casefold() not in _MISSING]
+
+    def grouped(group: str, point: str) -> bool:
+        form = rf"[-+]?[1-9]\d{{0,2}}(\{group}\d{{3}})+(\{point}\d*)?"
+        return all(re.fullmatch(form, cell) for cell in given if group in cell)
+
+    def evident(group: str, point: str) -> bool:
+        return any(point in cell or cell.count(group) > 1 for cell in given)
+
+    # Beside 350, the number 1,204 is likelier in thousands than to three places.
+    if grouped(",", ".") and (evident(",", ".") or not all("," in cell for cell in given)):
+        plain = [cell.replace(",", "") for cell in plain]
+    elif grouped(".", ",") and evident(".", ","):
+        plain = [cell.replace(".", "") for cell in plain]
+    return [math.nan if cell.casefold() in _MISSING else number(cell) for cell in plain]
 
 
 def as_cell(text: str) -> str:

@@ -43,7 +43,7 @@ class Session:
         fixed = {name: value for name, value in fixed.items() if name not in ("mask", "keep")}
         self.path, self.fixed, self.asked = path, fixed, request("separate", fixed | {"auto": True})
         require_destinations(self.asked, None)
-        self.picture = images.open_image(path, self.asked.axes)
+        self.picture = images.open_image(path, self.asked.axes, self.asked.dataset)
         self.shapes = [
             shape
             for role in starts

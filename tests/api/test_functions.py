@@ -18,7 +18,18 @@ from refsep.api import embedding
 from refsep.cli import main
 from refsep.options import COMMANDS, OPTIONS, Choice, switch
 
-FOR_FILES = {"images", "recursive", "output", "format", "float", "skip_existing", "scheduler", "color_by", "column"}
+FOR_FILES = {
+    "images",
+    "dataset",
+    "recursive",
+    "output",
+    "format",
+    "float",
+    "skip_existing",
+    "scheduler",
+    "color_by",
+    "column",
+}
 FOR_THE_SHELL = {"config", "quiet", "verbose"}
 
 

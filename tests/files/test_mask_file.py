@@ -197,3 +197,16 @@ def test_too_many_points(refusal, monkeypatch):
     monkeypatch.setattr("refsep.files.limits.MAX_POINTS", 3)
     Path("m.csv").write_text(NAPARI)
     refusal(f"nlf {saved('a.png', striped())} --mask m.csv", "limit is 3", "mask image")
+
+
+@pytest.mark.parametrize(
+    ("axes", "place", "plane"), [("ZCYX", "2,1", 2), ("ZCYX", "2", 2), ("TZCYX", "1,2,0", 5), ("TZCYX", "1,2", 5)]
+)
+def test_napari_may_give_the_channels_an_axis(cli, axes, place, plane):
+    stack = np.tile(striped(), (2, 3, 2, 1, 1)[-len(axes) :])
+    tifffile.imwrite("a.tif", stack, imagej=True, metadata={"axes": axes})
+    lines = ["index,shape-type,vertex-index," + ",".join(f"axis-{k}" for k in range(place.count(",") + 3))]
+    lines += [f"0,polygon,{k},{place},{y},{x}" for k, (y, x) in enumerate([(5, 5), (5, 40), (40, 40), (40, 5)])]
+    Path("m.csv").write_text("\n".join(lines))
+    cli("nlf a.tif --mask m.csv")
+    assert log("a")["mark"][0]["planes"] == [plane]

@@ -2,6 +2,7 @@ import csv
 import io
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -93,3 +94,22 @@ def test_every_preset_runs(cli, preset):
     (name,) = set(preset.stem.split("-")) & set(COMMANDS)
     cli(f"{name} {saved('a.png', striped())} --box 10,12,20,15 --config", preset)
     assert log("a")["parameters"]["literal"] and "patch" in log("a")["requested"]
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        ["1204", "-350", "", "12"],
+        ["1,204", "-350", "NA", "12"],
+        ["1,204.0", "\u2212350.0", "#N/A", "12.0"],
+        ["1.204,0", "-350,0", "-", "12,0"],
+        ["1\xa0204,00", "-350,00", "null", "12,00"],
+        ["1'204.0", "-350", "NaN", "12 %"],
+    ],
+)
+def test_a_column_of_numbers_however_it_is_spelt(cells):
+    np.testing.assert_array_equal(text.numbers(cells), [1204, -350, np.nan, 12])
+
+
+def test_a_decimal_comma_is_not_taken_for_thousands():
+    assert text.numbers(["1,204", "3,500"]) == [1.204, 3.5] and text.numbers(["1,204", "0,5", "7"]) == [1.204, 0.5, 7]

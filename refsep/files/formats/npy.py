@@ -1,6 +1,7 @@
 """NumPy's own files. Nothing is unpickled."""
 
 from pathlib import Path
+from typing import IO, Any, Literal
 
 import numpy as np
 from numpy.lib import format as header
@@ -11,13 +12,24 @@ from refsep.files.picture import Picture, Target
 from refsep.files.raw import RawArray
 
 
-def read(path: Path, axes: str | None) -> Picture:
+def described(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype, Literal["C", "F"]]:
+    """The shape, type and order in a header. The stream is left at the first value."""
+    old = header.read_magic(stream) == (1, 0)
+    shape, fortran, dtype = (header.read_array_header_1_0 if old else header.read_array_header_2_0)(stream)
+    return shape, dtype, "F" if fortran else "C"
+
+
+def mapped(path: Path, start: int = 0, holder: Any = None) -> RawArray | np.ndarray:
     with open(path, "rb") as file:
-        old = header.read_magic(file) == (1, 0)
-        shape, fortran, dtype = (header.read_array_header_1_0 if old else header.read_array_header_2_0)(file)
+        file.seek(start)
+        shape, dtype, order = described(file)
         working_type(dtype)
-        array = RawArray(path, file.tell(), shape, dtype, "F" if fortran else "C")
-    return Picture(path, "npy", array.opened(), Axes.of(shape, axes))
+        return RawArray(path, file.tell(), shape, dtype, order, holder).opened()
+
+
+def read(path: Path, axes: str | None, dataset: str | None) -> Picture:
+    array = mapped(path)
+    return Picture(path, "npy", array, Axes.of(array.shape, axes))
 
 
 def create(path: Path, target: Target) -> RawArray | None:

@@ -16,7 +16,7 @@ Image.MAX_IMAGE_PIXELS = None
 _NAMES = {"JPEG": "jpg", "MPO": "jpg"}
 
 
-def read(path: Path, axes: str | None) -> Picture:
+def read(path: Path, axes: str | None, dataset: str | None) -> Picture:
     with Image.open(path) as image:
         name = _NAMES.get(image.format or "", (image.format or "").lower())
         # A phone's JPEG may carry a depth map or a preview as further frames.
@@ -36,6 +36,7 @@ def read(path: Path, axes: str | None) -> Picture:
     array = upright(np.stack(frames), orientation, 1) if count > 1 else upright(frames[0], orientation)
     lossy = name == "jpg" or (name == "webp" and b"VP8L" not in _head(path))
     picture = plain(path, name, array, count > 1, lossy=lossy, icc=icc, warnings=warnings)
+    picture.turned = orientation in range(2, 9)
     picture.metadata = {"palette": palette}
     if dpi and min(dpi) > 0:
         picture.dpi = (float(dpi[1]), float(dpi[0])) if orientation in (5, 6, 7, 8) else (float(dpi[0]), float(dpi[1]))

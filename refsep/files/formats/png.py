@@ -8,8 +8,8 @@ from pathlib import Path
 import imagecodecs
 import numpy as np
 
-from refsep.errors import RefsepError
-from refsep.files import limits
+from refsep.files import limits, xmp
+from refsep.files.failures import cut_short
 from refsep.files.picture import Picture, Target, plain, upright
 
 _KEPT = (b"sRGB", b"gAMA", b"cHRM", b"cICP", b"iCCP", b"pHYs", b"tEXt", b"iTXt", b"zTXt", b"sCAL", b"oFFs")
@@ -29,16 +29,32 @@ def _chunk(name: bytes, body: bytes) -> bytes:
     return struct.pack(">I", len(body)) + name + body + struct.pack(">I", zlib.crc32(name + body))
 
 
-def read(path: Path, axes: str | None) -> Picture:
+def _turned(chunks: list[tuple[bytes, bytes]], across: bool) -> Iterator[tuple[bytes, bytes]]:
+    """Those that stay true, or can be made so, once the picture is upright."""
+    for name, body in chunks:
+        keyword, _, rest = body.partition(b"\0")
+        if name in (b"sCAL", b"oFFs") or keyword.lower().startswith((b"raw profile type", b"exif:orientation")):
+            continue
+        if name == b"pHYs" and across:
+            body = body[4:8] + body[:4] + body[8:]
+        elif keyword == b"XML:com.adobe.xmp":
+            deflated = name == b"zTXt" or (name == b"iTXt" and rest[:1] == b"\1")
+            packet = rest[2:].split(b"\0", 2)[-1] if name == b"iTXt" else rest[deflated:]
+            packet = zlib.decompressobj().decompress(packet, 2**26) if deflated else packet
+            name, body = b"iTXt", keyword + bytes(5) + xmp.upright(packet)
+        yield name, body
+
+
+def read(path: Path, axes: str | None, dataset: str | None) -> Picture:
     data = path.read_bytes()
     chunks = list(_chunks(data))
     named = dict(chunks)
     if b"IEND" not in named:
-        raise RefsepError("it is cut short: copy or export it again")
+        raise cut_short("its last chunk is missing")
     if b"acTL" in named:
         from refsep.files.formats import photos
 
-        return photos.read(path, axes)
+        return photos.read(path, axes, dataset)
     cols, rows, bits, kind = struct.unpack_from(">IIBB", named[b"IHDR"])
     limits.require_memory(rows * cols * {0: 1, 4: 2, 6: 4}.get(kind, 3) * (2 if bits == 16 else 1))
     orientation = 1
@@ -49,7 +65,10 @@ def read(path: Path, axes: str | None) -> Picture:
         exif.load(named[b"eXIf"])
         orientation = exif.get(0x0112, 1)
     picture = plain(path, "png", upright(imagecodecs.png_decode(data), orientation))
-    picture.metadata = {"chunks": [chunk for chunk in chunks if chunk[0] in _KEPT], "palette": kind == 3}
+    picture.turned, chunks = orientation in range(2, 9), [chunk for chunk in chunks if chunk[0] in _KEPT]
+    if picture.turned:
+        named = dict(chunks := list(_turned(chunks, orientation > 4)))
+    picture.metadata = {"chunks": chunks, "palette": kind == 3}
     if named.get(b"pHYs", b"")[8:] == b"\1":
         x, y = struct.unpack_from(">II", named[b"pHYs"])
         picture.dpi = (x * _INCH, y * _INCH)

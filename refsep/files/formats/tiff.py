@@ -12,72 +12,137 @@ import tifffile
 from refsep import threads
 from refsep.engine.axes import Axes
 from refsep.errors import RefsepError
-from refsep.files import limits
-from refsep.files.formats import tiff_tags
+from refsep.files import choosing, geo, limits
+from refsep.files.choosing import Entry
+from refsep.files.failures import cut_short, unsupported
+from refsep.files.formats import tiff_colours, tiff_geo, tiff_ome, tiff_tags
+from refsep.files.formats.tiff_colours import CONVERTED, GREY, MIN_IS_WHITE, PALETTE, RGB, YCBCR
 from refsep.files.formats.tiff_segments import SegmentArray
+from refsep.files.lazy import Lazy
 from refsep.files.picture import Picture, Target, upright
 from refsep.files.raw import RawArray
 
-_MIN_IS_WHITE, _PALETTE = 0, 3
-_COLOURS = {0: "grey", 1: "grey", 2: "rgb", 3: "rgb", 5: "cmyk", 6: "rgb"}
+_COLOURS = {0: "grey", 1: "grey", 2: "rgb", 3: "rgb", 5: "cmyk"} | dict.fromkeys(CONVERTED, "rgb")
 _JPEG = (6, 7, 33003, 33005, 34712, 34892, 50001, 50002)
 _LOSSLESS = (5, 8, 32946, 50000)
 _TILE = 512
 
 
-def read(path: Path, axes: str | None) -> Picture:
+def read(path: Path, axes: str | None, dataset: str | None) -> Picture:
     with tifffile.TiffFile(path) as file:
-        if not file.series:
-            raise RefsepError("it is cut short or holds no image: copy or export it again")
-        series, metadata, warnings = file.series[0], tiff_tags.collected(file), []
-        key = series.keyframe
-        limits.require_size(series.shape)
-        _require_whole(file)
-        others = [other for other in file.series[1:] if not other.keyframe.is_reduced]
-        stacked = (
-            bool(others)
-            and series.kind != "ome"
-            and all((o.shape, o.dtype) == (series.shape, series.dtype) for o in others)
-        )
-        if others and not stacked:
-            warnings.append(f"it holds {len(others) + 1} separate images, and only the first is processed")
-        photometric, orientation = int(key.photometric), key.tags.valueof(274, 1)
-        if photometric == _PALETTE and "imagej" in metadata:
-            # To ImageJ a palette only colours the display of measured values.
-            photometric, metadata["colormap"] = 1, key.colormap
-        as_stored = photometric not in (_MIN_IS_WHITE, _PALETTE) and key.bitspersample > 1 and orientation in (0, 1)
-        array = _on_disk(path, series) if as_stored and not stacked else None
-        if array is None:
-            limits.require_memory(series.nbytes * (1 + stacked * len(others)) * (4 if photometric == _PALETTE else 1))
-            array = (
-                np.stack([part.asarray(maxworkers=threads.count()) for part in (series, *others)])
-                if stacked
-                else series.asarray(maxworkers=threads.count())
-            )
-            array, metadata["axes"] = _as_shown(array, "Q" * stacked + series.axes, photometric, key)
-            array = upright(array, orientation, metadata["axes"].index("Y"))
-        picture = Picture(path, "tif", array, _axes(metadata, array.shape), metadata=metadata, warnings=warnings)
-        picture.alpha = bool(key.extrasamples) and key.extrasamples[-1] in (1, 2)
-        picture.colours, picture.icc = _COLOURS.get(photometric), key.tags.valueof(34675)
-        picture.lossy = key.compression in _JPEG
-        if "resolution" in metadata and key.resolutionunit in (2, 3):
-            picture.dpi = key.get_resolution(2)
-        with suppress(ValueError):
-            picture.nodata = float(key.tags.valueof(tiff_tags.NODATA_TAG, "").replace(",", "."))
+        if not file.pages:
+            raise cut_short("it holds no image")
+        options, warnings = tiff_ome.opening(file)
+    with tifffile.TiffFile(path, **options) as file:
+        parts, name, said = _chosen(file, dataset)
+        _require_whole(file, parts[0])
+        picture = _picture(path, file, parts)
+        picture.dataset = name
+        picture.warnings += warnings + said
+        tiff_geo.describe(picture, file, parts[0])
         return picture
 
 
-def _require_whole(file: Any) -> None:
+def _chosen(file: Any, dataset: str | None) -> tuple[list[Any], str | None, list[str]]:
+    """One series, or several alike that were written one by one and are a stack."""
+    found = list(file.series)
+    found = [series for series in found if not series.keyframe.is_reduced and not series.keyframe.is_mask] or found[:1]
+    if not found:
+        raise cut_short("none of its planes is there")
+    alike = found[0].kind != "ome" and len({(series.shape, series.dtype) for series in found}) == 1
+    if dataset is None and (alike or len(found) == 1):
+        return found, None, []
+    entries = [Entry(series.name or str(k), series.shape, k) for k, series in enumerate(found, 1)]
+    entry, said = choosing.first(entries, dataset)
+    return [found[entries.index(entry)]], entry.name, said
+
+
+def _picture(path: Path, file: Any, parts: list[Any]) -> Picture:
+    series, key = parts[0], parts[0].keyframe
+    metadata, photometric, orientation = (
+        tiff_tags.collected(file, series),
+        int(key.photometric),
+        key.tags.valueof(274, 1),
+    )
+    limits.require_size(series.shape)
+    if key.dtype is None:
+        raise unsupported(f"a sample of {key.bitspersample} bits in format {key.sampleformat}")
+    if key.compression not in tifffile.TIFF.DECOMPRESSORS:
+        raise unsupported(
+            f"its compression, {getattr(key.compression, 'name', key.compression)},", "save it with LZW or none"
+        )
+    if photometric == PALETTE and "imagej" in metadata:
+        # To ImageJ a palette only colours the display of measured values.
+        photometric, metadata["colormap"] = GREY, key.colormap
+    if photometric in CONVERTED and (key.samplesperpixel < 3 or (photometric == YCBCR and key.compression in _JPEG)):
+        photometric = GREY if key.samplesperpixel < 3 else RGB
+    recoloured = photometric in (MIN_IS_WHITE, PALETTE, *CONVERTED) or tiff_colours.has_few_bits(key)
+    metadata["recoloured"], turned = recoloured, orientation in range(2, 9)
+    nodata, valid = _nodata(key), None
+    array = None if recoloured or turned or parts[1:] else tiff_geo.pixels(path, file, series) or _on_disk(path, series)
+    if array is None:
+        limits.require_memory(series.nbytes * len(parts) * (4 if photometric == PALETTE else 1))
+        letters = "Q" * (len(parts) > 1) + series.axes
+        if photometric == YCBCR and key.is_subsampled:
+            array, photometric = _by_libtiff(path, parts), RGB
+        else:
+            arrays = [part.asarray(maxworkers=threads.count()) for part in parts]
+            array = np.stack(arrays) if parts[1:] else arrays[0]
+        if nodata is not None and photometric in (PALETTE, *CONVERTED):
+            valid, nodata = upright(array != nodata, orientation) if letters == "YX" else None, None
+        elif nodata is not None and recoloured:
+            held = array.dtype.kind in "bu" and 0 <= nodata < 2**key.bitspersample
+            shown = (
+                tiff_colours.as_shown(np.array([nodata], array.dtype), "X", photometric, key)[0] if held else [nodata]
+            )
+            nodata = float(shown[0])
+        array, metadata["axes"] = tiff_colours.as_shown(array, letters, photometric, key)
+        array = upright(array, orientation, metadata["axes"].index("Y"))
+    elif isinstance(array, Lazy):
+        array = array.opened()
+    picture = Picture(path, "tif", array, _axes(metadata, array.shape), metadata=metadata, turned=turned)
+    picture.alpha = bool(key.extrasamples) and key.extrasamples[-1] in (1, 2)
+    picture.colours, picture.lossy = _COLOURS.get(photometric), key.compression in _JPEG
+    picture.nodata, picture.valid = nodata, valid
+    if photometric in CONVERTED[1:]:
+        picture.warnings.append("its Lab colours were converted to sRGB, and any beyond that were clipped")
+    else:
+        picture.icc = key.tags.valueof(34675)
+    if "resolution" in metadata and key.resolutionunit in (2, 3):
+        picture.dpi = key.get_resolution(2)[:: -1 if orientation in range(5, 9) else 1]
+    return picture
+
+
+def _nodata(key: Any) -> float | None:
+    with suppress(ValueError):
+        return float(key.tags.valueof(tiff_tags.NODATA_TAG, "").replace(",", "."))
+    return None
+
+
+def _by_libtiff(path: Path, parts: list[Any]) -> np.ndarray:
+    """tifffile does not spread out subsampled colour."""
+    from PIL import Image
+
+    if parts[1:] or parts[0].axes != "YXS" or parts[0].keyframe.index:
+        raise unsupported("a stack with subsampled YCbCr", "convert it to RGB")
+    with Image.open(path) as image:
+        return np.asarray(image.convert("RGB"))
+
+
+def _require_whole(file: Any, series: Any) -> None:
     """tifffile reads what it can of a cut file, and fills the rest with zeros or leaves pages out."""
-    series, stated = file.series[0], (file.imagej_metadata or {}).get("images", 1)
+    stated = (file.imagej_metadata or {}).get("images", 1) if series.kind != "ome" else 1
     pages = [] if series.dataoffset else series.pages
     last = file.pages[-1]
     file.filehandle.seek(file.pages.next_page_offset)
     ends = [max(np.add(p.dataoffsets, p.databytecounts)) for p in (*pages, last) if p is not None and p.parent is file]
     dangling = int.from_bytes(file.filehandle.read(file.tiff.offsetsize), "little" if file.byteorder == "<" else "big")
-    short = max(ends) > file.filehandle.size or dangling >= file.filehandle.size
-    if short or None in list(pages) or stated > series.size // series.keyframe.size * len(file.series):
-        raise RefsepError("it is cut short, or some of its planes are missing: copy or export it again")
+    if max(ends) > file.filehandle.size or dangling >= file.filehandle.size:
+        raise cut_short("it points past its own end")
+    if None in list(pages) or stated > series.size // series.keyframe.size * len(file.series):
+        raise RefsepError(
+            "some of its planes are missing: copy it again, with the other files of its set if it has any"
+        )
 
 
 def _on_disk(path: Path, series: Any) -> Any:
@@ -88,21 +153,6 @@ def _on_disk(path: Path, series: Any) -> Any:
         return RawArray(path, series.dataoffset, series.shape, series.dtype.newbyteorder(key.parent.byteorder)).opened()
     regular = key.imagedepth == 1 and series.shape[-key.ndim :] == key.shape
     return SegmentArray(path, series) if regular and len(key.dataoffsets) * len(series.pages) > 1 else None
-
-
-def _as_shown(array: np.ndarray, letters: str, photometric: int, key: Any) -> tuple[np.ndarray, str]:
-    if photometric == _PALETTE:
-        if "S" in letters:
-            raise RefsepError("it has a palette and further channels: convert it to RGB")
-        table = key.colormap.T
-        return (table >> 8 if table.max() > 255 else table).astype("u1")[array], letters + "S"
-    white = 2**key.bitspersample - 1
-    if key.bitspersample < 8:
-        array, white = array.astype("u1") * np.uint8(255 // white), 255
-    if photometric == _MIN_IS_WHITE and array.dtype.kind == "u":
-        grey = array[(slice(None),) * letters.index("S") + (0,)] if "S" in letters else array
-        np.subtract(white, grey, out=grey)
-    return array, letters
 
 
 def _axes(metadata: dict[str, Any], shape: tuple[int, ...]) -> Axes:
@@ -144,6 +194,11 @@ def write(path: Path, array: Any, target: Target) -> None:
     options["tile"] = options["tile"] or (_TILE, _TILE)
     tiles = _tiles(array, options["tile"], options.get("planarconfig") == "contig")
     tifffile.imwrite(path, tiles, shape=array.shape, dtype=array.dtype, **options)
+
+
+def finish(path: Path, target: Target) -> None:
+    if target.like.place:
+        geo.stamp(path, target)
 
 
 def _tiles(array: Any, tile: tuple[int, int], interleaved: bool) -> Iterator[np.ndarray]:

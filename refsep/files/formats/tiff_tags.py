@@ -1,37 +1,55 @@
-"""The TIFF metadata that an output inherits: resolution, profile, georeferencing, and ImageJ's and OME's."""
+"""The TIFF metadata that an output inherits: resolution, profile, place, instruments' notes, ImageJ's and OME's."""
 
 import math
+import re
 from typing import Any
 
+from refsep.files import xmp
+from refsep.files.formats import tiff_ome
 from refsep.files.picture import Target
 
-GEO_TAGS = (33550, 33922, 34264, 34735, 34736, 34737)
-NODATA_TAG = 42113
-_DESCRIPTIVE_TAGS = (269, 271, 272, 285, 315, 318, 319, 332, 700, 33432, 42112, NODATA_TAG)
+GEO_TAGS = (33550, 33922, 34264, 34735, 34736, 34737, 50844)
+GDAL_TAG, NODATA_TAG = 42112, 42113
+_XMP_TAG = 700
+_DESCRIPTIVE_TAGS = (269, 271, 272, 285, 315, 318, 319, 332, _XMP_TAG, 33432, GDAL_TAG)
+_INSTRUMENT_TAGS = (34118, 34119, 34680, 34682, 34683, 50431, 51023)
+"""Zeiss's, FEI's, Tescan's and Fibics's, which hold an electron micrograph's pixel size."""
 _IMAGEJ_LAYOUT = ("ImageJ", "images", "channels", "slices", "frames", "hyperstack", "min", "max", "Ranges")
-_OME_TYPES = {"float32": "float", "float64": "double"}
 
 
-def collected(file: Any) -> dict[str, Any]:
-    series = file.series[0]
-    key = series.keyframe
+def _copied(key: Any, turned: bool) -> dict[int, tuple[Any, ...]]:
     tags = {}
-    for code in (*GEO_TAGS, *_DESCRIPTIVE_TAGS):
-        if tag := key.tags.get(code):
+    for code in (*(() if turned else GEO_TAGS), *_DESCRIPTIVE_TAGS, *_INSTRUMENT_TAGS):
+        if not (tag := key.tags.get(code)):
+            continue
+        if code in _INSTRUMENT_TAGS:
+            # tifffile gives these as it has parsed them.
+            key.parent.filehandle.seek(tag.valueoffset)
+            value = key.parent.filehandle.read(tag.valuebytecount)
+        else:
             value = tag.value.encode() if isinstance(tag.value, str) else tag.value
-            tags[code] = (code, int(tag.dtype), tag.count, value, True)
-    found = {"tags": tags, "axes": series.axes, "tile": key.tile and key.tile[-2:], "big": file.is_bigtiff}
+        value = xmp.upright(bytes(value)) if code == _XMP_TAG and turned else value
+        tags[code] = (code, int(tag.dtype), tag.count, value, True)
+    return tags
+
+
+def collected(file: Any, series: Any) -> dict[str, Any]:
+    key = series.keyframe
+    orientation = key.tags.valueof(274, 1)
+    found = {"tags": _copied(key, orientation in range(2, 9)), "axes": series.axes, "big": file.is_bigtiff}
+    found["tile"] = key.tile and key.tile[-2:]
     found |= {"compression": int(key.compression), "extrasamples": tuple(key.extrasamples)}
-    resolution = [key.tags.valueof(code) for code in (282, 283)]
+    resolution = [key.tags.valueof(code) for code in ((283, 282) if orientation in range(5, 9) else (282, 283))]
     if all(pair and all(pair) for pair in resolution):
         found["resolution"] = {"resolution": tuple(resolution), "resolutionunit": key.resolutionunit}
     if series.kind == "imagej" or file.is_imagej:
         found["imagej"] = {k: v for k, v in (file.imagej_metadata or {}).items() if k not in _IMAGEJ_LAYOUT}
     elif series.kind == "ome":
-        found["ome"] = file.ome_metadata
+        found["ome"] = tiff_ome.of_one_image(file.ome_metadata, series, file)
     elif file.is_shaped:
-        found["shaped"] = {k: v for k, v in file.shaped_metadata[0].items() if k not in ("shape", "truncated")}
-    elif key.description:
+        stated = file.shaped_metadata[min(file.series.index(series), len(file.shaped_metadata) - 1)]
+        found["shaped"] = {k: v for k, v in stated.items() if k not in ("shape", "truncated")}
+    elif key.description and not key.is_ome:
         found["description"] = key.description
     return found
 
@@ -60,7 +78,7 @@ def options(target: Target) -> dict[str, Any]:
         found |= {"resolution": like.dpi, "resolutionunit": "inch"}
     if like.icc and not target.is_map:
         found["iccprofile"] = like.icc
-    found["extratags"] = [tag for code, tag in meta.get("tags", {}).items() if code in GEO_TAGS or not target.is_map]
+    found["extratags"] = _inherited(meta.get("tags", {}), target)
     found["bigtiff"] = target.nbytes > 2**32 - 2**26 or meta.get("big", False)
     found["metadata"] = {"axes": letters}
     if target.native and "imagej" in meta and target.dtype.str[1:] in ("u1", "u2", "i2", "f4"):
@@ -75,31 +93,28 @@ def options(target: Target) -> dict[str, Any]:
             found["metadata"] |= {k: v for k, v in meta["imagej"].items() if isinstance(v, str | int | float)}
     elif target.native and "ome" in meta:
         pages = math.prod(n for letter, n in zip(letters, shape, strict=True) if letter not in "YXS")
-        found |= {"metadata": None, "description": _ome(meta["ome"], target.dtype.name, pages)}
+        found |= {"metadata": None, "description": tiff_ome.inherited(meta["ome"], target.dtype.name, pages)}
     elif target.native and "description" in meta:
         found |= {"metadata": None, "description": meta["description"].encode()}
+    elif like.place and "shaped" not in meta and letters.strip("S") == "YX":
+        found["metadata"] = None
     elif target.native:
         found["metadata"] = meta.get("shaped", {}) | found["metadata"]
+    else:
+        found |= tiff_ome.fresh(target)
     return found
 
 
-def _ome(text: str, type_name: str, pages: int) -> bytes:
-    """The input's OME-XML, for its first image alone, with every plane in order in this one file."""
-    from xml.etree import ElementTree
-
-    root = ElementTree.fromstring(text)
-    space = root.tag.removesuffix("OME")
-    root.attrib.pop("UUID", None)
-    for image in root.findall(f"{space}Image")[1:]:
-        root.remove(image)
-    pixels = root.find(f"{space}Image/{space}Pixels")
-    assert pixels is not None
-    pixels.set("Type", _OME_TYPES.get(type_name, type_name))
-    for name in ("BigEndian", "SignificantBits"):
-        pixels.attrib.pop(name, None)
-    for data in pixels.findall(f"{space}TiffData"):
-        pixels.remove(data)
-    data = ElementTree.Element(f"{space}TiffData", IFD="0", PlaneCount=str(pages))
-    pixels.insert(len(pixels.findall(f"{space}Channel")), data)
-    ElementTree.register_namespace("", space.strip("{}"))
-    return ElementTree.tostring(root, encoding="utf-8", xml_declaration=True)
+def _inherited(tags: dict[int, tuple[Any, ...]], target: Target) -> list[tuple[Any, ...]]:
+    if target.is_map:
+        return [tag for code, tag in tags.items() if code in GEO_TAGS]
+    tags = dict(tags)
+    if GDAL_TAG in tags:
+        # With rasterio, a true scale and offset are set afterwards.
+        rescaled = target.signed or target.like.metadata.get("recoloured")
+        untrue = rb'name="STATISTICS_' + (rb'|role="(scale|offset)"' if rescaled else b"")
+        items = re.sub(rb"<Item [^>]*(" + untrue + rb")[^<]*</Item>\s*", b"", tags[GDAL_TAG][3])
+        tags[GDAL_TAG] = (GDAL_TAG, 2, 0, items, True)
+    if target.nodata is not None:
+        tags[NODATA_TAG] = (NODATA_TAG, 2, 0, str(target.nodata).removesuffix(".0"), True)
+    return list(tags.values())

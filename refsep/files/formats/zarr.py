@@ -1,27 +1,27 @@
-"""Zarr arrays, and the full resolution of OME-Zarr images."""
+"""Zarr: an array, a variable of xarray's, or the full resolution of an OME-Zarr image."""
 
+import base64
+import copy
 import itertools
+import shutil
+import struct
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from refsep import threads
-from refsep.engine.axes import Axes
+from refsep.engine.axes import Axes, working_type
 from refsep.errors import RefsepError
-from refsep.files.failures import reading
+from refsep.files import attributes, choosing
+from refsep.files.choosing import Entry
+from refsep.files.failures import unsupported
+from refsep.files.lazy import Lazy
 from refsep.files.picture import Picture, Target, extra
 
-
-class _Guarded:
-    """Chunks are read long after the array is opened, and any of them may be damaged."""
-
-    def __init__(self, array: Any) -> None:
-        self.array, self.dtype = array, array.dtype
-
-    def __getitem__(self, index: Any) -> Any:
-        with reading():
-            return self.array[index]
+_NAMES = "_ARRAY_DIMENSIONS"
+_DEEPEST = 8
 
 
 class _ByChunks:
@@ -52,43 +52,126 @@ def _library() -> Any:
     return zarr
 
 
-def read(path: Path, axes: str | None) -> Picture:
-    zarr = _library()
-    array = zarr.open(path, mode="r")
-    metadata: dict[str, Any] = {"version": array.metadata.zarr_format}
-    names: Any = None
-    if isinstance(array, zarr.Group):
-        metadata["group"] = attributes = dict(array.attrs)
-        scales = attributes.get("ome", attributes).get("multiscales")
-        if not scales:
-            raise RefsepError("it is a Zarr group: give the path of one array in it")
-        scales[:] = [scales[0] | {"datasets": scales[0]["datasets"][:1]}]
-        array = array[scales[0]["datasets"][0]["path"]]
-        scales[0]["datasets"][0]["path"] = "0"
-        names = [axis["name"] if isinstance(axis, dict) else axis for axis in scales[0].get("axes", ())]
-    metadata |= {"attributes": dict(array.attrs), "names": getattr(array.metadata, "dimension_names", None)}
-    names = names or metadata["names"] or metadata["attributes"].get("_ARRAY_DIMENSIONS") or ()
+def _scales(group: Any) -> Any:
+    return group.attrs.get("ome", group.attrs).get("multiscales")
+
+
+def _members(node: Any, name: str = "") -> Iterator[tuple[str, Any, Any]]:
+    """Each array with its group. An OME image is one, however many levels and labels it has."""
+    if scales := _scales(node):
+        yield name, node[scales[0]["datasets"][0]["path"]], node
+    elif name.count("/") < _DEEPEST:
+        for key, item in sorted(node.members(), key=lambda member: (len(member[0]), member[0])):
+            path = f"{name}/{key}".lstrip("/")
+            yield from _members(item, path) if hasattr(item, "members") else [(path, item, node)]
+
+
+def _chosen(root: Any, dataset: str | None) -> tuple[str | None, Any, Any]:
+    if not hasattr(root, "members"):
+        return None, root, None
+    found = {name: (array, group) for name, array, group in _members(root)}
+    if "" in found:
+        return None, *found[""]
+    # Variables that are coordinates of others, such as a grid of latitudes, are not the image.
+    grids = {name for array, _ in found.values() for name in str(array.attrs.get("coordinates", "")).split()}
+    entries = [
+        Entry(name, array.shape, aside="coordinates" * (array.basename in grids)) for name, (array, _) in found.items()
+    ]
+    name = choosing.chosen(entries, dataset).name
+    return name, *found[name]
+
+
+def _require_safe(array: Any) -> None:
+    working_type(np.dtype(array.dtype))
+    codecs = {
+        key: value for key, value in array.metadata.to_dict().items() if key in ("codecs", "filters", "compressor")
+    }
+    if "pickle" in repr(codecs).lower():
+        raise unsupported("a pickled array, whose reading could run any program,", "save it with another codec")
+
+
+def _fill(array: Any, is_ome: bool) -> float | None:
+    """xarray's. It keeps that of version 3 as an attribute, where a float is spelt in base 64."""
+    stated = dict(array.attrs)
+    if isinstance(stated.get("_FillValue"), str) and len(stated["_FillValue"]) == 12:
+        return float(struct.unpack("<d", base64.b64decode(stated["_FillValue"]))[0])
+    if array.metadata.zarr_format == 2 and _NAMES in stated and not is_ome and array.metadata.fill_value is not None:
+        return attributes.number(array.metadata.fill_value)
+    return attributes.fill(stated)
+
+
+def _is_a_level(path: Path) -> bool:
+    return (path.parent / ".zattrs").is_file() and b'"multiscales"' in (path.parent / ".zattrs").read_bytes()
+
+
+def read(path: Path, axes: str | None, dataset: str | None) -> Picture:
+    if not any((path / name).exists() for name in ("zarr.json", ".zarray", ".zgroup")):
+        raise RefsepError("it is a folder with no Zarr array or group at its top: name the one inside it")
+    name, array, group = _chosen(_library().open(path, mode="r"), dataset)
+    _require_safe(array)
+    metadata: dict[str, Any] = {"version": array.metadata.zarr_format, "attributes": dict(array.attrs), "group": group}
+    metadata |= {"names": getattr(array.metadata, "dimension_names", None), "name": array.basename}
+    scales = group is not None and _scales(group)
+    names: Any = (
+        [axis["name"] if isinstance(axis, dict) else axis for axis in scales[0].get("axes", ())] if scales else ()
+    )
+    names = (
+        names
+        or metadata["names"]
+        or metadata["attributes"].get(_NAMES)
+        or ("tczyx" if scales and array.ndim == 5 else ())
+    )
     letters = "".join(
         {"y": "Y", "x": "X", "c": "C", "channel": "C", "band": "C"}.get(str(n).lower(), "Z") for n in names
     )
-    stated = letters if "Y" in letters and "X" in letters else None
-    return Picture(path, "zarr", _Guarded(array), Axes.of(array.shape, axes or stated), metadata=metadata)
+    layout = Axes.of(array.shape, axes or (letters if "Y" in letters and "X" in letters else None))
+    pixels = Lazy(array.shape, array.dtype, array.__getitem__, array.chunks)
+    nodata = _fill(array, bool(scales) or _is_a_level(path))
+    return Picture(path, "zarr", pixels, layout, nodata=nodata, dataset=name, metadata=metadata)
+
+
+def _attributes(target: Target) -> dict[str, Any]:
+    stated = target.like.metadata["attributes"]
+    changes = attributes.changes(stated, target)
+    found = {key: np.asarray(value).item() for key, value in changes.items() if value is not None}
+    if "_FillValue" in found and target.dtype.kind == "f" and target.like.metadata["version"] == 3:
+        found["_FillValue"] = base64.b64encode(struct.pack("<d", found["_FillValue"])).decode()
+    return {key: value for key, value in stated.items() if key not in changes} | found
+
+
+def _in_group(path: Path, target: Target, options: dict[str, Any]) -> Any:
+    """With the group's attributes, and OME's first level or xarray's coordinates."""
+    meta, zarr = target.like.metadata, _library()
+    stated = copy.deepcopy(dict(meta["group"].attrs))
+    ome = stated.get("ome", stated)
+    if scales := ome.get("multiscales"):
+        scales[:] = [scales[0] | {"datasets": [scales[0]["datasets"][0] | {"path": "0"}]}]
+        if target.signed:
+            # It holds the range of values to show.
+            ome.pop("omero", None)
+    group = zarr.create_group(path, zarr_format=meta["version"], attributes=stated)
+    own = meta["attributes"]
+    wanted = [
+        *(meta["names"] or own.get(_NAMES, ())),
+        *f"{own.get('coordinates', '')} {own.get('grid_mapping', '')}".split(),
+    ]
+    for name, item in () if scales else meta["group"].arrays():
+        if name in wanted and name != meta["name"]:
+            shutil.copytree(Path(item.store.root, item.path), path / name, symlinks=True)
+    return group.create_array("0" if scales else meta["name"], **options)
 
 
 def create(path: Path, target: Target) -> Any:
-    zarr = _library()
-    meta = target.like.metadata if target.native else {"version": 3}
+    meta = target.like.metadata if target.native else {"version": 3, "names": list(target.axes.letters.lower())}
     lengths = zip(target.axes.letters, target.axes.array_shape, strict=True)
     chunks = tuple(min(n, {"Y": 512, "X": 512, "C": 4}.get(letter, 1)) for letter, n in lengths)
-    options = {
-        "shape": target.axes.array_shape,
-        "dtype": target.dtype,
-        "chunks": chunks,
-        "attributes": meta.get("attributes"),
-    }
+    options: dict[str, Any] = {"shape": target.axes.array_shape, "dtype": target.dtype, "chunks": chunks}
+    options["attributes"] = _attributes(target) if target.native else {}
     if meta["version"] == 3:
-        options["dimension_names"] = meta.get("names") if target.native else list(target.axes.letters.lower())
-    if "group" in meta:
-        group = zarr.create_group(path, zarr_format=meta["version"], attributes=meta["group"])
-        return _ByChunks(group.create_array("0", **options))
-    return _ByChunks(zarr.create_array(path, zarr_format=meta["version"], **options))
+        options["dimension_names"] = meta["names"]
+    if target.nodata is not None or (meta["version"] == 2 and _NAMES in options["attributes"]):
+        options["fill_value"] = None if target.nodata is None else target.dtype.type(target.nodata)
+        options["config"] = {"write_empty_chunks": True}
+    if meta.get("group") is not None:
+        return _ByChunks(_in_group(path, target, options))
+    return _ByChunks(_library().create_array(path, zarr_format=meta["version"], **options))

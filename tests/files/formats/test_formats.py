@@ -15,20 +15,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image, ImageCms, ImageOps
 from spectral.io import envi
-from support import BOX, log, opened, part, saved, striped
+from support import BOX, COPY, log, opened, part, saved, striped
 
-from refsep.files import images, limits
+from refsep.files import images
 
-COPY = "smooth --method box --window 1"
-"""Its pattern is its input."""
 PROFILE = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
-
-
-@pytest.fixture(params=["in memory", "streamed"])
-def either_way(request, monkeypatch):
-    if request.param == "streamed":
-        monkeypatch.setattr(limits, "STREAM_BYTES", 0)
-    return "--tile 25" if request.param == "streamed" else ""
 
 
 @pytest.mark.parametrize("dtype", ["u1", "u2", "u4", "u8", "i1", "i2", "i4", "i8", "f2", "f4", "f8", ">u2"])
@@ -309,9 +300,31 @@ def test_a_header_that_promises_more_than_memory_is_refused_at_once(refusal):
 
 
 @pytest.mark.parametrize(
-    ("name", "module", "extra"), [("a.sgy", "segyio", "seismic"), ("a.hdr", "spectral.io.envi", "envi")]
+    ("name", "start", "module", "extra"),
+    [
+        ("a.sgy", bytes(3224) + b"\0\5" + bytes(400), "segyio", "seismic"),
+        ("a.h5", b"\x89HDF\r\n", "h5py", "hdf5"),
+        ("a.mrc", bytes(1024), "mrcfile.dtypes", "mrc"),
+        ("a.fits", b"SIMPLE  =", "astropy.io.fits", "fits"),
+        ("a.nii", b"1", "nibabel", "nifti"),
+        ("a.dcm", b"1", "pydicom", "dicom"),
+        ("a.pdf", b"%PDF-", "pypdfium2", "pdf"),
+        ("a.czi", b"ZISRAWFILE", "pylibCZIrw.czi", "microscopy"),
+        ("a.hdr", b"NROWS 4", "rasterio", "geo"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
 )
-def test_a_missing_extra_is_named(refusal, monkeypatch, name, module, extra):
-    seismic(name, 5, "big")
+def test_a_missing_extra_is_named(refusal, monkeypatch, name, start, module, extra):
+    Path(name).write_bytes(start)
     monkeypatch.setitem(sys.modules, module, None)
     refusal(f"{COPY} {name}", f"pip install 'refsep[{extra}]'")
+
+
+@pytest.mark.parametrize("format", ["h5", "mrc", "fits", "nii", "envi", "zarr", "tif"])
+@pytest.mark.parametrize("dtype", ["u1", "i1", "u2", "i4", "u4", "f8"])
+def test_any_array_can_be_written_in_each_format(cli, format, dtype, either_way):
+    image = (striped(channels=2) // 2).astype(dtype)
+    cli(f"{COPY} {saved('a.npy', image)} --format {format} {either_way}")
+    back = images.open_image(Path(log("a")["outputs"][0]["path"]))
+    # Where a format has no channels, they come back as planes.
+    np.testing.assert_allclose(np.dstack(back.planes(slice(0, back.shape[0]))), image, atol=1e-4)

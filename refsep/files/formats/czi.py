@@ -1,0 +1,51 @@
+"""Zeiss's CZI, through pylibCZIrw: one scene at full resolution, with its tiles put together."""
+
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+
+from refsep.engine.axes import Axes
+from refsep.files import choosing
+from refsep.files.choosing import Entry
+from refsep.files.failures import unsupported
+from refsep.files.lazy import Index, Lazy
+from refsep.files.picture import Picture, extra
+
+_TYPES = {"Gray8": "u1", "Gray16": "u2", "Gray32Float": "f4", "Bgr24": "u1", "Bgr48": "u2", "Bgr96Float": "f4"}
+
+
+def _spacing(file: Any) -> dict[str, float]:
+    found = ElementTree.fromstring(file.raw_metadata or "<none/>").iterfind("Metadata/Scaling/Items/Distance")
+    sides = {item.get("Id", ""): float(item.findtext("Value") or 0) * 1e6 for item in found}
+    return {letter: side for letter, side in sides.items() if letter in ("X", "Y", "Z") and side > 0}
+
+
+def read(path: Path, axes: str | None, dataset: str | None) -> Picture:
+    file = extra("pylibCZIrw.czi", "microscopy", "CZI").CziReader(str(path))
+    scenes = file.scenes_bounding_rectangle_no_pyramid or {None: file.total_bounding_rectangle_no_pyramid}
+    entries = {Entry(str(k), (box.h, box.w)): (scene, box) for k, (scene, box) in enumerate(scenes.items(), 1)}
+    entry = choosing.chosen(list(entries), dataset)
+    (scene, box), kinds, bounds = entries[entry], set(file.pixel_types.values()), file.total_bounding_box
+    if len(kinds) > 1 or not kinds <= set(_TYPES):
+        raise unsupported(f"a CZI with pixels of type {' and '.join(sorted(kinds))}", "export its channels from ZEN")
+    (kind,) = kinds
+    lead = {letter: bounds[letter][1] for letter in "BVIHRTZC" if bounds.get(letter, (0, 1))[1] > 1}
+    coloured = kind.startswith("Bgr")
+
+    def fetch(index: Index) -> np.ndarray:
+        spans, (rows, cols, *colours) = index[: len(lead)], index[len(lead) :]
+        out = np.empty([span.stop - span.start for span in index], _TYPES[kind])
+        region = (box.x + cols.start, box.y + rows.start, cols.stop - cols.start, rows.stop - rows.start)
+        for place in np.ndindex(out.shape[: len(lead)]):
+            plane = {letter: span.start + k for letter, span, k in zip(lead, spans, place, strict=True)}
+            out[place] = file.read(region, plane, scene)[..., ::-1][..., colours[0] if coloured else 0]
+        return out
+
+    shape = (*lead.values(), box.h, box.w, *[3] * coloured)
+    letters = "".join(lead).replace("C", "Q") + "YXC" if coloured else "".join(lead) + "YX"
+    array, colours = Lazy(shape, _TYPES[kind], fetch).opened(), "rgb" if coloured else "grey"
+    return Picture(
+        path, "czi", array, Axes(letters, shape), colours=colours, spacing=_spacing(file), dataset=entry.name
+    )

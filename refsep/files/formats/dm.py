@@ -1,0 +1,69 @@
+"""Gatan's DM3 and DM4, whose tags ncempy reads. Values are the detector's counts."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from refsep.engine.axes import Axes
+from refsep.files import choosing
+from refsep.files.choosing import Entry
+from refsep.files.failures import unsupported
+from refsep.files.picture import Picture, extra
+from refsep.files.raw import RawArray
+
+_TYPES = {
+    1: "<i2",
+    2: "<f4",
+    3: "<c8",
+    6: "u1",
+    7: "<i4",
+    9: "i1",
+    10: "<u2",
+    11: "<u4",
+    12: "<f8",
+    13: "<c16",
+    14: "?",
+}
+_THUMBNAIL = 23
+_MICROMETRES = {"mm": 1e3, "\xb5m": 1.0, "\u03bcm": 1.0, "um": 1.0, "nm": 1e-3, "\xc5": 1e-4, "pm": 1e-6}
+
+
+def _images(tags: dict[str, Any]) -> list[dict[str, Any]]:
+    """Each image's own tags."""
+    starts = [
+        key.removesuffix("ImageData.DataType")
+        for key in tags
+        if re.fullmatch(r"\.ImageList\.\d+\.ImageData\.DataType", key)
+    ]
+    return [
+        {
+            key.removeprefix(start).removeprefix("ImageData."): value
+            for key, value in tags.items()
+            if key.startswith(start)
+        }
+        for start in starts
+    ]
+
+
+def _shape(image: dict[str, Any]) -> tuple[int, ...]:
+    return tuple(int(value) for key, value in image.items() if key.startswith("Dimensions."))[::-1]
+
+
+def read(path: Path, axes: str | None, dataset: str | None) -> Picture:
+    with extra("ncempy.io.dm", "microscopy", "DM3 and DM4").fileDM(path, on_memory=False) as file:
+        found = _images(file.allTags)
+    found = found[1:] if found[1:] and found[0]["DataType"] == _THUMBNAIL else found
+    entries = {Entry(str(k), _shape(image)): image for k, image in enumerate(found, 1)}
+    image = entries[entry := choosing.chosen(list(entries), dataset)]
+    if int(image["DataType"]) not in _TYPES:
+        raise unsupported(f"its data type {image['DataType']}", "convert it to real numbers in DigitalMicrograph")
+    array = RawArray(path, int(image["Data.arrayOffset"]), entry.shape, np.dtype(_TYPES[int(image["DataType"])]))
+    letters = "YX".rjust(len(entry.shape), "Z")[-len(entry.shape) :]
+    picture = Picture(path, "dm", array.opened(), Axes(letters, entry.shape), colours="grey", dataset=entry.name)
+    for k, letter in enumerate("XYZ", 1):
+        side, unit = (image.get(f"Calibrations.Dimension.{k}.{key}") for key in ("Scale", "Units"))
+        if side and unit in _MICROMETRES:
+            picture.spacing[letter] = abs(float(side)) * _MICROMETRES[unit]
+    return picture

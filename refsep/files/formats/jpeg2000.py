@@ -1,0 +1,55 @@
+"""JPEG 2000, through imagecodecs, at its full depth."""
+
+import struct
+from contextlib import suppress
+from pathlib import Path
+
+import imagecodecs
+
+from refsep import threads
+from refsep.engine.axes import Axes
+from refsep.files import geo, limits
+from refsep.files.failures import cut_short
+from refsep.files.picture import Picture, plain
+
+_CODESTREAM = b"\xff\x4f\xff\x51"
+_GEO_MARKS = (bytes.fromhex("b14bf8bd083d4b43a5ae8cd7d5a6ce03"), b"gml.root-instance")
+
+
+def _boxes(data: bytes) -> tuple[dict[bytes, bytes], int]:
+    """Those before the codestream, and where that starts."""
+    found, at = {}, 0
+    while not data.startswith(_CODESTREAM, at):
+        if at + 16 > len(data):
+            raise cut_short("its pixels are missing")
+        length, name, longer = struct.unpack_from(">I4sQ", data, at)
+        start = at + (16 if length == 1 else 8)
+        stop = start if name in (b"jp2h", b"jp2c") else max(start, at + (longer if length == 1 else length))
+        found[name], at = data[start:stop], stop
+    return found, at
+
+
+def read(path: Path, axes: str | None, dataset: str | None) -> Picture:
+    limits.require_memory(path.stat().st_size)
+    boxes, start = _boxes(data := path.read_bytes())
+    right, bottom, left, top, channels = struct.unpack_from(">4I16xH", data, start + 8)
+    limits.require_memory((right - left) * (bottom - top) * channels * 6)
+    array = imagecodecs.jpeg2k_decode(data, numthreads=threads.count())
+    picture = plain(path, "jp2", array)
+    # A fourth channel may be infrared. It is opacity only if the channels' definitions end by saying so.
+    picture.alpha = picture.alpha and boxes.get(b"cdef", b"")[-4:-2] in (b"\0\1", b"\0\2")
+    if picture.shape[3] not in (1, 3):
+        picture.colours, picture.axes = None, Axes("YXC", array.shape)
+    if boxes.get(b"colr", b"")[:1] in (b"\2", b"\3"):
+        picture.icc = boxes[b"colr"][3:]
+    if len(box := boxes.get(b"res ", b"")[8:18]) == 10:
+        down, per_down, across, per_across, up, over = struct.unpack(">4H2b", box)
+        if all((down, per_down, across, per_across)):
+            picture.dpi = 0.0254 * across / per_across * 10.0**over, 0.0254 * down / per_down * 10.0**up
+    if any(mark in data[:start] for mark in _GEO_MARKS):
+        with suppress(OSError):
+            if geo.available():
+                geo.describe(picture, geo.opened(path, "JP2OpenJPEG"))
+        if not picture.place:
+            picture.warnings.append("keeping its place on the map needs the geo extra: pip install 'refsep[geo]'")
+    return picture

@@ -1,0 +1,61 @@
+"""MATLAB's files, as MATLAB shows an array: rows, columns, and then channels or planes."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+from refsep.engine.axes import Axes
+from refsep.files import choosing, limits
+from refsep.files.choosing import Entry
+from refsep.files.failures import unsupported
+from refsep.files.formats import hdf5
+from refsep.files.formats.hdf5_tree import arrays, lies_elsewhere, word
+from refsep.files.lazy import Lazy
+from refsep.files.picture import Picture
+
+_SIZES = {"double": 8, "single": 4, "logical": 1} | {f"{u}int{n}": n // 8 for u in ("", "u") for n in (8, 16, 32, 64)}
+
+
+def read(path: Path, axes: str | None, dataset: str | None) -> Picture:
+    from scipy.io import matlab
+
+    name, array = (_from_hdf5 if matlab.matfile_version(path, appendmat=False)[0] == 2 else _classic)(path, dataset)
+    shape = array.shape
+    letters = ("YXC" if shape[2:] and shape[2] <= 4 else "YX").ljust(len(shape), "Z")
+    return Picture(path, "mat", array, Axes.of(shape, axes or letters), dataset=name)
+
+
+def _entry(name: str, shape: tuple[int, ...], kind: str) -> Entry:
+    return Entry(name, shape, aside="" if kind in _SIZES else f"a {kind}")
+
+
+def _chosen(entries: list[Entry], dataset: str | None) -> Entry:
+    if (entry := choosing.chosen(entries, dataset)).aside:
+        raise unsupported(f"{entry.name}, which is {entry.aside},", "save the image as a variable of its own")
+    return entry
+
+
+def _classic(path: Path, dataset: str | None) -> tuple[str, Any]:
+    from scipy.io import matlab
+
+    found = {_entry(*variable): variable[2] for variable in matlab.whosmat(path, appendmat=False)}
+    entry = _chosen(list(found), dataset)
+    limits.require_memory(2 * math.prod(entry.shape) * _SIZES[found[entry]], way_out="save it with -v7.3")
+    array = matlab.loadmat(path, appendmat=False, variable_names=[entry.name])[entry.name]
+    # MATLAB stores whole numbers in the smallest type that holds them, whatever their class.
+    wanted = "bool" if found[entry] == "logical" else found[entry]
+    return entry.name, array.astype(wanted, copy=False) if array.dtype.kind in "biuf" else array
+
+
+def _from_hdf5(path: Path, dataset: str | None) -> tuple[str, Any]:
+    """Version 7.3 stores each array transposed, and a structure as a group."""
+    file = hdf5.opened(path, "a MATLAB 7.3 file")
+    found = {
+        _entry(name[1:].replace("/", "."), data.shape[::-1], word(data.attrs.get("MATLAB_class", "double"))): data
+        for name, data in arrays(file).items()
+        if not name.startswith("/#") and not lies_elsewhere(data) and data.ndim > 1
+    }
+    entry = _chosen(list(found), dataset)
+    stored = hdf5.pixels(found[entry])
+    dtype = bool if word(found[entry].attrs.get("MATLAB_class", "")) == "logical" else stored.dtype
+    return entry.name, Lazy(entry.shape, dtype, lambda index: stored[index[::-1]].T).opened()

@@ -1,0 +1,42 @@
+"""PGM, PPM and PBM, through netpbmfile. Values are as stored, and white is the file's own maxval."""
+
+import io
+import math
+import re
+from pathlib import Path
+from typing import Any
+
+import netpbmfile
+import numpy as np
+
+from refsep.files import limits
+from refsep.files.failures import cut_short
+from refsep.files.picture import Picture, Target, plain
+from refsep.files.raw import RawArray
+
+
+def read(path: Path, axes: str | None, dataset: str | None) -> Picture:
+    with netpbmfile.NetpbmFile(path) as file:
+        kind, shape = file.magicnumber, (file.height, file.width, *[3] * (file.depth == 3))
+        array: Any
+        if kind in ("P5", "P6"):
+            array = RawArray(path, file.dataoffset, shape, file.dtype).opened()
+        else:
+            limits.require_memory(math.prod(shape) * (2 if kind == "P4" else 64))
+            if path.stat().st_size < file.dataoffset + math.prod(shape) // (8 if kind == "P4" else 1):
+                raise cut_short("some of its pixels are missing")
+            array = file.asarray().reshape(-1, *shape)[0]
+    picture = plain(path, "pnm", np.where(array, 0, 255).astype("u1") if kind in ("P1", "P4") else array)
+    picture.white = None if kind in ("P1", "P4") else file.maxval
+    picture.metadata = {"comment": " ".join(re.findall(r"#\s*(.*\S)", file.header))}
+    if file.frames > 1:
+        picture.warnings.append("more images follow its first, and are not processed: part them with pamsplit")
+    return picture
+
+
+def write(path: Path, array: np.ndarray, target: Target) -> None:
+    array = array[..., 0] if array.shape[2:] == (1,) else array
+    comment = target.like.metadata["comment"] if target.native else ""
+    stream, kind = io.BytesIO(), "P6" if array.ndim == 3 else "P5"
+    netpbmfile.imwrite(stream, array, magicnumber=kind, maxval=target.top, comment=comment or None)  # type: ignore[arg-type]
+    path.write_bytes(stream.getbuffer())

@@ -1,0 +1,71 @@
+"""NIfTI and Analyze, through nibabel. Its first two axes are the rows and columns, so a plane is one stored slice."""
+
+import logging
+import math
+from pathlib import Path
+from typing import Any, Literal
+
+from refsep.engine.axes import Axes, working_type
+from refsep.files import limits, packed, raw
+from refsep.files.failures import unsupported
+from refsep.files.formats import envi
+from refsep.files.picture import Picture, Target, extra
+from refsep.files.raw import RawArray
+
+ORDER: Literal["F"] = "F"
+_MICROMETRES = {"meter": 1e6, "mm": 1e3, "micron": 1.0}
+
+
+def _library() -> Any:
+    nibabel = extra("nibabel", "nifti", "NIfTI")
+    logging.getLogger("nibabel.global").setLevel(logging.CRITICAL)
+    return nibabel
+
+
+def read(path: Path, axes: str | None, dataset: str | None) -> Picture:
+    nibabel = _library()
+    image = nibabel.load(envi.pair(path)[0] if path.suffix.lower() == ".img" else path)
+    if not isinstance(image, nibabel.AnalyzeImage):
+        raise unsupported("CIFTI, which holds surfaces and not a grid,", "export its volume with wb_command")
+    stored, shape = image.dataobj, tuple(map(int, image.shape))
+    if stored.dtype.names:
+        raise unsupported("NIfTI's RGB type", "save its colours as volumes")
+    working_type(stored.dtype)
+    limits.require_size(shape)
+    size = stored.offset + math.prod(shape) * stored.dtype.itemsize
+    where, holder = packed.plain(Path(image.file_map["image"].filename), size)
+    array = RawArray(where, int(stored.offset), shape, stored.dtype, ORDER, holder).opened()
+    picture = Picture(path, "nii", array, Axes.of(shape, "YXZTUVW"[: len(shape)] if shape[1:] else None))
+    picture.calibration = float(stored.slope), float(stored.inter)
+    kind = nibabel.Nifti2Image if isinstance(image.header, nibabel.Nifti2Header) else nibabel.Nifti1Image
+    picture.metadata = {"header": (header := kind(stored, image.affine, image.header).header)}
+    if unit := _MICROMETRES.get(header.get_xyzt_units()[0]):
+        picture.spacing = {
+            a: float(side) * unit for a, side in zip("YXZ", header.get_zooms(), strict=False) if side > 0
+        }
+    return picture
+
+
+def _fresh(target: Target) -> Any:
+    nibabel, shape = _library(), target.axes.array_shape
+    header = nibabel.Nifti1Header() if max(shape) < 2**15 else nibabel.Nifti2Header()
+    header.set_data_shape(shape)
+    if spacing := target.like.spacing:
+        header.set_zooms([spacing.get(letter, 1e3) / 1e3 for letter in target.axes.letters])
+        header.set_xyzt_units("mm")
+    return header
+
+
+def write(path: Path, array: Any, target: Target) -> None:
+    header = target.like.metadata["header"].copy() if target.native else _fresh(target)
+    header.set_data_dtype(target.dtype)
+    header.set_slope_inter(*(target.scaling() if target.like.calibration != (1, 0) else (1, 0)))
+    header["magic"], header["vox_offset"] = header.single_magic, 0
+    # They are a range for display and old statistics, where 0 says that there is none.
+    for key in ("glmin", "glmax", *(("cal_min", "cal_max") if target.signed else ())):
+        if key in header:
+            header[key] = 0
+    with packed.writing(path, target.path) as file:
+        header.write_to(file)
+        file.write(bytes(int(header["vox_offset"]) - file.tell()))
+        file.writelines(block.astype(header.get_data_dtype()).tobytes() for block in raw.blocks(array, ORDER))

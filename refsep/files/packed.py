@@ -1,0 +1,73 @@
+"""Compressed streams. One is unpacked to a temporary file, so that its planes can be read in any order."""
+
+import gzip
+import os
+import shutil
+import tempfile
+import weakref
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+from refsep.errors import RefsepError
+
+_BLOCK = 2**22
+
+
+class Scratch:
+    """A temporary file that lasts as long as this object. On Linux it has no name, so a killed run leaves nothing."""
+
+    def __init__(self) -> None:
+        number, name = tempfile.mkstemp(prefix="refsep-")
+        self.path = Path(f"/proc/self/fd/{number}")
+        if self.path.exists():
+            os.unlink(name)
+            weakref.finalize(self, os.close, number)
+        else:
+            os.close(number)
+            self.path = Path(name)
+            weakref.finalize(self, self.path.unlink)
+
+
+def _no_room() -> RefsepError:
+    return RefsepError(f"unpacked, it does not fit in {tempfile.gettempdir()}: set TMPDIR to a larger disk")
+
+
+def unpacked(stream: Any, size: int | None = None) -> Scratch:
+    """`size` is what the header promises, if it is known. No more than that is unpacked."""
+    scratch, free = Scratch(), shutil.disk_usage(tempfile.gettempdir()).free - _BLOCK
+    if size is not None and size > free:
+        raise _no_room()
+    with open(scratch.path, "wb") as file:
+        # Asking for a little more than is promised makes the stream check its own sum.
+        while (size is None or file.tell() <= size) and (block := stream.read(_BLOCK)):
+            if file.tell() > free:
+                raise _no_room()
+            file.write(block)
+    return scratch
+
+
+def is_packed(path: Path) -> bool:
+    with open(path, "rb") as file:
+        return file.read(3) == b"\x1f\x8b\x08"
+
+
+def plain(path: Path, size: int | None = None) -> tuple[Path, Scratch | None]:
+    """Where a file's bytes are, after any gzip; and what keeps them there."""
+    if not is_packed(path):
+        return path, None
+    with gzip.open(path) as stream:
+        scratch = unpacked(stream, size)
+    return scratch.path, scratch
+
+
+@contextmanager
+def writing(draft: Path, name: Path) -> Iterator[IO[bytes] | gzip.GzipFile]:
+    """Through gzip, if the name that the draft will have says so."""
+    with open(draft, "wb") as file:
+        if name.suffix.lower() != ".gz":
+            yield file
+            return
+        with gzip.GzipFile("", "wb", 1, file, mtime=0) as stream:
+            yield stream
