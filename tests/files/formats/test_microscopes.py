@@ -118,7 +118,7 @@ def test_nd2(cli, refusal, either_way):
     data, index = chunk("ND2 FILE SIGNATURE CHUNK NAME01!", b"Ver3.0".ljust(64, b"\0")), b""
     for name, body in chunks.items():
         index += name.encode() + struct.pack("<QQ", len(data), len(body))
-        data += chunk(name, body)
+        data += chunk(name.ljust(4072, "\0"), body)
     index += b"ND2 CHUNK MAP SIGNATURE 0000001!" + struct.pack("<Q", len(data))
     Path("a.nd2").write_bytes(data + chunk("ND2 FILEMAP SIGNATURE NAME 0001!", index))
     refusal(f"{COPY} a.nd2", "1 (3x2x60x72), 2 (3x2x60x72)")
