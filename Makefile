@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-oldest lint bench peers samples globe
+.PHONY: demo test test-oldest lint bench peers gallery samples globe
 .DELETE_ON_ERROR:
 
 demo: $(VENV)/.all
@@ -25,11 +25,14 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: $(VENV)/.dev
+bench: $(VENV)/.peers
 	$(BIN)/python -m benchmarks.speed
 
-peers: $(VENV)/.bench
+peers: $(VENV)/.peers
 	$(BIN)/python -m benchmarks.peers
+
+gallery: $(VENV)/.peers
+	$(BIN)/python -m benchmarks.gallery
 
 samples: $(VENV)/.all
 	$(BIN)/python -m sample_data.generate
@@ -38,6 +41,11 @@ globe: $(VENV)/.all
 	$(BIN)/python -m sample_data.globe refsep-out/globe
 	$(BIN)/refsep embed refsep-out/globe/views.tif --config configs/globe.toml \
 		--color-by refsep-out/globe/angles.csv --column longitude -o refsep-out/globe
+
+# pystripe pins a NumPy that no supported Python has, and works with today's.
+$(VENV)/.peers: $(VENV)/.bench
+	$(BIN)/pip install --quiet --no-deps pystripe dcimg
+	touch $@
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

@@ -1,22 +1,27 @@
-"""Each path beside a peer, timed in turn: `python -m benchmarks.speed`. Keep the machine otherwise idle."""
+"""Each path beside a peer, timed in turn: `make bench`. Keep the machine otherwise idle."""
 
 import os
 import subprocess
 import sys
 import tempfile
+import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
 import cv2
 import numpy as np
+from algotom.prep import removal
 from numpy.lib.stride_tricks import sliding_window_view
 from PIL import Image
+from skimage.restoration import denoise_nl_means
 from threadpoolctl import threadpool_limits
 
 import refsep
+from benchmarks import tools
 from benchmarks.timing import seconds, side_by_side, table
 from refsep.methods.separate import schedule
+from sample_data import fields, stacks
 from sample_data.scenes import scene
 
 MADE = scene("ripples", 2, period=5)
@@ -95,6 +100,42 @@ def in_process() -> Iterator[list[str]]:
         yield [name, f"{1e3 * ours:.0f}", peer, ratio(ours, theirs), f"{one / two:.1f}x"]
 
 
+def destripers() -> Iterator[list[str]]:
+    """Each at its usual settings. The gain is on the same image, so that speed is read beside quality."""
+    scene = fields.made("sinogram", 0, 2048)
+    logs, ours = np.log(scene.image).astype("f4"), partial(refsep.separate, scene.image.astype("f4"), box=scene.boxes)
+    others: dict[str, Callable[[], np.ndarray]] = {
+        "algotom's `remove_all_stripe`": lambda: removal.remove_all_stripe(logs),
+        "algotom's wavelet filter": lambda: removal.remove_stripe_based_wavelet_fft(logs),
+        "pystripe": lambda: next(tools.pystripe(logs - logs.max(), (64,))),
+    }
+    yield ["`separate`", f"{1e3 * side_by_side(ours, int, 3)[0]:.0f}", "", f"{scene.improvement(ours().residual):.1f}"]
+    for name, work in others.items():
+        mine, theirs = side_by_side(ours, work, 3)
+        yield [name, f"{1e3 * theirs:.0f}", ratio(mine, theirs), f"{scene.improvement(np.exp(work())):.1f}"]
+
+
+def dearer_modes() -> Iterator[list[str]]:
+    fibres, rng = fields.made("fibres", 0, 1024), np.random.default_rng(0)
+    flat = partial(refsep.separate, fibres.image, box=fibres.boxes)
+    planes = partial(refsep.separate, stacks.curtains(rng, 12, 384).image, box=stacks.BOX)
+    film = partial(refsep.separate, stacks.bundle(rng, 24, 384).image, box=stacks.BOX)
+    noisy = (stacks.foam(rng, 12, 256) + rng.normal(0, 0.08, (12, 256, 256))).astype("f4")
+    for name, ours, peer, theirs in [
+        ("separate --follow, 1024x1024", partial(flat, follow=True), "without it", flat),
+        ("separate --depth 5, 12x384x384", partial(planes, depth=5), "without it", planes),
+        ("separate --fixed, 24x384x384", partial(film, fixed=True), "without it", film),
+        (
+            "nlmeans --depth 5, 12x256x256",
+            partial(refsep.nlmeans, noisy, depth=5),
+            "scikit-image in 3-D",
+            partial(denoise_nl_means, noisy, 3, 3, 0.05, sigma=0.08),
+        ),
+    ]:
+        mine, other = side_by_side(ours, theirs, 3)
+        yield [name, f"{1e3 * mine:.0f}", peer, ratio(mine, other), ""]
+
+
 def from_the_shell(folder: Path) -> Iterator[list[str]]:
     def process(*arguments: object, **environment: str) -> Callable[[], object]:
         line = [str(argument) for argument in arguments]
@@ -130,10 +171,12 @@ def shares_of_peak() -> Iterator[list[str]]:
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        rows = (row for part in (in_process(), from_the_shell(Path(folder))) for row in part)
-        table(["Job, 512x512", "ms", "Beside", "Ratio", "Second thread"], rows)
+        rows = (row for part in (in_process(), dearer_modes(), from_the_shell(Path(folder))) for row in part)
+        table(["Job, 512x512 unless stated", "ms", "Beside", "Ratio", "Second thread"], rows)
+    table(["A sinogram of 2048x2048", "ms", "`separate` is", "Gain in dB"], destripers())
     table(["Kernel, one thread", "GFLOP/s", "Share of a large BLAS product"], shares_of_peak())
 
 
 if __name__ == "__main__":
-    main()
+    with warnings.catch_warnings(action="ignore"):
+        main()

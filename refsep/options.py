@@ -16,6 +16,7 @@ Parser = Callable[[Any], Any]
 
 MAX_PATCH = 1001
 MAX_WINDOW = 501
+MAX_DEPTH = 31
 
 
 def number(value: Any) -> float:
@@ -150,6 +151,13 @@ class Settings:
     follow: bool = declared(
         switch, "", "Also where the pattern has turned or changed its spacing: rings, perspective.", False
     )
+    depth: int = declared(
+        lambda value: _odd(value, MAX_DEPTH),
+        "N",
+        "Look at N planes at once, where the picture goes on through them.",
+        1,
+    )
+    fixed: bool = declared(switch, "", "The pattern is the same on every plane, and the scene moves.", False)
     method: str = _choice("anisotropic|isotropic|bilateral|gaussian|box", "The filter; the first is the default.")
     kernel: str = _choice("patches|textons", "Affinity to the marked patches (the default) or to their clusters.")
     features: str = _choice("patches|covariance", "Compare raw patches (the default) or their local covariances.")
@@ -190,12 +198,12 @@ _FILTER = f"{_KERNEL} delta"
 COMMANDS: dict[str, tuple[str, ...]] = {
     command: (*names.split(), "nodata", "range", "seed")
     for command, names in {
-        "separate": f"strength period mixing follow {_GUARDS}",
+        "separate": f"strength period mixing follow depth fixed {_GUARDS}",
         "nlf": f"{_FILTER} features {_GUARDS}",
         "pnlf": f"{_FILTER} eta clusters components {_GUARDS}",
         "diffuse": f"{_FILTER} features kernel eigenfunctions min_eigenvalue eta clusters components {_GUARDS}",
         "embed": f"{_KERNEL} features dimensions min_eigenvalue reference_fraction project",
-        "nlmeans": "literal patch window sigma epsilon",
+        "nlmeans": "literal patch window depth sigma epsilon",
         "smooth": "method patch window sigma epsilon",
     }.items()
 }

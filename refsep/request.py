@@ -183,6 +183,8 @@ def request(command: str, given: Mapping[str, Any]) -> Request:
         raise UsageError(f"--save {unknown[0]}: {command} can save {', '.join(EXTRAS[command])}")
     if made.model and (made.marked or made.reference):
         raise UsageError("--model stands in place of a mark or a reference: give one or the other")
+    if made.settings.depth > 1 and made.settings.fixed:
+        raise UsageError("--depth is for a pattern that changes from plane to plane, and --fixed for one that does not")
     if made.auto and (made.marked or made.model):
         raise UsageError("--auto stands in place of a mark or a model: give one or the other")
     if made.model and any(getattr(made, name) for name in KEEP):

@@ -85,7 +85,7 @@ def on_image(command: str, image: Any, mask: Any = None, model: Any = None, keep
         models.require_replaceable(Path(asked.save_model))
     wanted = {*asked.save, *["eigenfunctions"] * (command == "embed")}
     with threads.limited(asked.threads):
-        canvas = Canvas(ArraySource(array, axes), asked.plane, Scale(0, 1), asked.tile)
+        canvas = Canvas(ArraySource(array, axes), asked.plane, Scale(0, 1), asked.tile, run=axes.run)
         run = Run(asked, canvas, full_scale(array.dtype), mark, spared, saved)
         labels = run.model.labels
         parts = [np.empty(array.shape, working_type(array.dtype)) for _ in range(len(labels) + 1)]

@@ -17,6 +17,7 @@ def nlmeans(
     literal: bool | None = None,
     patch: Patch | None = None,
     window: int | Literal["all"] | None = None,
+    depth: int | None = None,
     sigma: float | None = None,
     epsilon: float | None = None,
     box: Boxes | None = None,
@@ -46,7 +47,9 @@ def nlmeans(
     patch
         An odd side or (rows, cols), in pixels. By default from 3 to 7, larger under heavier noise.
     window
-        The odd side of the search window, in pixels, or "all". By default 15, or 21 with `literal`.
+        The odd side of the search window, in pixels, or "all". By default 15, 21 with `literal`, 7 with `depth`.
+    depth
+        On a stack, search this odd number of planes, with patches that span three of them; try 5. By default 1.
     sigma
         The noise's standard deviation, in the image's own units. By default it is measured.
     epsilon

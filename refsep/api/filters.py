@@ -30,6 +30,8 @@ def separate(
     period: float | None = None,
     mixing: Literal["add", "multiply"] | None = None,
     follow: bool | None = None,
+    depth: int | None = None,
+    fixed: bool | None = None,
     keep: ArrayLike | None = None,
     keep_box: Boxes | None = None,
     keep_polygon: Polygons | None = None,
@@ -76,6 +78,11 @@ def separate(
     follow
         The pattern still counts where it has turned or changed its spacing: rings, perspective, the patches of a
         honeycomb. It takes about three times as long. Without it the mark's direction selects.
+    depth
+        Look at this odd number of planes at once, where the picture goes on through them and the pattern does not;
+        try 5. It takes about twice as long. By default 1.
+    fixed
+        The pattern is the same on every plane, and the scene moves. The model then holds the pattern itself.
     keep, keep_box, keep_polygon
         A sample of what must stay, as a mask, boxes or polygons. What is like it is spared everywhere.
     auto

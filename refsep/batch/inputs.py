@@ -101,7 +101,7 @@ def _contents(folder: Path, request: Request) -> tuple[list[Path], list[Path], l
         folders = [path for path in entries if path.is_dir() and not _is_zarr(path)]
     except OSError as error:
         raise RefsepError(f"{folder}: it cannot be listed: {(error.strerror or '').lower()}") from error
-    stems, output = {images.stem(path) for path in found}, Path(request.output).resolve()
+    stems, output = {images.stem(path) for path in found if not images.is_guest(path)}, Path(request.output).resolve()
 
     def ours(path: Path) -> bool:
         stem = "embedding" if path.name == "embedding.png" else _made_from(path)

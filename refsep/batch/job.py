@@ -70,7 +70,7 @@ def _run(request: Request, beside: SideFiles, path: Path, mapper: Mapper) -> Out
         log.inputs[0] = source.holding(picture)
         mark, keep, remarks = marks(request, picture)
         saved = beside.model(request.model, path)
-    canvas = Canvas(picture, request.plane, Scale(0, 1), request.tile, mapper)
+    canvas = Canvas(picture, request.plane, Scale(0, 1), request.tile, mapper, run=picture.axes.run)
     room.require(request, canvas, least := radii(request.settings.patch or (1, 1)))
     with watch("learn"), progress.part(0.15), room.lacking(room.way_out(request, canvas, least)):
         work = Run(request, canvas, picture.full_scale, mark, keep, saved)

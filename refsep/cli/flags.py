@@ -1,5 +1,6 @@
 """A subcommand from its name and its help: the flags come from the options' declarations."""
 
+import inspect
 from typing import Any
 
 import click
@@ -8,16 +9,21 @@ from refsep.options import COMMANDS, EXTRAS, OPTIONS, Choice, Option, flag, swit
 from refsep.request import KEEP, MARK, RUN_OPTIONS, run_options
 
 _RUNNING = ("threads", "tile", "scheduler", "config", "quiet", "verbose", "help")
+_USUAL = "Most often needed"
 _SHORT = {"output": ["-o"], "recursive": ["-r"]}
 
 
 class _Sectioned(click.Command):
+    usual: tuple[str, ...] = ()
+
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        sections: dict[str, list[tuple[str, str]]] = {"Mark": [], "Method": [], "Files": [], "Running": []}
+        sections: dict[str, list[tuple[str, str]]] = {_USUAL: [], "Mark": [], "Method": [], "Files": [], "Running": []}
         for parameter in self.get_params(ctx):
             name = parameter.name
             title = (
-                "Mark"
+                _USUAL
+                if name in self.usual
+                else "Mark"
                 if name in (*MARK, "reference")
                 else "Method"
                 if name in OPTIONS
@@ -53,7 +59,9 @@ def as_flag(command: str, name: str, option: Option) -> click.Option:
     )
 
 
-def subcommand(name: str, summary: str, help: str) -> click.Command:
+def subcommand(name: str, summary: str, help: str, usual: str) -> click.Command:
+    """`usual` names the options that its help shows first."""
+
     @click.pass_context
     def callback(context: click.Context, images: tuple[str, ...], config: str | None, **flags: Any) -> int:
         from refsep.cli import call
@@ -74,4 +82,7 @@ def subcommand(name: str, summary: str, help: str) -> click.Command:
         click.Option(["-q", "--quiet"], is_flag=True, help="Print only warnings and errors."),
         click.Option(["-v", "--verbose"], is_flag=True, help="Name each image as it is done, and show tracebacks."),
     ]
-    return _Sectioned(name, params=parameters, callback=callback, help=f"{summary}\n\n{help}", short_help=summary)
+    text = f"{summary}\n\n{inspect.cleandoc(help)}"
+    command = _Sectioned(name, params=parameters, callback=callback, help=text, short_help=summary)
+    command.usual = (*usual.split(), "output")
+    return command

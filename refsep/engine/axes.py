@@ -51,6 +51,11 @@ class Axes:
         return tuple(n for letter, n in zip(self.letters, self.array_shape, strict=True) if letter not in "YXC")
 
     @property
+    def run(self) -> int:
+        """The length of the last axis of planes that has several: along it, they are neighbours."""
+        return next((length for length in self.planes[::-1] if length > 1), 1)
+
+    @property
     def shape(self) -> tuple[int, int, int, int]:
         return math.prod(self.planes), self._length("Y"), self._length("X"), self._length("C")
 

@@ -19,6 +19,8 @@ from refsep.threads import even_spans, overlapped
 
 FARTHEST = 1e6
 """From the grey scale, in its spans. Squared sums of larger values lose all meaning in float32."""
+FILLS = [1.0, 3.0, 9.0, 27.0]
+"""The blurs that fill a hole, from its rim inward."""
 Result = TypeVar("Result")
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 """Like `map`, in order. It may run its function on other threads or machines."""
@@ -95,6 +97,13 @@ class Tile:
     """The values that were filled in, channel by channel, or None if none were."""
     black: float = 0.0
     """The image's own zero, on the scale of the values."""
+    before: tuple["Tile", ...] = ()
+    after: tuple["Tile", ...] = ()
+    """Under `--depth`, the same box of the planes on either side, in order. At an end of the stack there are fewer."""
+
+    @property
+    def planes(self) -> tuple["Tile", ...]:
+        return *self.before, self, *self.after
 
     def trimmed(self, values: np.ndarray, margin: tuple[int, int] = (0, 0)) -> np.ndarray:
         """An array of the tile's shape, cut down to the box and a smaller margin."""
@@ -123,6 +132,8 @@ class Canvas:
     mapper: Mapper = overlapped
     usual: np.ndarray | None = None
     """Each channel's usual value, which fills what is far from all data."""
+    run: int | None = None
+    """So many planes in turn are one volume or film, as each time's Z stack is. By default, all of them."""
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -131,6 +142,17 @@ class Canvas:
     @property
     def channels(self) -> int:
         return self.source.shape[3]
+
+    def near(self, depth: int) -> range:
+        """The planes of its run that lie within `depth` about its own."""
+        run = self.run or self.source.shape[0]
+        first = self.plane // run * run
+        return range(max(self.plane - depth // 2, first), min(self.plane + depth // 2 + 1, first + run))
+
+    def deep_tile(self, box: Box, margin: tuple[int, int], depth: int) -> Tile:
+        tiles = [replace(self, plane=plane).tile(box, margin) for plane in self.near(depth)]
+        own = self.near(depth).index(self.plane)
+        return replace(tiles[own], before=tuple(tiles[:own]), after=tuple(tiles[own + 1 :]))
 
     def tile(self, box: Box, margin: tuple[int, int] = (0, 0)) -> Tile:
         y = _mirrored(box.top - margin[0], box.rows + 2 * margin[0], self.shape[0])
@@ -143,14 +165,20 @@ class Canvas:
                 out[:, down, across] = source[:, source_rows, source_cols]
             return out
 
-        unit, known, missing = self._unit(region), None, None
+        around = region.grown((reach(FILLS[0]),) * 2, self.shape)
+        read, known, missing = self._unit(around), None, None
+        unit = read[:, *region.within(around)]
         if not -FARTHEST < unit.min() <= unit.max() < FARTHEST:
             holes = ~np.isfinite(unit)
             if (abs(unit[~holes]) >= FARTHEST).any():
                 raise RefsepError(
                     "its values lie a million times outside the grey scale: give a --range that fits them"
                 )
-            unit = self._filled(region, max(margin) or math.inf)
+            # Most holes are thin, and need no more of the image than is in hand.
+            for channel in read:
+                _fill(channel, FILLS[:1], np.nan)
+            if np.isnan(unit).any():
+                unit = self._filled(region, max(margin) or math.inf)
             missing = mirrored(holes, np.empty((self.channels, len(y), len(x)), bool))
             known = np.asarray(~missing.all(0))
         values = mirrored(unit, buffer(self.channels, len(y), len(x)))
@@ -166,7 +194,7 @@ class Canvas:
 
     def _filled(self, region: Box, depth: float) -> np.ndarray:
         """With no-data replaced, so deep, by a mean of the nearest data. So a hole makes no edge, in whatever tile."""
-        sigmas = [sigma for sigma in (1.0, 3.0, 9.0, 27.0) if sigma / 2 < depth]
+        sigmas = [sigma for sigma in FILLS if sigma / 2 < depth]
         wider = region.grown((sum(map(reach, sigmas)),) * 2, self.shape)
         unit = self._unit(wider)
         usual = np.full(len(unit), 0.5) if self.usual is None else (self.usual - self.scale.low) / self.scale.span
@@ -237,11 +265,13 @@ def _fill(values: np.ndarray, sigmas: list[float], level: float) -> None:
     for sigma in sigmas:
         if not missing.any() or missing.all():
             break
-        # Only the surroundings of the holes are blurred, as a large image often has just a few.
-        y, x = (np.flatnonzero(missing.any(axis)) for axis in (1, 0))
-        part = Box.of(slice(y[0], y[-1] + 1), slice(x[0], x[-1] + 1)).grown((reach(sigma),) * 2, values.shape).slices
-        weight, total = blur(np.array([~missing[part], values[part]], "f4"), sigma)
-        near = missing[part] & (weight > 0.02)
-        values[part][near] = total[near] / weight[near]
-        missing[part] &= ~near
+        # Only the rows and columns near a hole are blurred, as a large image often has just a few.
+        y, x = (
+            np.flatnonzero(np.convolve(missing.any(axis), np.ones(2 * reach(sigma) + 1))[reach(sigma) : -reach(sigma)])
+            for axis in (1, 0)
+        )
+        holes = missing[y][:, x]
+        weight, total = blur(np.array([~holes, values[y][:, x]], "f4"), sigma)
+        down, across = np.nonzero(near := holes & (weight > 0.02))
+        values[y[down], x[across]], missing[y[down], x[across]] = total[near] / weight[near], False
     values[missing] = level

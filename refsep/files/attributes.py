@@ -17,8 +17,11 @@ def number(value: Any) -> float | None:
     return held.item() if held.size == 1 and held.dtype.kind in "iuf" else None
 
 
-def fill(attributes: Mapping[str, Any]) -> float | None:
-    return next((value for key in FILLS if (value := number(attributes.get(key))) is not None), None)
+def fill(attributes: Mapping[str, Any], dtype: np.dtype) -> float | None:
+    """One that the array's type cannot hold marks nothing."""
+    stated = (value for key in FILLS if (value := number(attributes.get(key))) is not None)
+    ends = (np.iinfo(dtype).min, np.iinfo(dtype).max) if dtype.kind in "iu" else (0, 1)
+    return next((v for v in stated if dtype.kind == "f" or (ends[0] <= v <= ends[1] and v == int(v))), None)
 
 
 def changes(attributes: Mapping[str, Any], target: Target) -> dict[str, Any]:

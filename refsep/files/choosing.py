@@ -47,6 +47,7 @@ def _named(entries: list[Entry], dataset: str) -> Entry:
         [entry for entry in entries if entry.name.strip("/") == dataset.strip("/")],
         [entry for entry in entries if entry.number is not None and str(entry.number) == dataset],
         [entry for entry in entries if f"/{entry.name.casefold()}".endswith(f"/{bare}")],
+        [entry for entry in entries if entry.name.casefold().startswith(f"{bare},")],
     ):
         if len(fitting) > 1:
             ways = ", ".join(entry.name if entry.number is None else str(entry.number) for entry in fitting[:_LISTED])
@@ -56,13 +57,20 @@ def _named(entries: list[Entry], dataset: str) -> Entry:
     raise RefsepError(f"--dataset {dataset} is not in it: it holds {_listed(entries)}")
 
 
+def unclear(entries: list[Entry]) -> Unclear:
+    count = sum(entry.is_image for entry in entries)
+    return Unclear(
+        f"it holds {count if count > 1 else 'several'} images: choose with --dataset from {_listed(entries)}"
+    )
+
+
 def chosen(entries: list[Entry], dataset: str | None) -> Entry:
     """The one that is asked for, or else the only image."""
     if dataset is not None:
         return _named(entries, dataset)
     found = [entry for entry in entries if entry.is_image]
     if len(found) > 1:
-        raise Unclear(f"it holds {len(found)} images: choose with --dataset from {_listed(entries)}")
+        raise unclear(entries)
     if not found:
         raise NoImage("it holds no image" + (f", only {_listed(entries)}: --dataset takes one" if entries else ""))
     return found[0]

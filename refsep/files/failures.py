@@ -9,7 +9,11 @@ from contextlib import contextmanager
 from refsep.errors import RefsepError
 
 _LACKING = re.compile(r"unsupported|not (yet )?(supported|implemented)|not a known|not available|requires the", re.I)
-_BROKEN = re.compile(r"truncat|corrupt|checksum|\bcrc\b|end of (file|data|stream)|too (short|small)|broken", re.I)
+_BROKEN = re.compile(
+    r"truncat|corrupt|checksum|\bcrc\b|end of (file|data|stream)|too (short|small)|broken"
+    r"|not enough data|could not read bytes|less than expected",
+    re.IGNORECASE,
+)
 
 
 def unsupported(what: str, way_out: str = "export it as TIFF from the program that made it") -> RefsepError:

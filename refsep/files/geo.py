@@ -4,6 +4,7 @@ import glob
 import importlib.util
 import os
 import re
+import tempfile
 import threading
 import warnings
 from collections.abc import Iterator
@@ -17,6 +18,7 @@ import numpy as np
 from refsep.errors import RefsepError
 from refsep.files.lazy import Index, Lazy
 from refsep.files.picture import Picture, Target, extra
+from refsep.files.raw import RawArray
 from refsep.threads import spans
 
 _OF_THE_FILE = ("TIFFTAG_", "STATISTICS_", "AREA_OR_POINT")
@@ -102,12 +104,27 @@ def describe(picture: Picture, file: Any, values: bool = True) -> None:
         picture.nodata = file.nodata
 
 
+@contextmanager
+def _spelt(path: Path) -> Iterator[Path]:
+    """GDAL takes only names that are Unicode. A folder with another is reached through a link."""
+    if not re.search("[\ud800-\udfff]", str(path.absolute())):
+        yield path
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "link").symlink_to(path.parent.absolute())
+        yield Path(folder, "link", path.name)
+
+
 def stamp(path: Path, target: Target) -> None:
     """Make a written TIFF say all that its input did. Its own tags came across, and only what they lack is set."""
     like = target.like
     place: Place = like.place
-    with _gdal(path) as rasterio:
-        with rasterio.open(path.absolute(), "r+", driver="GTiff") as file:
+    # On a full disk GDAL prints lines of its own, so the room is tried first.
+    spare = 2**16 + place.masked * like.shape[1] * like.shape[2] // 8
+    RawArray(path, size := path.stat().st_size, (spare,), np.dtype("u1")).reserved()
+    os.truncate(path, size)
+    with _gdal(path) as rasterio, _spelt(path) as spelt:
+        with rasterio.open(spelt.absolute(), "r+", driver="GTiff") as file:
             if file.shape != like.shape[1:3] and not target.native:
                 return
             for name, value in place.placing.items():
@@ -121,7 +138,7 @@ def stamp(path: Path, target: Target) -> None:
                 for rows in spans(file.height, max(1, 2**24 // file.width)):
                     file.write_mask(like.valid[rows, :] != 0, window=_window(rows, slice(0, file.width)))
         # GDAL only logs a failure to write as it closes, as on a full disk.
-        with rasterio.open(path.absolute(), driver="GTiff") as file:
+        with rasterio.open(spelt.absolute(), driver="GTiff") as file:
             if place.masked and "per_dataset" not in {flag.name for flag in file.mask_flag_enums[0]}:
                 raise OSError("its mask band was not stored")
     with suppress(FileNotFoundError):

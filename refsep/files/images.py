@@ -65,7 +65,7 @@ FORMATS = {
     "h5": Format("hdf5", ".h5 .hdf5 .hdf .he5 .nxs .nx .nx5", rb"\x89HDF\r\n", f"{_ALL_TYPES} f2", sure=False),
     "mrc": Format(
         "mrc",
-        ".mrc .mrcs .map .ccp4 .st .ali .rec .mrc.gz .map.gz",
+        ".mrc .mrcs .map .ccp4 .st .ali .rec .mrc.gz .mrcs.gz .map.gz",
         rb".{208}MAP[ \0]",
         "i1 i2 u2 f2 f4",
         layout="*CYX",
@@ -93,9 +93,9 @@ _BY_SUFFIX = {suffix: name for name, format in FORMATS.items() for suffix in for
 
 
 def suffix(path: Path) -> str:
-    """With any `.ome` before it, or `.gz` after it. A DICOM file that is named by its identifier has none."""
-    double = re.search(r"(?<=.)\.(ome\.(tiff?|btf|tf8|zarr)|(nii|fits?|mrc|map)\.[gf]z)$", path.name, re.IGNORECASE)
-    return double[0] if double else "" if re.search(r"(\.\d+){5}$", path.name) else path.suffix
+    """With any `.ome` before it, or `.gz` after it. A DICOM file whose name ends in a number has none."""
+    double = re.search(r"(?<=.)\.(ome\.(tiff?|btf|tf8|zarr)|(nii|fits?|mrcs?|map)\.[gf]z)$", path.name, re.IGNORECASE)
+    return double[0] if double else "" if path.suffix[1:].isdecimal() and _is_dicom(path) else path.suffix
 
 
 def stem(path: Path) -> str:
@@ -110,7 +110,11 @@ def is_image(path: Path) -> bool:
     """Judged by its name. DICOM files often have no suffix, so those are known by their start."""
     if (name := named_format(path)) is not None:
         return (name == "zarr") == path.is_dir()
-    return re.match(FORMATS["dicom"].magic, head(path), re.DOTALL) is not None and path.name.upper() != "DICOMDIR"
+    return _is_dicom(path) and path.name.upper() != "DICOMDIR"
+
+
+def _is_dicom(path: Path) -> bool:
+    return re.match(FORMATS["dicom"].magic, head(path), re.DOTALL) is not None
 
 
 def is_guest(path: Path) -> bool:

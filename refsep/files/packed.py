@@ -39,12 +39,15 @@ def unpacked(stream: Any, size: int | None = None) -> Scratch:
     scratch, free = Scratch(), shutil.disk_usage(tempfile.gettempdir()).free - _BLOCK
     if size is not None and size > free:
         raise _no_room()
-    with open(scratch.path, "wb") as file:
+    with open(scratch.path, "wb", buffering=0) as file:
         # Asking for a little more than is promised makes the stream check its own sum.
         while (size is None or file.tell() <= size) and (block := stream.read(_BLOCK)):
-            if file.tell() > free:
+            try:
+                whole = file.tell() <= free and file.write(block) == len(block)
+            except OSError:
+                whole = False
+            if not whole:
                 raise _no_room()
-            file.write(block)
     return scratch
 
 

@@ -3,6 +3,7 @@
 import importlib
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from types import ModuleType
@@ -12,6 +13,9 @@ import numpy as np
 
 from refsep.engine.axes import Axes, full_scale, working_type
 from refsep.errors import RefsepError
+
+_UNITS = {"m": 1e6, "meter": 1e6, "cm": 1e4, "mm": 1e3, "nm": 1e-3, "\xc5": 1e-4, "pm": 1e-6}
+_UNITS |= dict.fromkeys(("micron", "um", "\xb5m", "\u03bcm", "\\u00B5m"), 1.0)
 
 
 @dataclass
@@ -136,6 +140,15 @@ def extra(module: str, name: str, purpose: str) -> ModuleType:
         return importlib.import_module(module)
     except ImportError:
         raise RefsepError(f"{purpose} needs the {name} extra: pip install 'refsep[{name}]'") from None
+
+
+def micrometres(sides: dict[str, tuple[Any, Any]]) -> dict[str, float]:
+    """From each axis's length and unit, where both make sense."""
+    found = {}
+    for letter, (side, unit) in sides.items():
+        with suppress(KeyError, TypeError, ValueError):
+            found[letter] = abs(float(side)) * _UNITS[unit]
+    return {letter: side for letter, side in found.items() if 0 < side < math.inf}
 
 
 def upright(array: np.ndarray, orientation: Any, first: int = 0) -> np.ndarray:

@@ -49,9 +49,15 @@ def _number_type(format: str, like: Picture, floats: bool) -> np.dtype:
     return wide if wide.str[1:] in types or (format == like.format and wide == dtype) else np.dtype("f4")
 
 
+def _flat(shape: tuple[int, int, int]) -> Axes:
+    return Axes("YX", shape[:2]) if shape[2] == 1 else Axes("YXC", shape)
+
+
 def _layout(format: str, like: Picture) -> Axes:
     if format == like.format:
         return like.axes
+    if FORMATS[format].flat:
+        return _flat(like.axes.shape[1:])
     # Programs for microscopy want each channel on a page of its own.
     paged = format == "tif" and like.spacing and like.colours != "rgb"
     return like.axes.arranged("*CYX" if paged else FORMATS[format].layout)
@@ -60,6 +66,9 @@ def _layout(format: str, like: Picture) -> Axes:
 def for_part(path: Path, format: str, like: Picture, floats: bool, signed: bool, scale: Scale) -> Target:
     """Of a pattern or a residual."""
     dtype, native, gain, offset = _number_type(format, like, floats), format == like.format, 1.0, 0.0
+    if signed and format == "fits" and dtype.kind == "u" and like.calibration == (1, 0):
+        # FITS makes its unsigned numbers by an offset, so the true one for this part gives the signed type.
+        dtype = np.dtype(f"i{dtype.itemsize}")
     target = Target(path, format, _layout(format, like), dtype, like, signed=signed)
     if dtype.kind != "f" and native:
         gain, offset = 1 / like.calibration[0], -like.calibration[1] / like.calibration[0] + 0.0
@@ -80,7 +89,8 @@ def _nodata(target: Target, scale: Scale) -> float | None:
     declared = target.native or (target.format == "tif" and (kind != "f" or target.like.place))
     if nodata is None or not declared or (kind == "f" and target.format == "fits"):
         return None
-    if target.signed and abs(nodata - target.offset) <= abs(scale.span * target.gain):
+    retyped = kind == "i" and target.like.dtype.kind == "u"
+    if target.signed and (retyped or abs(nodata - target.offset) <= abs(scale.span * target.gain)):
         if kind == "f":
             return np.nan
         return nodata if nodata == target.top else np.iinfo(target.dtype).min
@@ -90,4 +100,5 @@ def _nodata(target: Target, scale: Scale) -> float | None:
 def for_map(path: Path, like: Picture, layers: int | None, dtype: str = "f4") -> Target:
     """Of one number a pixel, or several layers of them. As integers they run from 0 to 1."""
     format, axes = images.named_format(path) or "", like.axes.with_layers(layers)
+    axes = _flat(axes.shape[1:]) if FORMATS[format].flat else axes
     return Target(path, format, axes, np.dtype(dtype), like, is_map=True, gain=255.0 if dtype == "u1" else 1.0)

@@ -104,7 +104,7 @@ def _estimated(
     if not maps and not any(learnt.present for learnt in team):
         return [Part(learnt, np.zeros_like(values), {}) for learnt in team]
     rows, cols = zip(*map(chosen.margin, team), strict=True)
-    estimates = chosen.apply(team, own.tile(seen.box, (max(rows), max(cols))), maps)
+    estimates = chosen.apply(team, own.deep_tile(seen.box, (max(rows), max(cols)), team[0].settings.depth), maps)
     return [
         Part(
             learnt,

@@ -81,12 +81,25 @@ def lines(values: np.ndarray, equal: Equal, axis: int, length: int, reach: int) 
     run = min(RUN, length)
     if run < SHORTEST or not (starts := _starts(equal[axis], run - 1, axis)).any():
         return None
-    flat, known = _covered(starts, run, axis), np.isfinite(values)
-    changes = ~equal[axis] & _cut(known, axis, 1, None) & _cut(known, axis, None, -1)
+    # Only the lines near a flat one matter. Those that are left out lie too far from it to be taken for its neighbours.
+    chosen = _beside(starts, axis, reach)
+    flat, known = _covered(starts.take(chosen, 1 - axis), run, axis), np.isfinite(values.take(chosen, 1 - axis))
+    changes = ~equal[axis].take(chosen, 1 - axis) & _cut(known, axis, 1, None) & _cut(known, axis, None, -1)
     before = np.insert(np.cumsum(changes, axis, "i4"), 0, 0, axis)
     live = _covered(_cut(before, axis, run - 1, None) - _cut(before, axis, None, 1 - run) >= LIVELY * run, run, axis)
     found = flat & near(live & ~flat, reach, (1 - axis,))
-    return found if found.any() else None
+    return _put_back(found, chosen, axis, values.shape) if found.any() else None
+
+
+def _beside(mask: np.ndarray, axis: int, reach: int) -> np.ndarray:
+    """The indices of the lines along the axis that lie within `reach` of any of the mask."""
+    return np.flatnonzero(near(mask.any(axis).any(1), reach, (0,)))
+
+
+def _put_back(found: np.ndarray, chosen: np.ndarray, axis: int, shape: tuple[int, ...]) -> np.ndarray:
+    whole = np.zeros(shape, bool)
+    whole[(slice(None),) * (1 - axis) + (chosen,)] = found
+    return whole
 
 
 def thin(flat: np.ndarray, hidden: np.ndarray, axis: int, width: int) -> np.ndarray:
@@ -94,11 +107,12 @@ def thin(flat: np.ndarray, hidden: np.ndarray, axis: int, width: int) -> np.ndar
 
     They are twice as long as a line that is only left alone, since stripes leave short ones beside a saturated area.
     """
-    run = min(2 * RUN, flat.shape[axis])
+    run, shape, chosen = min(2 * RUN, flat.shape[axis]), flat.shape, _beside(flat, axis, width + 1)
+    flat, hidden = flat.take(chosen, 1 - axis), hidden.take(chosen, 1 - axis)
     flat = _covered(_starts(flat, run, axis), run, axis)
     gap, widths = width + 1, [(width,) * 2 if each == 1 - axis else (0, 0) for each in range(3)]
     wide = _covered(_starts(np.pad(hidden, widths, constant_values=True), gap, 1 - axis), gap, 1 - axis)
-    return flat & ~_cut(wide, 1 - axis, width, -width)
+    return _put_back(flat & ~_cut(wide, 1 - axis, width, -width), chosen, axis, shape)
 
 
 def mended(values: np.ndarray, stuck: np.ndarray, axis: int) -> np.ndarray:

@@ -72,6 +72,8 @@ class Run:
             saved = Model(request.command, scale, image.channels, white, patterns, side)
         elif not saved.present:
             self._remarks.append("the model was learnt with no pattern: what follows was said then; learn it again")
+        if saved.patterns[0].settings.depth > 1 and len(image.near(3)) == 1:
+            self._remarks.append("it has one plane, so --depth has no effect: give the stack as one file")
         self.model, self._ready = saved, _on_scale(saved, scale)
         self._plane: tuple[int, Model] | None = None
         self.margin = applying.margin(self._ready)
@@ -219,7 +221,7 @@ def _adapted(model: Model, canvas: Canvas) -> Model:
 def _on_tile(model: Model, canvas: Canvas, maps: frozenset[str], adapting: bool, place: tuple[int, Box]) -> Block:
     assert isinstance(canvas.source, Screen)
     # Each tile has a screen of its own, so that what it read goes when it is done.
-    canvas = replace(canvas, plane=place[0], source=replace(canvas.source))
+    canvas = replace(canvas, plane=place[0], source=replace(canvas.source, depth=model.patterns[0].settings.depth))
     if adapting and method(model.command).adapt:
         with progress.part(ADAPTING):
             model = _adapted(model, canvas)

@@ -62,6 +62,8 @@ class Screen:
     """The most flat lines side by side that are stuck. With 0, none is looked for."""
     hides_blanks: bool = True
     """A denoiser is shown them, as the zeros of sparse counts are flat too. They still keep their value."""
+    depth: int = 1
+    """How many planes are read in turn."""
     _last: list[tuple[int, Examined]] = field(default_factory=list, init=False, repr=False, compare=False)
     """Each group of channels reads the same few boxes again."""
 
@@ -83,7 +85,7 @@ class Screen:
             if there == plane and _holds(found.box, box):
                 return found.cut(box)
         found = self._examine(plane, box)
-        self._last[:] = [(plane, found), *self._last[:1]]
+        self._last[:] = [(plane, found), *self._last[: 2 * self.depth - 1]]
         return found
 
     def stuck_in(self, mark: Mark) -> tuple[bool, bool]:

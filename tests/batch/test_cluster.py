@@ -14,6 +14,7 @@ from distributed import Client, LocalCluster, get_task_stream
 from support import BOX, box_mask, command, log, part, saved, striped
 
 from refsep.batch import cluster
+from sample_data import stacks
 
 
 @pytest.fixture(scope="module")
@@ -32,6 +33,18 @@ def test_the_tiles_of_one_image_go_to_the_workers(cli, client):
         cli(line, "-o", "dask", "--scheduler", client.scheduler.address)
     assert len(tasks.data) >= 3 * log("a")["tiles"] == 27
     np.testing.assert_allclose(part("a", folder="dask"), part("a"), atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    "line", ["separate --depth 3 --box 9,9,60,60", "separate --fixed --box 9,9,60,60", "nlmeans --depth 3"]
+)
+def test_a_stack_s_planes_go_to_the_workers(cli, client, line):
+    made = stacks.sensor if "fixed" in line else stacks.curtains
+    np.savez("a.npz", stack=made(np.random.default_rng(0), 4, 96).image, other=np.eye(96))
+    cli(line := f"{line} a.npz --dataset stack --format npy")
+    cli(line, "-o", "dask", "--scheduler", client.scheduler.address)
+    assert part("a").any()
+    np.testing.assert_allclose(part("a", folder="dask"), part("a"), atol=1e-4)
 
 
 def test_a_job_is_the_same_on_a_cluster_and_here(cli, client):

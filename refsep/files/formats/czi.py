@@ -22,6 +22,19 @@ def _spacing(file: Any) -> dict[str, float]:
     return {letter: side for letter, side in sides.items() if letter in ("X", "Y", "Z") and side > 0}
 
 
+def _first_places(file: Any) -> dict[str, int]:
+    """A file that was cut out of another keeps its numbers, and the library's bounds do not show that."""
+    least: dict[str, int] = {}
+
+    def note(index: int, block: Any) -> bool:
+        for letter, place in block.coordinate.to_dict().items():
+            least[letter] = min(least.get(letter, place), place)
+        return True
+
+    file.enumerate_subblocks(note)
+    return {letter: place for letter, place in least.items() if letter != "S"}
+
+
 def read(path: Path, axes: str | None, dataset: str | None) -> Picture:
     file = extra("pylibCZIrw.czi", "microscopy", "CZI").CziReader(str(path))
     scenes = file.scenes_bounding_rectangle_no_pyramid or {None: file.total_bounding_rectangle_no_pyramid}
@@ -32,6 +45,7 @@ def read(path: Path, axes: str | None, dataset: str | None) -> Picture:
         raise unsupported(f"a CZI with pixels of type {' and '.join(sorted(kinds))}", "export its channels from ZEN")
     (kind,) = kinds
     lead = {letter: bounds[letter][1] for letter in "BVIHRTZC" if bounds.get(letter, (0, 1))[1] > 1}
+    first = _first_places(file)
     coloured = kind.startswith("Bgr")
 
     def fetch(index: Index) -> np.ndarray:
@@ -39,7 +53,7 @@ def read(path: Path, axes: str | None, dataset: str | None) -> Picture:
         out = np.empty([span.stop - span.start for span in index], _TYPES[kind])
         region = (box.x + cols.start, box.y + rows.start, cols.stop - cols.start, rows.stop - rows.start)
         for place in np.ndindex(out.shape[: len(lead)]):
-            plane = {letter: span.start + k for letter, span, k in zip(lead, spans, place, strict=True)}
+            plane = first | {a: first.get(a, 0) + span.start + k for a, span, k in zip(lead, spans, place, strict=True)}
             out[place] = file.read(region, plane, scene)[..., ::-1][..., colours[0] if coloured else 0]
         return out
 

@@ -91,8 +91,8 @@ def read(path: Path, axes: str | None, dataset: str | None) -> Picture:
     count, shape = int(data.get("NumberOfFrames") or 1), (int(data.Rows), int(data.Columns))
     limits.require_memory(shape[0] * shape[1] * data.get("SamplesPerPixel", 1) * 16, "one of its frames")
     source, syntax = path, data.file_meta.get("TransferSyntaxUID")
-    if syntax is None or data.preamble is None or syntax == pydicom.uid.DeflatedExplicitVRLittleEndian:
-        # pydicom finds single frames only in a plain file with its full header.
+    if syntax is None or data.preamble is None or count == 1 or syntax == pydicom.uid.DeflatedExplicitVRLittleEndian:
+        # pydicom finds single frames only in a plain file whose header is all true.
         limits.require_memory(shape[0] * shape[1] * count * 8)
         source = data = pydicom.dcmread(path, force=True)
         syntax = data.file_meta.setdefault("TransferSyntaxUID", pydicom.uid.ImplicitVRLittleEndian).value

@@ -10,7 +10,7 @@ from refsep.engine.axes import Axes
 from refsep.files import choosing
 from refsep.files.choosing import Entry
 from refsep.files.failures import unsupported
-from refsep.files.picture import Picture, extra
+from refsep.files.picture import Picture, extra, micrometres
 from refsep.files.raw import RawArray
 
 _TYPES = {
@@ -27,7 +27,6 @@ _TYPES = {
     14: "?",
 }
 _THUMBNAIL = 23
-_MICROMETRES = {"mm": 1e3, "\xb5m": 1.0, "\u03bcm": 1.0, "um": 1.0, "nm": 1e-3, "\xc5": 1e-4, "pm": 1e-6}
 
 
 def _images(tags: dict[str, Any]) -> list[dict[str, Any]]:
@@ -62,8 +61,6 @@ def read(path: Path, axes: str | None, dataset: str | None) -> Picture:
     array = RawArray(path, int(image["Data.arrayOffset"]), entry.shape, np.dtype(_TYPES[int(image["DataType"])]))
     letters = "YX".rjust(len(entry.shape), "Z")[-len(entry.shape) :]
     picture = Picture(path, "dm", array.opened(), Axes(letters, entry.shape), colours="grey", dataset=entry.name)
-    for k, letter in enumerate("XYZ", 1):
-        side, unit = (image.get(f"Calibrations.Dimension.{k}.{key}") for key in ("Scale", "Units"))
-        if side and unit in _MICROMETRES:
-            picture.spacing[letter] = abs(float(side)) * _MICROMETRES[unit]
+    sides = [[image.get(f"Calibrations.Dimension.{k}.{key}") for key in ("Scale", "Units")] for k in (1, 2, 3)]
+    picture.spacing = micrometres({letter: (side, unit) for letter, (side, unit) in zip("XYZ", sides, strict=True)})
     return picture

@@ -1,6 +1,7 @@
 """FITS, through astropy. An output keeps the image's header, the primary one, the tables, and what a WCS needs."""
 
 import warnings
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from refsep.files.raw import RawArray
 _BLOCK = 2880
 _TYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
 _DISTORTIONS = ("WCSDVARR", "D2IMARR")
-_COMPANIONS = ("ERR", "DQ", "MASK", "UNCERT", "WHT", "WEIGHT", "VAR", "IVAR", "AREA")
+_COMPANIONS = ("ERR", "DQ", "MASK", "UNCERT", "WHT", "WEIGHT", "VAR", "VARIANCE", "IVAR", "AREA")
 """These describe the image beside them, and go with the cleaned one."""
 _UNTRUE = ("BSCALE", "BZERO", "BLANK", "CHECKSUM", "DATASUM", "ZHECKSUM", "ZDATASUM", "GOODMIN", "GOODMAX", "GOODMEAN")
 
@@ -57,16 +58,34 @@ def _chosen(file: Any, dataset: str | None) -> tuple[Entry, list[str]]:
     return choosing.chosen(entries, dataset), []
 
 
+def _require_whole(path: Path, span: dict[str, Any], last: Any) -> None:
+    """astropy stops, with a remark, at the HDU where a file does. Some programs leave out the last padding."""
+    needed = span["datSpan"] - _BLOCK + 1 if isinstance(last, _library().CompImageHDU) else last.size
+    with open(path, "rb") as file:
+        file.seek(span["datLoc"] + span["datSpan"])
+        if span["datLoc"] + needed > path.stat().st_size or file.read(4) == b"XTEN":
+            raise cut_short("its last extension is not whole")
+
+
+def _legal(header: Any) -> Any:
+    """A copy, without the cards that astropy can neither read nor mend."""
+    legal = _library().Header()
+    for card in header.cards:
+        with suppress(_library().VerifyError, ValueError):
+            legal.append(_library().Card.fromstring(card.image), end=True)
+    return legal
+
+
 def read(path: Path, axes: str | None, dataset: str | None) -> Picture:
     fits, (where, holder) = _library(), packed.plain(path)
     file = fits.open(where, memmap=False, do_not_scale_image_data=True, lazy_load_hdus=False)
+    spans = [each.fileinfo() for each in file]
+    _require_whole(where, spans[-1], file[-1])
     entry, said = _chosen(file, dataset)
     hdu = file[entry.number]
-    header, shape, spans = hdu.header.copy(), entry.shape, [file.fileinfo(k) for k in range(len(file))]
+    header, shape = _legal(hdu.header), entry.shape
     dtype, span = np.dtype(_TYPES[header["BITPIX"]]), spans[entry.number or 0]
     if compressed := isinstance(hdu, fits.CompImageHDU):
-        if span["datLoc"] + span["datSpan"] - _BLOCK >= where.stat().st_size:
-            raise cut_short("some of its tiles are missing")
         array: Any = Lazy(shape, dtype, hdu.section.__getitem__, tuple(map(int, hdu.tile_shape))).opened()
     else:
         array = RawArray(where, span["datLoc"], shape, dtype, holder=holder).opened()
@@ -81,7 +100,7 @@ def read(path: Path, axes: str | None, dataset: str | None) -> Picture:
     picture.calibration = float(scale) or 1.0, float(zero)
     picture.metadata = {"header": header, "compressed": compressed, "source": where, "holder": holder}
     picture.metadata["parts"] = [_part(each, hdu, spans[k]) for k, each in enumerate(file)]
-    picture.metadata["primary"] = file[0].header.copy() if entry.number and _is_image(file[0]) else None
+    picture.metadata["primary"] = _legal(file[0].header) if entry.number and _is_image(file[0]) else None
     if isinstance(array, np.ndarray) or not compressed:
         file.close()
     return picture
@@ -112,11 +131,10 @@ def _write_image(file: Any, array: Any, target: Target, old: Any, primary: bool)
     stored = (_other_sign(target.dtype)[0] if lacking else target.dtype).newbyteorder(">")
     shift = _other_sign(stored)[1] if lacking else 0
     header = _header(old, primary, stored, array.shape)
-    scale, zero = target.scaling() if target.like.calibration != (1, 0) else (1, 0)
+    scale, zero = target.scaling()
     if (scale, zero, shift) != (1, 0, 0):
-        header["BSCALE"], header["BZERO"] = scale, zero + shift * scale
-    elif target.offset:
-        header["COMMENT"] = f"Zero is stored as {target.offset:g}."
+        # astropy knows the types that FITS lacks only by whole numbers.
+        header["BSCALE"], header["BZERO"] = (1, shift) if (scale, zero) == (1, 0) else (scale, zero + shift * scale)
     if target.nodata is not None:
         header["BLANK"] = int(target.nodata) - shift
     if stated := [key for key in ("DATAMIN", "DATAMAX", "DATAMEAN") if key in header]:

@@ -73,6 +73,15 @@ def _chosen(file: Any, dataset: str | None) -> tuple[str, Any]:
             )
         if len(plots) == 1 and not away:
             return next(iter(plots.values()))
+        plotted = (
+            item
+            for entry in entries
+            if entry.aside == _ELSEWHERE
+            for item in [within(file, posixpath.dirname(entry.name))]
+        )
+        if not plots and any(word(group.attrs.get("NX_class")) == "NXdata" for group in plotted):
+            # A detector's master file: what it holds itself is a mask or a flat field.
+            raise choosing.unclear(entries)
     name = choosing.chosen(entries, dataset).name
     if not isinstance(data := file.get(name), h5py.Dataset):
         raise RefsepError(f"{name} is a link that leads to no array: put the file that it names beside this one")
@@ -83,8 +92,13 @@ def _require_sources(data: Any) -> None:
     """HDF5 gives a fill value, and no word, for the part of a virtual dataset whose file is missing."""
     for source in data.virtual_sources() if data.is_virtual else ():
         folder, name = Path(data.file.filename).parent, Path(source.file_name)
-        if not ("%" in name.name or any(place.exists() for place in (folder / name, folder / name.name, name))):
+        if source.file_name == "." or "%" in name.name:
+            continue
+        if not (found := next(filter(Path.exists, (folder / name, folder / name.name, name)), None)):
             raise RefsepError(f"part of it lies in {name}, which is missing: put that file beside it")
+        with opened(found) as other:
+            if other.get(source.dset_name) is None:
+                raise RefsepError(f"part of it is {source.dset_name} in {name}, which is not there: copy that again")
 
 
 def pixels(data: Any) -> Any:
@@ -105,7 +119,7 @@ def pixels(data: Any) -> Any:
 def read(path: Path, axes: str | None, dataset: str | None) -> Picture:
     name, data = _chosen(file := opened(path), dataset)
     layout = Axes.of(data.shape or (), axes)
-    picture = Picture(path, "h5", pixels(data), layout, nodata=attributes.fill(data.attrs), dataset=name)
+    picture = Picture(path, "h5", pixels(data), layout, nodata=attributes.fill(data.attrs, data.dtype), dataset=name)
     picture.metadata = {"file": file, "data": data}
     return picture
 

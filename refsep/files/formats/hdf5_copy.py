@@ -22,8 +22,8 @@ _FIELDS = re.compile(r"/exchange[^/]*/data_(white|dark)")
 
 @contextmanager
 def planted(path: Path, target: Target, **storage: Any) -> Iterator[Any]:
-    """The new dataset, not yet filled. Through Python's own file, a full disk is an ordinary error."""
-    with open(path, "w+b") as stream, library().File(stream, "w", libver=("v108", "v110")) as file:
+    """The new dataset, not yet filled. With Python's own file and no cache, a full disk is an ordinary error."""
+    with open(path, "w+b") as stream, library().File(stream, "w", libver=("v108", "v110"), rdcc_nbytes=0) as file:
         data = file.create_dataset(None if target.native else "data", target.axes.array_shape, target.dtype, **storage)
         if target.native:
             _surround(data, target)
@@ -44,7 +44,9 @@ def _copy_attributes(old: Any, new: Any, changes: dict[str, Any]) -> None:
         # h5py has no NumPy type for a few of HDF5's.
         with suppress(TypeError, UnicodeError):
             if key not in changes and not _has_references(stored.get_type()):
-                new.attrs.create(key, old.attrs[key], dtype=stored.dtype)
+                value = old.attrs[key]
+                value = value.encode(errors="surrogateescape") if isinstance(value, str) else value
+                new.attrs.create(key, value, dtype=stored.dtype)
     new.attrs.update({key: value for key, value in changes.items() if value is not None})
 
 
@@ -57,6 +59,28 @@ def _is_wanted(path: str, data: Any, target: Target) -> bool:
     naming = [attrs.get(key, "") for attrs in (own.attrs, own.parent.attrs) for key in ("axes", "coordinates")]
     names = re.split(r"[\s:,]+", " ".join(word(item) for value in naming for item in np.ravel(value)))
     return posixpath.basename(path) in names or (not target.signed and _FIELDS.fullmatch(path) is not None)
+
+
+def _replotted(old: Any, new: Any, data: Any) -> dict[str, Any]:
+    """NeXus's pointers to what is plotted, which must not lead to an image that was left out."""
+    changes: dict[str, Any] = {"auxiliary_signals": None}
+    if isinstance(new, library().Group):
+        if "signal" in old.attrs and word(old.attrs["signal"]) not in new:
+            changes["signal"] = next((name for name in new if new[name] == data), None)
+        inner = within(new.file, posixpath.join(new.name, word(old.attrs.get("default", "."))))
+        if "default" in old.attrs and not _leads_to(inner, data):
+            changes["default"] = next((name for name in new if _leads_to(new[name], data)), None)
+    return changes
+
+
+def _leads_to(group: Any, data: Any) -> bool:
+    return isinstance(group, library().Group) and any(item == data for item in _beneath(group))
+
+
+def _beneath(group: Any) -> list[Any]:
+    names: list[str] = []
+    group.visit_links(names.append)
+    return [group.get(name) for name in names]
 
 
 def _surround(data: Any, target: Target) -> None:
@@ -82,7 +106,7 @@ def _surround(data: Any, target: Target) -> None:
         if kept and path not in file:
             file[path] = h5py.SoftLink(there)
     for old, new in made.values():
-        changes = attributes.changes(old.attrs, target) if new is data else {"auxiliary_signals": None}
+        changes = attributes.changes(old.attrs, target) if new is data else _replotted(old, new, data)
         _copy_attributes(old, new, changes)
     for old, new in made.values():
         for axis, scales in enumerate(old.dims) if "DIMENSION_LIST" in old.attrs else ():

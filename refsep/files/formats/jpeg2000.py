@@ -47,7 +47,7 @@ def read(path: Path, axes: str | None, dataset: str | None) -> Picture:
         if all((down, per_down, across, per_across)):
             picture.dpi = 0.0254 * across / per_across * 10.0**over, 0.0254 * down / per_down * 10.0**up
     if any(mark in data[:start] for mark in _GEO_MARKS):
-        with suppress(OSError):
+        with suppress(OSError, UnicodeError):
             if geo.available():
                 geo.describe(picture, geo.opened(path, "JP2OpenJPEG"))
         if not picture.place:

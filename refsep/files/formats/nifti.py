@@ -9,11 +9,10 @@ from refsep.engine.axes import Axes, working_type
 from refsep.files import limits, packed, raw
 from refsep.files.failures import unsupported
 from refsep.files.formats import envi
-from refsep.files.picture import Picture, Target, extra
+from refsep.files.picture import Picture, Target, extra, micrometres
 from refsep.files.raw import RawArray
 
 ORDER: Literal["F"] = "F"
-_MICROMETRES = {"meter": 1e6, "mm": 1e3, "micron": 1.0}
 
 
 def _library() -> Any:
@@ -39,19 +38,21 @@ def read(path: Path, axes: str | None, dataset: str | None) -> Picture:
     picture.calibration = float(stored.slope), float(stored.inter)
     kind = nibabel.Nifti2Image if isinstance(image.header, nibabel.Nifti2Header) else nibabel.Nifti1Image
     picture.metadata = {"header": (header := kind(stored, image.affine, image.header).header)}
-    if unit := _MICROMETRES.get(header.get_xyzt_units()[0]):
-        picture.spacing = {
-            a: float(side) * unit for a, side in zip("YXZ", header.get_zooms(), strict=False) if side > 0
-        }
+    unit = {1: "m", 2: "mm", 3: "um"}.get(int(header["xyzt_units"]) % 8)
+    picture.spacing = micrometres({a: (side, unit) for a, side in zip("YXZ", header.get_zooms(), strict=False)})
     return picture
 
 
 def _fresh(target: Target) -> Any:
     nibabel, shape = _library(), target.axes.array_shape
     header = nibabel.Nifti1Header() if max(shape) < 2**15 else nibabel.Nifti2Header()
+    # Channels belong on the fifth axis, after those of space and time.
+    letters = target.axes.letters
+    if "C" in letters:
+        letters, shape = letters[:-1].ljust(4, "T") + "C", (*shape[:-1], *[1] * (5 - len(shape)), shape[-1])
     header.set_data_shape(shape)
     if spacing := target.like.spacing:
-        header.set_zooms([spacing.get(letter, 1e3) / 1e3 for letter in target.axes.letters])
+        header.set_zooms([spacing.get(letter, 1e3) / 1e3 for letter in letters])
         header.set_xyzt_units("mm")
     return header
 
@@ -59,7 +60,7 @@ def _fresh(target: Target) -> Any:
 def write(path: Path, array: Any, target: Target) -> None:
     header = target.like.metadata["header"].copy() if target.native else _fresh(target)
     header.set_data_dtype(target.dtype)
-    header.set_slope_inter(*(target.scaling() if target.like.calibration != (1, 0) else (1, 0)))
+    header.set_slope_inter(*target.scaling())
     header["magic"], header["vox_offset"] = header.single_magic, 0
     # They are a range for display and old statistics, where 0 says that there is none.
     for key in ("glmin", "glmax", *(("cal_min", "cal_max") if target.signed else ())):

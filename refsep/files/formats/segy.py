@@ -19,6 +19,7 @@ _FORMAT_AT, _TRACE_HEADER, _SAMPLES_AT = 3224, 240, 114
 _EXTENDED_AT, _HEAD, _TEXT, _IEEE = 3504, 3600, 3200, 5
 _SAMPLE_BYTES = {1: 4, 2: 4, 3: 2, 5: 4, 6: 8, 8: 1, 9: 8, 10: 4, 11: 2, 12: 8, 16: 1}
 _OTHER_CODES = {4: "fixed point with gain", 7: "3-byte integers", 15: "3-byte integers"}
+_END_TEXT = r"\(\(\s*seg\s*:\s*end\s*text"
 _WAY_OUT = "export it with 4-byte floats, and traces of one length"
 
 
@@ -63,19 +64,20 @@ def _wildness(floats: np.ndarray) -> float:
     return float(exponents.std() + 1000 * np.mean(exponents == 0)) if exponents.size else 0.0
 
 
-def _extended_count(path: Path, endian: Any) -> tuple[int, bool]:
-    """How many extended text headers it has, and whether it says. A count of -1 lets them run to an EndText stanza."""
+def _extended_count(path: Path, endian: Any) -> tuple[int, int]:
+    """How many extended text headers it has, and what it says. A count of -1 lets them run to an EndText stanza."""
     with open(path, "rb") as file:
-        stated = int.from_bytes(file.read(_HEAD)[_EXTENDED_AT : _EXTENDED_AT + 2], endian, signed=True)
-        for count in range(1, 2**15) if stated < 0 else ():
+        head = file.read(_HEAD)
+        stated = int.from_bytes(head[_EXTENDED_AT : _EXTENDED_AT + 2], endian, signed=True)
+        if stated != -1:
+            # Before revision 1 these bytes were free for any use.
+            fits = 0 <= stated < (path.stat().st_size - _HEAD) / _TEXT
+            return stated * fits, stated
+        for count in range(1, 2**15):
             block = file.read(_TEXT)
-            if any(
-                re.search(r"\(\(\s*seg\s*:\s*end\s*text", block.decode(code), re.I) for code in ("cp037", "latin-1")
-            ):
-                return count, False
-    if stated < 0:
-        raise RefsepError("its extended headers have no count, and no EndText stanza ends them: export it again")
-    return stated, True
+            if any(re.search(_END_TEXT, block.decode(code), re.IGNORECASE) for code in ("cp037", "latin-1")):
+                return count, stated
+    return 0, stated
 
 
 def _state_count(path: Path, count: int, endian: Any) -> None:
@@ -102,8 +104,8 @@ def _misfit(path: Path, endian: Any, extended: int) -> RefsepError:
 def read(path: Path, axes: str | None, dataset: str | None) -> Picture:
     unix = path.suffix.lower() == ".su"
     endian, scratch = _byte_order(path, unix), None
-    extended, counted = (0, True) if unix else _extended_count(path, endian)
-    if not counted:
+    extended, stated = (0, 0) if unix else _extended_count(path, endian)
+    if extended != stated:
         # segyio needs the count.
         with open(path, "rb") as stream:
             scratch = packed.unpacked(stream, path.stat().st_size)
@@ -120,7 +122,7 @@ def read(path: Path, axes: str | None, dataset: str | None) -> Picture:
         )
     else:
         array = Lazy((samples, count), file.dtype, lambda at: file.trace.raw[at[1]].T[at[0]], (samples, 1))
-    metadata = {"endian": endian, "uncounted": 0 if counted else extended, "scratch": scratch}
+    metadata = {"endian": endian, "counts": (extended, stated), "scratch": scratch}
     return Picture(path, "su" if unix else "sgy", array.opened(), Axes.of(array.shape, axes), metadata=metadata)
 
 
@@ -128,10 +130,13 @@ def _inline_length(numbers: np.ndarray) -> int:
     changes = np.flatnonzero(np.diff(numbers)) + 1
     if (
         not changes.size
+        or changes[0] == 1
         or not np.array_equal(changes, np.arange(changes[0], len(numbers), changes[0]))
         or len(numbers) % changes[0]
     ):
-        raise RefsepError("its traces do not form inlines of one length (header bytes 189-192): leave --axes out")
+        raise RefsepError(
+            "its traces are not sorted into inlines of one length (header bytes 189-192): leave --axes out"
+        )
     return int(changes[0])
 
 
@@ -147,12 +152,13 @@ def write(path: Path, array: Any, target: Target) -> None:
             head[3500:3502] = head[3500:3502] if any(head[3500:3502]) else b"\1\0"
         out.write(head)
         out.writelines(source.read(size)[:_TRACE_HEADER] + bytes(samples * target.dtype.itemsize) for _ in range(count))
-    if uncounted := like.metadata["uncounted"]:
-        _state_count(path, uncounted, endian)
+    extended, stated = like.metadata["counts"]
+    if extended != stated:
+        _state_count(path, extended, endian)
     with _open(path, unix, endian, "r+") as file:
         for k, inline in enumerate(np.ndindex(*lead)):
             for span in spans(width, max(1, 2**22 // samples)):
                 traces = np.ascontiguousarray(array[*inline, :, span].T)
                 file.trace[k * width + span.start : k * width + span.stop] = traces
-    if uncounted:
-        _state_count(path, -1, endian)
+    if extended != stated:
+        _state_count(path, stated, endian)

@@ -14,7 +14,7 @@ from refsep.engine.axes import Axes
 from refsep.errors import RefsepError
 from refsep.files import choosing, geo, limits
 from refsep.files.choosing import Entry
-from refsep.files.failures import cut_short, unsupported
+from refsep.files.failures import cut_short, reading, unsupported
 from refsep.files.formats import tiff_colours, tiff_geo, tiff_ome, tiff_tags
 from refsep.files.formats.tiff_colours import CONVERTED, GREY, MIN_IS_WHITE, PALETTE, RGB, YCBCR
 from refsep.files.formats.tiff_segments import SegmentArray
@@ -104,6 +104,7 @@ def _picture(path: Path, file: Any, parts: list[Any]) -> Picture:
     picture.alpha = bool(key.extrasamples) and key.extrasamples[-1] in (1, 2)
     picture.colours, picture.lossy = _COLOURS.get(photometric), key.compression in _JPEG
     picture.nodata, picture.valid = nodata, valid
+    picture.spacing = {} if turned else tiff_tags.spacing(metadata)
     if photometric in CONVERTED[1:]:
         picture.warnings.append("its Lab colours were converted to sRGB, and any beyond that were clipped")
     else:
@@ -197,6 +198,12 @@ def write(path: Path, array: Any, target: Target) -> None:
 
 
 def finish(path: Path, target: Target) -> None:
+    # tifffile writes through NumPy, which does not tell when the disk refuses the last bytes.
+    try:
+        with reading(), tifffile.TiffFile(path) as file:
+            _require_whole(file, file.series[0])
+    except RefsepError as error:
+        raise OSError("the disk did not take all of it") from error
     if target.like.place:
         geo.stamp(path, target)
 

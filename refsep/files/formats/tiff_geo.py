@@ -41,7 +41,7 @@ def pixels(path: Path, file: Any, series: Any) -> Lazy | None:
     ):
         return None
     # This build of GDAL may lack the codec, or widen the type.
-    with suppress(OSError):
+    with suppress(OSError, UnicodeError):
         array = geo.pixels(geo.opened(path, "GTiff"), series.axes.replace("S", "C"))
         return array if (array.shape, array.dtype) == (series.shape, series.dtype) else None
     return None
@@ -57,7 +57,7 @@ def describe(picture: Picture, file: Any, series: Any) -> None:
     elif geo.available():
         try:
             geo.describe(picture, geo.opened(picture.path, "GTiff"), not picture.metadata["recoloured"])
-        except OSError as error:
+        except (OSError, UnicodeError) as error:
             picture.warnings.append(f"GDAL does not open it ({error}), so any mask or file beside it is not read")
     elif needs := _needs_gdal(picture.path, file, series.keyframe):
         picture.warnings.append(f"reading its {' and '.join(needs)} needs the geo extra: pip install 'refsep[geo]'")

@@ -6,7 +6,7 @@ from typing import Any
 
 from refsep.files import xmp
 from refsep.files.formats import tiff_ome
-from refsep.files.picture import Target
+from refsep.files.picture import Target, micrometres
 
 GEO_TAGS = (33550, 33922, 34264, 34735, 34736, 34737, 50844)
 GDAL_TAG, NODATA_TAG = 42112, 42113
@@ -52,6 +52,18 @@ def collected(file: Any, series: Any) -> dict[str, Any]:
     elif key.description and not key.is_ome:
         found["description"] = key.description
     return found
+
+
+def spacing(found: dict[str, Any]) -> dict[str, float]:
+    """A voxel's sides in micrometres, if ImageJ's or OME's description gives them."""
+    sides: dict[str, tuple[Any, Any]] = {}
+    if "ome" in found:
+        stated = dict(re.findall(r'PhysicalSize(\w+)="([^"]*)"', found["ome"]))
+        sides = {letter: (stated.get(letter), stated.get(f"{letter}Unit", "um")) for letter in "XYZ"}
+    elif "imagej" in found and "resolution" in found:
+        (x, y), unit = found["resolution"]["resolution"], found["imagej"].get("unit")
+        sides = {"X": (x[1] / x[0], unit), "Y": (y[1] / y[0], unit), "Z": (found["imagej"].get("spacing"), unit)}
+    return micrometres(sides)
 
 
 def options(target: Target) -> dict[str, Any]:

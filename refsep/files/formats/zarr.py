@@ -97,7 +97,7 @@ def _fill(array: Any, is_ome: bool) -> float | None:
         return float(struct.unpack("<d", base64.b64decode(stated["_FillValue"]))[0])
     if array.metadata.zarr_format == 2 and _NAMES in stated and not is_ome and array.metadata.fill_value is not None:
         return attributes.number(array.metadata.fill_value)
-    return attributes.fill(stated)
+    return attributes.fill(stated, np.dtype(array.dtype))
 
 
 def _is_a_level(path: Path) -> bool:

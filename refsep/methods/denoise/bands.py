@@ -56,7 +56,9 @@ class Bands:
             return tile
         missing = None if tile.missing is None else tile.missing[self.channels]
         known = None if missing is None else np.asarray(~missing.all(0))
-        return replace(tile, values=buffered(self.curved(tile.values)), known=known, missing=missing)
+        before, after = (tuple(map(self.evened, planes)) for planes in (tile.before, tile.after))
+        values = buffered(self.curved(tile.values))
+        return replace(tile, values=values, known=known, missing=missing, before=before, after=after)
 
     def curved(self, values: np.ndarray) -> np.ndarray:
         """Its own channels of all."""

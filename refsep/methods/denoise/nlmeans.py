@@ -8,7 +8,7 @@ import numpy as np
 from refsep.engine.tiles import Canvas, Tile
 from refsep.errors import RefsepError, UsageError
 from refsep.marks.pieces import Mark, Piece, area, divided
-from refsep.methods.denoise import noise, planning, window
+from refsep.methods.denoise import noise, planning, volume, window
 from refsep.methods.denoise.bands import Bands
 from refsep.methods.shared import overlap
 from refsep.methods.shared.reference_set import collect
@@ -20,6 +20,8 @@ MAX_SEARCHED = 2**20
 """Pixels that `--literal` will search for each pixel."""
 SAMPLE = 8192
 """Patches that default mode searches, when it has no window."""
+DEEP_WINDOW, DEEP_WIDTH = 7, 1.2
+"""Under `--depth`: the usual window, and a factor on the kernel's width."""
 
 
 class Crop(NamedTuple):
@@ -40,6 +42,8 @@ class Means:
     crops: tuple[Crop, ...] = ()
 
     def __call__(self, tile: Tile) -> np.ndarray:
+        if len(tile.planes) > 1:
+            return volume.averaged(tile, _search(self.settings, self.noise_energy))
         if self.settings.window != "all":
             return window.averaged(tile, _search(self.settings, self.noise_energy))
         return (_everywhere if self.settings.literal else _sampled)(self, tile)
@@ -48,15 +52,20 @@ class Means:
 def checked(settings: Settings, mark: Mark, channels: int) -> tuple[Settings, tuple[str, ...]]:
     if mark and settings.window not in (None, "all"):
         raise UsageError("a mark says where to search, and so does --window: give one of them")
-    return replace(settings, window="all" if mark else settings.window or (21 if settings.literal else 15)), ()
+    if settings.depth > 1 and (mark or settings.window == "all" or settings.literal):
+        raise UsageError("--depth searches a window in default mode: leave out --literal, --window all and any mark")
+    usual = 21 if settings.literal else 15 if settings.depth == 1 else DEEP_WINDOW
+    return replace(settings, window="all" if mark else settings.window or usual), ()
 
 
 def planned(settings: Settings, bands: Bands, canvas: Canvas, mark: Mark) -> Means:
     """With `--window all` and no mark, each plane searches itself."""
-    channels = len(bands.channels)
-    patch = settings.patch or bands.noise.patch(channels)
+    channels, deep = len(bands.channels), len(canvas.near(settings.depth)) > 1
+    patch = settings.patch or bands.noise.patch(channels, deep)
     energy = bands.noise.energy(patch, channels)
-    epsilon = settings.epsilon or (energy if settings.literal else bands.noise.epsilon(patch, channels))
+    epsilon = settings.epsilon or (
+        energy if settings.literal else bands.noise.epsilon(patch, channels) * (DEEP_WIDTH if deep else 1)
+    )
     means = Means(replace(settings, patch=patch, epsilon=epsilon), energy)
     if settings.window != "all":
         return means

@@ -74,8 +74,10 @@ class Noise:
         sigma = max(sigma, 1e-5)
         return cls(sigma, sigma / max(variance - sigma**2, sigma**2) ** 0.5)
 
-    def patch(self, channels: int) -> tuple[int, int]:
-        """Heavier noise needs more values in a patch to tell a match, and each channel brings some."""
+    def patch(self, channels: int, deep: bool = False) -> tuple[int, int]:
+        """Heavier noise needs more values in a patch to tell a match, and each channel or plane brings some."""
+        if deep:
+            return (5, 5) if self.severity > (0.4 if channels == 1 else 0.7) else (3, 3)
         side = (7 if self.severity > 0.6 else 5) if channels == 1 else (5 if self.severity > 0.35 else 3)
         return side, side
 

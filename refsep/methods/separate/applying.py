@@ -1,13 +1,15 @@
 """From signatures and a tile to its patterns, with their maps and pictures."""
 
 from collections.abc import Collection, Sequence
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from refsep import progress
 from refsep.engine.model import Estimate, Learnt
 from refsep.engine.tiles import Box, Tile
-from refsep.methods.separate import cascade, following, hues, logarithm, signature, sparing, strength
+from refsep.methods.separate import cascade, depth, following, hues, logarithm, signature, sparing, strength
 from refsep.methods.separate.marked import MOST_CHANNELS, Marked
 from refsep.methods.separate.stage import full_plane
 from refsep.numerics.filters import blur, reach
@@ -40,7 +42,7 @@ class Shown(NamedTuple):
 def margin(learnt: Learnt[Marked]) -> tuple[int, int]:
     state = learnt.state
     only_lines = state.far and state.far.sufficient and not len(state.far.frequencies)
-    if only_lines and state.kept is None and learnt.settings.strength <= 1:
+    if state.plate is not None or (only_lines and state.kept is None and learnt.settings.strength <= 1):
         return (reach(2 * (learnt.settings.period or 1)) + logarithm.REACH,) * 2
     return ((MARGIN if state.template is None else following.MARGIN + SLACK) * state.spacing,) * 2
 
@@ -53,6 +55,7 @@ def teams(patterns: Sequence[Learnt[Marked]]) -> list[list[int]]:
         one, two = patterns[k], patterns[other]
         alike = one.state.spacing == two.state.spacing and (spectra[k] * spectra[other]).sum() > ALIKE
         alone = any(p.state.far or p.state.template is not None or p.state.lift is not None for p in (one, two))
+        alone = alone or one.settings.fixed
         return alike or alone or one.settings.mixing != two.settings.mixing or not (one.present and two.present)
 
     found: list[list[int]] = []
@@ -65,36 +68,62 @@ def teams(patterns: Sequence[Learnt[Marked]]) -> list[list[int]]:
 
 
 def apply(patterns: Sequence[Learnt[Marked]], tile: Tile, maps: Collection[str]) -> list[Estimate]:
-    """Patterns of one spacing share a residual throughout. Finer ones are taken out before coarser ones."""
-    # The cascade needs no mirrored border: it is told which pixels are missing.
-    top, left = (min(start, reach) for start, reach in zip(tile.box[:2], tile.margin, strict=True))
-    origin = tile.box.top - top, tile.box.left - left
-    y, x = tile.margin[0] - top, tile.margin[1] - left
-    within = np.s_[..., y : y + tile.image_shape[0] - origin[0], x : x + tile.image_shape[1] - origin[1]]
-    mixing = patterns[0].settings.mixing
-    values, known = (part[within] for part in logarithm.mixed(tile, mixing))
-    state = patterns[0].state
-    values = values if state.lift is None else hues.without_grey(values)
-    held = Box(*origin, *known.shape)
-    far = sum((layer.drawn(held) for layer in state.layers), np.zeros_like(values))
-    found, values = _taken(Shown(values - far, far, known, np.zeros_like(known), held, tile), patterns)
+    found, values, held = estimated(patterns, tile)
+    multiplies, box = patterns[0].settings.mixing == "multiply", np.s_[..., *tile.box.within(held)]
     for pattern, learnt in zip(found, patterns, strict=True):
-        spacing = learnt.state.spacing
-        if learnt.state.hues is not None:
-            residual, light = (values - found.sum(0)) * known, logarithm.light(tile, mixing)[within]
-            missing = None if tile.missing is None else tile.missing[within]
-            pattern[...] = hues.restricted(pattern, residual, light, missing, learnt.state.hues, origin, spacing)
-        if learnt.state.lift is not None:
-            pattern[...] = np.tensordot(learnt.state.lift, pattern, 1)
-        if mixing == "multiply" and learnt.state.cascades:
-            pattern[...] = far + logarithm.levelled(pattern - far, min(2 * (learnt.settings.period or 1), 12 * spacing))
-    box = np.s_[..., top : top + tile.box.rows, left : left + tile.box.cols]
+        if multiplies and learnt.state.cascades and learnt.state.plate is None:
+            far = sum(layer.drawn(held) for layer in learnt.state.layers)
+            pattern[...] = far + logarithm.levelled(pattern - far, levelling(learnt))
     layers = [_maps(learnt, pattern, values) if maps else {} for learnt, pattern in zip(patterns, found, strict=True)]
-    multiplies = mixing == "multiply"
     return [
         Estimate(pattern, maps={name: layer[box] for name, layer in named.items()}, relative=multiplies)
         for pattern, named in zip(logarithm.shares(found[box]) if multiplies else found[box], layers, strict=True)
     ]
+
+
+def levelling(learnt: Learnt[Marked]) -> float:
+    """The sigma over which a gain swings about 1."""
+    return min(2 * (learnt.settings.period or 1), 12 * learnt.state.spacing)
+
+
+def estimated(patterns: Sequence[Learnt[Marked]], tile: Tile) -> tuple[np.ndarray, np.ndarray, Box]:
+    """Each pattern and the image, both as `logarithm.mixed` shows them; and the part of the image that they cover."""
+    # The cascade needs no mirrored border: it is told which pixels are missing.
+    held, first = tile.box.grown(tile.margin, tile.image_shape), patterns[0]
+    within = np.s_[..., *held.within(Box(tile.box.top - tile.margin[0], tile.box.left - tile.margin[1], 0, 0))]
+    if not any(learnt.state.of_mean for learnt in patterns):
+        values, known = (part[within] for part in logarithm.mixed(tile, first.settings.mixing))
+        if first.state.plate is not None:
+            return first.state.plate[None, :, *held.slices] * np.float32(first.settings.strength), values, held
+        return *_on_values(patterns, values, known, held, within, tile), held
+    values, known, mean = (part[within] for part in depth.mean(tile, first.settings.mixing))
+    gain = depth.boost(len(tile.planes))
+    # A strength below 1 is a share of what is found in the end.
+    whole = [
+        replace(p, state=p.state.of_mean or p.state, settings=replace(p.settings, strength=max(p.settings.strength, 1)))
+        for p in patterns
+    ]
+    with progress.part(0.5):
+        picture = mean - _on_values(whole, mean * gain, known, held, within, tile)[0].sum(0) / gain
+    return _on_values(patterns, values - picture, known, held, within, tile)[0], values, held
+
+
+def _on_values(
+    patterns: Sequence[Learnt[Marked]], values: np.ndarray, known: np.ndarray, held: Box, within: Any, tile: Tile
+) -> tuple[np.ndarray, np.ndarray]:
+    """Patterns of one spacing share a residual throughout. Finer ones are taken out before coarser ones."""
+    state, mixing = patterns[0].state, patterns[0].settings.mixing
+    values = values if state.lift is None else hues.without_grey(values)
+    far = sum((layer.drawn(held) for layer in state.layers), np.zeros_like(values))
+    found, values = _taken(Shown(values - far, far, known, np.zeros_like(known), held, tile), patterns)
+    for pattern, learnt in zip(found, patterns, strict=True):
+        if (colours := learnt.state.hues) is not None:
+            residual, light = (values - found.sum(0)) * known, logarithm.light(tile, mixing)[within]
+            missing = None if tile.missing is None else tile.missing[within]
+            pattern[...] = hues.restricted(pattern, residual, light, missing, colours, held[:2], learnt.state.spacing)
+        if learnt.state.lift is not None:
+            pattern[...] = np.tensordot(learnt.state.lift, pattern, 1)
+    return found, values
 
 
 def _taken(shown: Shown, patterns: Sequence[Learnt[Marked]]) -> tuple[np.ndarray, np.ndarray]:
@@ -120,7 +149,8 @@ def _separated(shown: Shown, patterns: list[Learnt[Marked]], group: int) -> np.n
         return far[None] * np.float32(patterns[0].settings.strength)
     signatures, spacing = [learnt.state.signatures[group] for learnt in patterns], state.spacing
     cells = _cells(shown, state, signatures[0]) if cascades and state.track else None
-    plans = [cascade.planned(each) for each in signatures] if cascades and cells is None else []
+    started = bool(state.layers)
+    plans = [cascade.planned(each, started=started) for each in signatures] if cascades and cells is None else []
     out = np.zeros((len(patterns), *values.shape), "f4")
 
     def on_grid(start: tuple[int, ...]) -> None:
@@ -130,8 +160,11 @@ def _separated(shown: Shown, patterns: list[Learnt[Marked]], group: int) -> np.n
             detail, bridged = cascade.detail(values[grid], seen), (spikes & known)[grid]
             if cells:
                 parts = following.extracted(detail, seen, corner, cells, bridged)
+            elif plans:
+                first = cascade.detail(far[grid], np.ones_like(seen)) if started else None
+                parts = cascade.extracted(detail, seen, corner, plans, bridged, first)
             else:
-                parts = cascade.extracted(detail, seen, corner, plans, bridged) if plans else np.zeros_like(out[grid])
+                parts = np.zeros_like(out[grid])
             for index, learnt in enumerate(patterns):
                 part = sparing.without_noise(parts[index], signatures[index], corner) + far[grid]
                 if (factor := learnt.settings.strength) != 1:

@@ -41,8 +41,12 @@ class Marked:
     """What `--follow` looks for."""
     marked_contrast: float | None = None
     """Of the windows that it was measured on."""
+    plate: np.ndarray | None = None
+    """Under `--fixed`, the pattern itself: (channels, rows, cols), as `logarithm.mixed` would show it."""
     layers: tuple[Layer, ...] = field(default=(), metadata=TRANSIENT)
     """The lines and waves of the plane at hand."""
+    of_mean: "Marked | None" = field(default=None, metadata=TRANSIENT)
+    """Under `--depth`, the same for the mean of the planes around it."""
     track: tracking.Track | None = field(default=None, metadata=TRANSIENT)
 
     @property
@@ -68,5 +72,7 @@ class Marked:
         if self.template is not None:
             soundness.sized("template", self.template, tracking.TURNS, tracking.RADII, most=1e15)
             soundness.any_within(0, marked_contrast=self.marked_contrast)
+        if self.plate is not None:
+            soundness.sized("plate", self.plate, channels, None, None, most=1e7)
         if self.far:
             self.far.check()

@@ -3,6 +3,7 @@
 import struct
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 import segyio
@@ -12,7 +13,7 @@ import zarr
 from numcodecs import Pickle
 from PIL import Image, ImageOps, PngImagePlugin
 from skimage import color
-from support import BLUR, COPY, as_read, box_mask, log, opened, striped
+from support import BLUR, COPY, as_read, box_mask, log, opened, process, striped
 
 pytestmark = pytest.mark.filterwarnings("ignore:Consolidated metadata")
 HOLE = box_mask()
@@ -132,6 +133,14 @@ def test_segy_floats_are_in_a_format_that_its_revision_has(cli):
     assert (written[3225], written[3500]) == (5, 1)
 
 
+def test_segy_may_have_anything_where_revision_0_assigns_nothing(cli, refusal):
+    data = section()
+    Path("a.sgy").write_bytes(data[:3504] + b"  " + data[3506:])
+    refusal(f"{COPY} a.sgy --axes ZYX", "inlines")
+    cli(f"{COPY} a.sgy")
+    np.testing.assert_allclose(as_read("refsep-out/a.pattern.sgy"), striped(), atol=1e-4)
+
+
 @pytest.mark.parametrize("encoding", ["cp037", "ascii"])
 def test_segy_s_extended_headers_may_be_uncounted(cli, encoding, either_way):
     data, texts = section(), "".join(text.ljust(3200) for text in ("((A note))", "((SEG: EndText))")).encode(encoding)
@@ -195,3 +204,16 @@ def test_a_zarr_s_pickle_is_not_loaded(refusal):
     for codecs in ({"filters": [Pickle()]}, {"compressors": Pickle()}):
         zarr.create_array("a.zarr", data=striped(), zarr_format=2, overwrite=True, **codecs)
         refusal(f"{COPY} a.zarr", "pickle")
+
+
+@pytest.mark.parametrize("name", ["a.tif", "a.h5"])
+def test_a_disk_that_refuses_the_last_bytes(cli, name):
+    resource, image = pytest.importorskip("resource"), striped(200, 201).astype("u2")
+    tifffile.imwrite("a.tif", image)
+    with h5py.File("a.h5", "w") as file:
+        file.create_dataset("v", data=image, compression="gzip")
+    cli(f"{BLUR} {name} -o whole")
+    most = Path("whole", name.replace(".", ".pattern.")).stat().st_size - 99
+    done = process(*BLUR.split(), name, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (most, most)))
+    assert (done.returncode, done.stderr.count("\n")) == (1, 1) and "cannot be written" in done.stderr
+    assert not list(Path("refsep-out").iterdir())

@@ -138,3 +138,33 @@ def test_limits_and_filters_are_judged_from_the_header(refusal):
         file.create_dataset("odd", (60, 72), "u1", compression=40000, allow_unknown_filter=True)
     refusal(f"{COPY} a.h5 --dataset huge", "limit")
     refusal(f"{COPY} a.h5 --dataset odd", "filter 40000", "not supported")
+
+
+def test_a_master_file_s_mask_is_not_taken_for_its_frames(refusal):
+    with h5py.File("a.h5", "w") as file:
+        file["entry/instrument/pixel_mask"], file["entry/data/data_000001"] = STACK[0], h5py.ExternalLink("b.h5", "d")
+        file["entry/data"].attrs["NX_class"] = "NXdata"
+    refusal(f"{COPY} a.h5", "pixel_mask", "data_000001")
+
+
+def test_a_virtual_dataset_whose_source_is_gone(refusal):
+    h5py.File("other.h5", "w").close()
+    layout = h5py.VirtualLayout((60, 72), "u2")
+    layout[...] = h5py.VirtualSource("other.h5", "gone", (60, 72))
+    with h5py.File("a.h5", "w") as file:
+        file.create_virtual_dataset("v", layout)
+    refusal(f"{COPY} a.h5 --dataset v", "gone in other.h5")
+
+
+def test_nexus_plots_the_result_and_odd_attributes_do_no_harm(cli):
+    with h5py.File("a.h5", "w") as file:
+        for name, image in zip(("first", "second"), STACK, strict=False):
+            file[f"{name}/v"] = image
+            file[name].attrs.update(NX_class="NXdata", signal="v")
+        file.attrs["default"] = "first"
+        file["second/v"].attrs.update(_FillValue=-9999, units=b"\xb5m")
+    cli(f"{COPY} a.h5 --dataset second/v")
+    with h5py.File(PATTERN) as file:
+        assert file.attrs["default"] == "second" and "signal" not in file["first"].attrs
+        assert file["second/v"].attrs["units"].encode(errors="surrogateescape") == b"\xb5m"
+    assert np.array_equal(as_read(PATTERN), STACK[1])

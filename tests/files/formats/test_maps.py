@@ -237,3 +237,13 @@ def test_degrees_are_not_taken_for_pixels(refusal):
     refusal(f"nlf {saved('a.png', striped())} --mask m.geojson", "degrees", "no map")
     raster("b.tif", striped(), crs="EPSG:25833").close()
     refusal("nlf b.tif --mask m.geojson", "degrees", "outside")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such names")
+def test_names_that_are_not_unicode(cli):
+    raster("a.tif", striped()).close()
+    cli(f"{COPY} a.tif -o", odd := "h\udcf6he")
+    Path(odd, "a.pattern.tif").rename(f"{odd}.tif")
+    cli(COPY, f"{odd}.tif")
+    Path("refsep-out", f"{odd}.pattern.tif").rename("b.tif")
+    assert told("b.tif", "transform") == GRID

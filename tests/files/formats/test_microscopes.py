@@ -26,7 +26,7 @@ def test_czi(cli, refusal, either_way):
         for scene, z, c in np.ndindex(SCENES.shape[:3]):
             for left in (0, 36):
                 tile = SCENES[scene, z, c, :, left : left + 36, None].copy()
-                file.write(tile, (left - 50 + 200 * scene, 7), {"Z": z, "C": c}, scene=scene)
+                file.write(tile, (left - 50 + 200 * scene, 7), {"Z": z + 2, "C": c}, scene=scene)
         file.write_metadata(scale_x=2e-7, scale_y=3e-7, scale_z=1e-6)
     refusal(f"{COPY} a.czi", "1 (60x72), 2 (60x72)")
     cli(f"{COPY} a.czi --dataset 2 {either_way}")

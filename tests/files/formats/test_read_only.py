@@ -92,7 +92,7 @@ def test_dicom_looks_as_a_viewer_shows_it(cli):
 
 def test_a_folder_of_dicom_files_without_suffixes(cli):
     Path("in").mkdir()
-    for name in ("IM0001", "1.2.840.5.6.7.1", "1.2.840.5.6.7.2"):
+    for name in ("IM0001", "IM.0002", "IM.0003"):
         dicom(GREY, bits=8).save_as(f"in/{name}", enforce_file_format=True)
     assert "3 done" in cli(f"{COPY} in").said
 

@@ -86,7 +86,8 @@ def test_fits_keeps_its_type_and_its_header_stays_true(cli, dtype, suffix, eithe
         with fits.open(name, checksum=True) as file:
             file.verify("exception")
             data, header = file[-1].data, file[-1].header
-            assert (type(file[-1]), data.dtype.str[1:], header["CRVAL1"]) == (type(hdus[-1]), dtype, 12.5)
+            kept = dtype if "pattern" in name else dtype.replace("u", "i")
+            assert (type(file[-1]), data.dtype.str[1:], header["CRVAL1"]) == (type(hdus[-1]), kept, 12.5)
             assert (header["DATAMIN"], header["DATAMAX"]) == pytest.approx((data.min(), data.max()))
             assert "CHECKSUM" not in header and list(header["HISTORY"]) == ["flat"]
             total = total + data.astype("f8")
@@ -188,3 +189,28 @@ def test_a_bitmap_s_ones_are_black(cli):
     Path("a.pbm").write_bytes(b"P4 72 60\n" + np.packbits(HOLE, 1).tobytes())
     cli(f"{COPY} a.pbm")
     assert np.array_equal(opened("refsep-out/a.pattern.pgm"), 255 * ~HOLE)
+
+
+@pytest.mark.parametrize("kept", [2880 * 3 + 999, 2880 * 4 + 999])
+def test_fits_that_is_cut_after_its_image(refusal, kept):
+    fits.HDUList([fits.PrimaryHDU(STACK[0]), fits.ImageHDU(STACK[1], name="ERR")]).writeto("a.fits")
+    Path("a.fits").write_bytes(Path("a.fits").read_bytes()[:kept])
+    refusal(f"{COPY} a.fits", "cut short")
+
+
+def test_a_stack_of_one_plane_with_an_illegal_card_becomes_a_picture(cli):
+    fits.writeto("a.fits", STACK[None, :1], fits.Header({"OBJECT": "a_b", "BUNIT": "Jy"}))
+    Path("a.fits").write_bytes(Path("a.fits").read_bytes().replace(b"a_b", b"a\tb"))
+    cli(f"{COPY} a.fits --format png")
+    assert np.array_equal(opened("refsep-out/a.pattern.png"), STACK[0])
+    cli("nlf a.fits --box 9,9,30,30 --save support")
+    assert opened("refsep-out/a.support.png").shape == (60, 72) and fits.getval(both("fits")[0], "BUNIT") == "Jy"
+
+
+def test_imagej_s_voxels_and_channels_reach_nifti(cli):
+    stack, stated = np.stack([STACK, STACK // 2], 1), {"axes": "ZCYX", "unit": "um", "spacing": 3}
+    tifffile.imwrite("a.tif", stack, imagej=True, resolution=(2, 4), metadata=stated)
+    cli(f"{BLUR} a.tif --format nii")
+    parts = [nibabel.load(name) for name in both("nii")]
+    assert parts[0].header.get_zooms()[:3] == pytest.approx((25e-5, 5e-4, 3e-3))
+    np.testing.assert_allclose(sum(part.get_fdata() for part in parts)[:, :, :, 0], stack.transpose(2, 3, 0, 1), atol=1)

@@ -17,7 +17,7 @@ def lines(values: np.ndarray, least: float = 0) -> np.ndarray:
     wide = np.pad(values[: len(values) // BLOCK * BLOCK], [(0, 0), (2, 2)], "reflect")
     bends = _in_blocks(wide[:, 2:-2] - (wide[:, 1:-3] + wide[:, 3:-1]) / 2)
     beside = sliding_window_view(np.pad(np.nan_to_num(bends), [(0, 0), (AROUND // 2,) * 2], "reflect"), AROUND, 1)
-    usual = np.median(beside, 2)
+    usual = np.sort(beside, 2)[..., AROUND // 2]
     usual = np.maximum(usual, 0.3 * np.median(usual) + least / BOLD + 1e-7)
     low, high = _reached(bends / usual)
     likely = np.flatnonzero((high > BOLD) & (low > ODD))
@@ -32,7 +32,8 @@ def lines(values: np.ndarray, least: float = 0) -> np.ndarray:
 
 def broken(values: np.ndarray, pattern: np.ndarray, least: float) -> np.ndarray:
     """Those that still stand out when a pattern is taken off, or that only a correction which wanders could tame."""
-    wandering = np.intersect1d(lines(values), lines(values - np.median(pattern, 0), least))
+    if len(wandering := lines(values)):
+        wandering = np.intersect1d(wandering, lines(values - np.median(pattern, 0), least))
     return np.union1d(lines(values - pattern, least), wandering)
 
 

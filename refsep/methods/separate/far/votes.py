@@ -55,10 +55,13 @@ def bridged(values: np.ndarray) -> np.ndarray:
     known, place = np.isfinite(values), np.arange(values.shape[1], dtype="i4")
     if known.all():
         return values
+    holed = np.flatnonzero(~known.all(0))
+    chosen = np.unique((holed + np.arange(-1, 2)[:, None]).clip(0, len(place) - 1))
+    known, place = known[:, chosen], place[chosen]
     before = np.maximum.accumulate(np.where(known, place, -99), 1)
-    after = np.minimum.accumulate(np.where(known, place, len(place) + 99)[:, ::-1], 1)[:, ::-1]
-    y, x = np.nonzero(~known & (after - before <= BRIDGE + 1))
-    left, right, values = before[y, x], after[y, x], values.copy()
+    after = np.minimum.accumulate(np.where(known, place, values.shape[1] + 99)[:, ::-1], 1)[:, ::-1]
+    y, k = np.nonzero(~known & (after - before <= BRIDGE + 1))
+    x, left, right, values = place[k], before[y, k], after[y, k], values.copy()
     values[y, x] = values[y, left] + (values[y, right] - values[y, left]) * (x - left) / (right - left)
     return values
 
