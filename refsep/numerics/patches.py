@@ -15,7 +15,7 @@ TINY = 1e-20
 
 
 @kernel
-def _gather(source: Floats, starts: Offsets, taps: Offsets, out: Rows) -> None:
+def gather(source: Floats, starts: Offsets, taps: Offsets, out: Rows) -> None:
     for t in range(taps.size):
         at, row = shifted(source, taps.at[t] + 0), shifted(out.start, t * out.stride)
         for i in range(starts.size):
@@ -61,7 +61,7 @@ class Patches:
     def cut(self, starts: np.ndarray) -> np.ndarray:
         """One patch a column, with columns of zeros up to a whole run."""
         out = buffer(len(self.offsets), round_up(len(starts)))
-        _gather(self.values, Offsets.of(starts), Offsets.of(self.offsets), Rows.of(out))
+        gather(self.values, Offsets.of(starts), Offsets.of(self.offsets), Rows.of(out))
         return out
 
     def add(self, starts: np.ndarray, columns: np.ndarray) -> None:

@@ -93,7 +93,7 @@ def lines(values: np.ndarray, equal: Equal, axis: int, length: int, reach: int) 
 
 def _beside(mask: np.ndarray, axis: int, reach: int) -> np.ndarray:
     """The indices of the lines along the axis that lie within `reach` of any of the mask."""
-    return np.flatnonzero(near(mask.any(axis).any(1), reach, (0,)))
+    return np.flatnonzero(near(np.any(np.any(mask, axis), 1), reach, (0,)))
 
 
 def _put_back(found: np.ndarray, chosen: np.ndarray, axis: int, shape: tuple[int, ...]) -> np.ndarray:

@@ -73,6 +73,10 @@ class Bands:
         return np.array([band.law.restored(even, 0) * band.contrast + band.usual for band, even in pairs])
 
 
+def unmeasured(channels: int) -> Bands:
+    return Bands(tuple(Band(channel, 0, 1, Law(0.0)) for channel in range(channels)), Noise(1, 1), 0)
+
+
 def as_one(canvas: Canvas, given: float | None) -> Bands:
     """All the channels as they are. `given` is the level in the image's own units, if the user knows it."""
     tiles = noise.spread_over(canvas)

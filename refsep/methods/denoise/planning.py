@@ -40,6 +40,10 @@ class Plans:
     noise: list[dict[str, Any]] = field(metadata=TRANSIENT)
 
 
+def _needs_no_noise(settings: Settings) -> bool:
+    return bool(settings.literal and settings.epsilon and settings.patch)
+
+
 def denoiser(
     checked: Callable[[Settings, Mark, int], tuple[Settings, tuple[str, ...]]],
     planned: Callable[[Settings, Bands, Canvas, Mark], Filter],
@@ -48,7 +52,9 @@ def denoiser(
     """`checked` gives the settings to go on with, and any warnings. `margin` must hold whatever the noise."""
 
     def plans(canvas: Canvas, mark: Mark, given: Settings, groups: list[Bands] | None = None) -> Plans:
-        if groups is None:
+        if groups is None and _needs_no_noise(given):
+            groups = [bands.unmeasured(canvas.channels)]
+        elif groups is None:
             as_it_is = given.literal or given.sigma is not None or given.method in LINEAR
             groups = [bands.as_one(canvas, given.sigma)] if as_it_is else bands.grouped(canvas)
         each = sorted((band for group in groups for band in group.bands), key=lambda band: band.channel)
@@ -60,8 +66,8 @@ def denoiser(
         state = plans(canvas, mark, settings)
         group, first = state.filters[0]
         sigma = group.measured * canvas.scale.span if settings.sigma is None else settings.sigma
-        unused = settings.literal and settings.epsilon and settings.patch
-        return Learnt(replace(first.settings, sigma=settings.sigma if unused else sigma), state, None, False, warnings)
+        used = replace(first.settings, sigma=settings.sigma if _needs_no_noise(settings) else sigma)
+        return Learnt(used, state, None, False, warnings)
 
     def adapt(learnt: Learnt[Plans], canvas: Canvas) -> Learnt[Plans]:
         """The published equations have one ε, so under `--literal` every plane keeps the first one's."""

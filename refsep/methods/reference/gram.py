@@ -9,14 +9,16 @@ import numpy as np
 from refsep.errors import RefsepError
 from refsep.jit.buffers import CHUNK, Offsets, Rows, buffer
 from refsep.jit.vectors import PAIR
-from refsep.methods.reference.gram_kernel import Pixels, References, add_block
+from refsep.methods.reference.gram_kernel import Blocks, Pixels, References, add_blocks
 from refsep.numerics.affinity import Affinity
 from refsep.numerics.patches import squared_distances
-from refsep.numerics.products_kernel import Bank, Runs, products
+from refsep.numerics.products_kernel import Bank, Runs
 from refsep.numerics.responses import each_block
 from refsep.threads import count, parallel, spans
 
 BLOCK = 512
+TOGETHER = 16
+"""So many blocks are summed in float32."""
 BUDGET = 2e-3
 """Of any degree, the most that can be left out. The bound is slack: what is lost is about a fiftieth of it."""
 
@@ -56,25 +58,27 @@ def gram(kernel: Affinity, counted: np.ndarray | None, allowances: np.ndarray) -
     size, bank = len(kernel.filters), Bank.of(kernel.filters, kernel.bias)
     pixels = np.argsort(_order(kernel), None, kind="stable").astype("i4")
     pixels = pixels if counted is None else pixels[counted.ravel()[pixels]]
-    starts = kernel.patches.starts(*np.divmod(pixels, kernel.patches.cols))
-    lowered = (kernel.norms * np.float32(kernel.sharpness)).take(pixels)
-    taps = np.arange(len(kernel.patches.offsets))
+    taps, spare = Offsets.of(kernel.patches.offsets), (0, -len(pixels) % BLOCK)
+    starts = np.pad(kernel.patches.starts(*np.divmod(pixels, kernel.patches.cols)), spare)
+    lowered = np.pad((kernel.norms * np.float32(kernel.sharpness)).take(pixels), spare, constant_values=1e30)
+    allowances = allowances * (len(pixels) / max(len(starts), 1))
 
-    def share(blocks: list[slice]) -> np.ndarray:
-        total, recent = np.zeros((size + 1, size + 1)), buffer(size + 1, size + 1)
-        logs, (norms, sums) = Rows.of(buffer(size + 6, BLOCK + 16)), buffer(2, BLOCK)
-        references = References(size, allowances.astype("f4"), near=np.zeros(size + 12, "i4"))
-        for number, block in enumerate(blocks, 1):
-            columns, length = kernel.patches.cut(starts[block]), block.stop - block.start
-            width = columns.shape[1]
-            products(Runs(columns, Offsets.of(np.arange(0, width, PAIR)), Offsets.of(taps * width)), bank, logs)
-            norms[:length], norms[length:] = lowered[block], 1e30
-            add_block(logs, Pixels(width, lowered=norms, totals=sums), references, Rows.of(recent))
-            if number % 32 == 0 or number == len(blocks):
-                total += recent
-                recent[...] = 0
+    def summed(part: slice) -> np.ndarray:
+        total, references = (
+            buffer(size + 1, size + 1),
+            References(size, allowances.astype("f4"), np.zeros(size + 12, "i4")),
+        )
+        runs = Runs(
+            buffer(taps.size, BLOCK), Offsets.of(np.arange(0, BLOCK, PAIR)), Offsets.of(np.arange(taps.size) * BLOCK)
+        )
+        first = Pixels(BLOCK, lowered=lowered[part], totals=buffer(BLOCK))
+        blocks = Blocks(kernel.patches.values, starts[part], taps, first, size=len(starts[part]) // BLOCK)
+        add_blocks(blocks, runs, bank, Rows.of(buffer(size + 6, BLOCK + 16)), references, Rows.of(total))
         return total
 
-    blocks = spans(len(starts), BLOCK)
+    def share(parts: list[slice]) -> np.ndarray:
+        return sum(map(summed, parts), np.zeros((size + 1, size + 1)))
+
+    blocks = spans(len(starts), TOGETHER * BLOCK)
     lower = np.tril(np.sum(parallel(share, [blocks[k :: count()] for k in range(count())]), 0)[:size, :size])
     return lower + np.tril(lower, -1).T

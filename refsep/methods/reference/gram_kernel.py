@@ -1,11 +1,13 @@
-"""AᵀA for one block of pixels, over only the references that matter to it."""
+"""AᵀA for blocks of pixels, each over only the references that matter to it."""
 
 from typing import NamedTuple
 
-from refsep.jit.buffers import Rows
+from refsep.jit.buffers import Offsets, Rows
 from refsep.jit.calling import kernel
 from refsep.jit.cpu import LANES
 from refsep.jit.vectors import Floats, Ints, exp2, fma, load, shifted, spread, store, summed
+from refsep.numerics.patches import gather
+from refsep.numerics.products_kernel import Bank, Runs, products
 
 
 class Pixels(NamedTuple):
@@ -14,6 +16,16 @@ class Pixels(NamedTuple):
     """What each pixel's logs lack: its own patch's part of every distance."""
     totals: Floats
     """Scratch for each pixel's Z."""
+
+
+class Blocks(NamedTuple):
+    image: Floats
+    starts: Ints
+    """Of each pixel's patch in the image."""
+    taps: Offsets
+    first: Pixels
+    """The other blocks follow it."""
+    size: int
 
 
 class References(NamedTuple):
@@ -51,6 +63,15 @@ def _add_four(row: Floats, across: Ints, a: float, b: float, c: float, d: float)
 
 
 @kernel
+def add_blocks(blocks: Blocks, runs: Runs, bank: Bank, logs: Rows, references: References, out: Rows) -> None:
+    """`runs` is scratch for one block's patches, a row for each of their values, and `logs` for its products."""
+    size = blocks.first.size
+    for block in range(blocks.size):
+        gather(blocks.image, Offsets(shifted(blocks.starts, block * size), size), blocks.taps, Rows(runs.image, size))
+        products(runs, bank, logs)
+        add_block(logs, Pixels(size, shifted(blocks.first.lowered, block * size), blocks.first.totals), references, out)
+
+
 def add_block(logs: Rows, pixels: Pixels, references: References, out: Rows) -> None:
     """Add to the lower triangle of `out`. `logs`, a row for each reference, becomes 2**(logs - lowered).
 

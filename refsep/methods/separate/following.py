@@ -4,7 +4,9 @@ A cell's signature is measured where `tracking` reached in it. It is then cut do
 so that a pattern which only crosses the cell is not taken up.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import lru_cache, partial, reduce
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -17,10 +19,10 @@ from refsep.methods.separate.signature import SIDE, Signature
 from refsep.methods.separate.stage import full_plane
 from refsep.methods.separate.tracking import HOP, Track
 
-CELL, FEATHER, CONTEXT = 128, 14, 20
+CELL, SMALL_CELL, FEATHER, CONTEXT = 176, 64, 12, 6
 """A cell's side, how far it fades into the next, and how much further its cascade sees. All in spaced pixels.
 
-Stripes that swerve get cells of half that side, as the cascade takes a wide arc of directions for noise.
+Stripes that swerve get the small cells, as the cascade takes a wide arc of directions for noise.
 """
 MARGIN = CELL + 2 * FEATHER + CONTEXT + 16
 HEADROOM = 2.0
@@ -68,7 +70,7 @@ def _part(box: Box, corner: tuple[int, int], shape: tuple[int, ...]) -> Box:
 def cells(shown: Held, wanted: Box, shape: tuple[int, int], marked: Signature, track: Track) -> list[Cell]:
     """Those that touch the `wanted` box of an image of this shape."""
     detail, known, held = shown
-    plain = cascade.planned(marked)
+    plain, copy = cascade.planned(marked), lru_cache(256)(partial(_copy, _spectra(marked)))
 
     def of(fades: tuple[tuple[slice, np.ndarray], ...]) -> list[Cell]:
         box, weights = Box.of(fades[0][0], fades[1][0]), np.outer(fades[0][1], fades[1][1])
@@ -78,25 +80,33 @@ def cells(shown: Held, wanted: Box, shape: tuple[int, int], marked: Signature, t
             return [Cell(box, weights, plain)]
         spare, near = signature.THICKNESS, track.near(box, BEYOND)
         window = signature.soft_window(np.pad(inside, spare))[spare:-spare, spare:-spare] * there
-        found = _limited(signature.measure([(values, window + 1e-6)], values, there), marked, track.shifts(seen))
+        found = _limited(signature.measure([(values, window + 1e-6)], values, there), copy, track.shifts(seen))
         rest = [Cell(box, weights * (1 - near), plain)] if near.min() < 0.99 else []
         return [Cell(box, weights * near, cascade.planned(found)), *rest]
 
     down, across = (
-        _fades(length, span, CELL // 2 if track.swerves else CELL)
+        _fades(length, span, SMALL_CELL if track.swerves else CELL)
         for length, span in zip(shape, wanted.slices, strict=True)
     )
     return [cell for some in threads.parallel(of, [(y, x) for y in down for x in across]) for cell in some]
 
 
-def _limited(found: Signature, marked: Signature, shifts: list[tuple[float, float]]) -> Signature:
-    bins = (np.fft.fftfreq(SIDE) + 1j * np.fft.rfftfreq(SIDE)[:, None]) * SIDE
-    own = np.exp2([full_plane(logs) for logs in marked.calm[:3] - marked.calm.max()])
-    copies = np.zeros((3, *bins.shape))
-    for index in np.random.default_rng(0).permutation(len(shifts))[:COPIES]:
-        source = bins * np.exp(-1j * shifts[index][0]) / shifts[index][1]
-        y, x = (np.rint(part.clip(-SIDE // 2, SIDE // 2)).astype(int) for part in (source.imag, source.real))
-        np.maximum(copies, own[:, y, x] / shifts[index][1] ** 2, out=copies)
+def _spectra(marked: Signature) -> np.ndarray:
+    return np.exp2([full_plane(logs) for logs in marked.calm[:3] - marked.calm.max()])
+
+
+def _copy(spectra: np.ndarray, turn: float, ratio: float) -> np.ndarray:
+    """The mark's, as they would be if the pattern were turned and crowded by so much."""
+    source = (np.fft.fftfreq(SIDE) + 1j * np.fft.rfftfreq(SIDE)[:, None]) * (SIDE * np.exp(-1j * turn) / ratio)
+    y, x = (np.rint(part.clip(-SIDE // 2, SIDE // 2)).astype(int) for part in (source.imag, source.real))
+    return np.asarray(spectra[:, y, x] / ratio**2, "f4")
+
+
+def _limited(
+    found: Signature, copy: Callable[[float, float], np.ndarray], shifts: list[tuple[float, float]]
+) -> Signature:
+    chosen = np.random.default_rng(0).permutation(len(shifts))[:COPIES]
+    copies = reduce(np.maximum, (copy(*shifts[index]) for index in chosen)).astype("f8")
     peaks, measured = (copies[2] * signature.emphasis()) ** 2, np.exp2(found.calm[2].astype("f8"))
     most = copies[2] * HEADROOM * (measured / copies[2])[peaks > 0.05 * peaks.max()].max()
     # The copies are added, for the small patches that the cell's own spectrum hardly shows.

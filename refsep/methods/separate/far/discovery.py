@@ -174,7 +174,9 @@ def _with_lines(start: Taken, follow: bool) -> Taken:
     if first.narrow:
         return found if found.left < 2 * CLEARED else start
     # Lines that are certain count even where they are a small part of the mark, unless it shows another pattern.
-    faint = first.certain and (first.whole or found.left < 0.95) and not (found.tonal and found.left > 0.8)
+    # A course that was free to tilt or fan can gather a little by chance, as it does on a honeycomb.
+    given = first.course.axis is not None or first.course.rings
+    faint = first.certain and (first.whole or (given and found.left < 0.95)) and not (found.tonal and found.left > 0.8)
     return found if found.left < HELPED or faint else start
 
 
