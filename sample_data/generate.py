@@ -50,7 +50,7 @@ def _projections() -> None:
 
 
 def _picture() -> None:
-    """The README's, from the product's own result and preview."""
+    """The manual's, from the product's own result and preview."""
     image, mask = (np.asarray(Image.open(FOLDER / name)) for name in ("weave.png", "weave.mask.png"))
     result, preview = refsep.separate(image, mask), Preview(mask.shape, (Piece(0, 0, mask > 0),))
     for title, values in {"input": image.astype("f4"), "pattern": result.pattern, "residual": result.residual}.items():
