@@ -19,7 +19,6 @@ def test_the_manuals_examples_run_and_its_links_lead_somewhere(cli, page):
             cli(line)
     for target, anchor in re.findall(r"\]\(([^):#]+)#?([^)]*)\)", text):
         assert (page.parent / target).exists()
-        assert (
-            not anchor
-            or f"# {anchor.replace('-', ' ')}\n" in (page.parent / target).read_text(encoding="utf-8").lower()
-        )
+        assert not anchor or f"# {anchor.replace('-', ' ')}\n" in (page.parent / target).read_text(
+            encoding="utf-8"
+        ).lower().replace("-", " ")

@@ -3,6 +3,7 @@
 import numpy as np
 
 from refsep.methods.separate import cascade, signature
+from refsep.methods.separate.following import CELL
 from refsep.methods.separate.logarithm import LOG_SCALE
 from refsep.methods.shared.taming import Limits
 from refsep.numerics.filters import blur
@@ -94,6 +95,9 @@ def example(scene: Scene, rng: np.random.Generator, side: int) -> Example:
 
     pattern, rest = turned(scene.pattern) * np.float32(np.exp(rng.normal(-0.1, 0.35))), turned(scene.rest) + 0.5
     box, corner = _mark(rng, rest, turned(scene.fit), scene.period), rng.integers(SIDE - side + 1, size=2)
+    if scene.followed:
+        top, left = (corner + side // 2 - CELL // 2 + rng.integers(-60, 61, 2)).clip(0, SIDE - CELL)
+        box = np.s_[top : top + CELL, left : left + CELL]
     error = turned(scene.far_error) if scene.far_error is not None and rng.random() < 0.75 else None
     rest += _noise(rng, rest)
     if error is None and rng.random() < 0.2:

@@ -3,7 +3,7 @@
 from functools import cache
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, spatial
 
 from sample_data import instruments, scenes, stripes
 from sample_data.scenes import Parts, Stage
@@ -228,6 +228,21 @@ def cores(s: Stage) -> Parts:
     return s.rng.uniform(0.15, 0.6) * light * rest, rest, 1.0
 
 
+def patchwork(s: Stage) -> Parts:
+    """A whole fibre bundle: patches of honeycomb, small and large, each lying its own way."""
+    places = np.dstack([s.along(angle, 4)[..., 0] for angle in (0, np.pi / 2)])
+    seeds = s.rng.uniform(-0.55, 0.55, (int(20 * 12 ** s.rng.random()), 2)) * s.side + places.mean((0, 1))
+    patch, shaken = spatial.KDTree(seeds).query(places)[1][..., None], s.rng.uniform(0, 0.5)
+    angle, first, second = s.rng.uniform(0, 2 * np.pi, (3, len(seeds)))[:, patch]
+    step = 2 * np.pi / max(s.period, 3.2) * (places[..., :1] + 1j * places[..., 1:])
+    u, v = ((step * np.exp(1j * (angle + turn))).real + shaken * s.field(s.period) for turn in (0, np.pi / 3))
+    light = np.exp(s.rng.uniform(0.1, 0.7) * (np.cos(u + first) + np.cos(v + second) + np.cos(u + first - v - second)))
+    light = ndimage.gaussian_filter(light * (1 + s.rng.uniform(0, 0.2) * s.field(s.period / 3)), 0.5, axes=(0, 1))
+    light = light / ndimage.gaussian_filter(light, s.period, axes=(0, 1)) - 1
+    rest = 0.05 + ndimage.gaussian_filter(s.backdrop, s.period * s.rng.uniform(0, 0.35), axes=(0, 1))
+    return s.rng.uniform(0.2, 0.9) * light * rest, rest, 1.0
+
+
 def columns(s: Stage) -> Parts:
     """Any of the stripes that instruments leave."""
     lines = stripes.any_kind(s.rng, s.side, s.side)[..., None]
@@ -255,6 +270,8 @@ def paper(s: Stage) -> Parts:
 
 LASTING = (columns, streaks, paper, instruments.shadows, instruments.hum, scenes.curtain, scenes.scanlines, scratches)
 """In these, `separate` may find lines or waves before its cascade starts."""
+FOLLOWED = (patchwork,)
+"""These are marked as `--follow` marks a cell: all over."""
 _ONCE = (spectral, receding, garment, scratches, material, grains, scenes.gratings, scenes.weave, scenes.halftone)
 _TWICE = (tiled, rivals, rivals, scenes.gratings, section, fabric, streaks, paper)
 KINDS = [
@@ -266,4 +283,5 @@ KINDS = [
     columns,
     instruments.shadows,
     instruments.hum,
+    *FOLLOWED * 4,
 ]

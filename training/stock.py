@@ -17,7 +17,7 @@ from sample_data.backdrops import PHOTOGRAPHS, painting
 from sample_data.scenery import SCENERY
 from sample_data.scenes import Parts, Stage
 from sample_data.specimens import SPECIMENS
-from training.patterns import KINDS, LASTING, MATERIALS, picture
+from training.patterns import FOLLOWED, KINDS, LASTING, MATERIALS, picture
 
 SIDE = 384
 PAINTING = "painting"
@@ -48,12 +48,17 @@ class Scene:
     period: float
     far_error: np.ndarray | None = None
     """If `separate` finds lines or waves in the scene: those, less the pattern."""
+    followed: bool = False
 
 
 def for_fitting(seed: int, backdrops: Sequence[str], index: int) -> Scene:
     rng, kind = np.random.default_rng([FITTING, seed, index]), KINDS[index % len(KINDS)]
     scene = drawn(kind, backdrop(rng.choice(backdrops), FITTING, rng), rng)
-    return replace(scene, far_error=_far_error(scene, rng)) if kind in LASTING else scene
+    return (
+        replace(scene, far_error=_far_error(scene, rng))
+        if kind in LASTING
+        else replace(scene, followed=kind in FOLLOWED)
+    )
 
 
 def _far_error(scene: Scene, rng: np.random.Generator) -> np.ndarray | None:

@@ -1,10 +1,14 @@
 """The plot of an embedding."""
 
+import logging
 from pathlib import Path
 
 import numpy as np
 
 from refsep.files import atomic, text
+
+KINDS = 20
+"""So many words get a colour each."""
 
 
 def write_plot(path: Path, psi: np.ndarray, indices: np.ndarray, colours: tuple[str, list[str]] | None) -> None:
@@ -20,11 +24,13 @@ def write_plot(path: Path, psi: np.ndarray, indices: np.ndarray, colours: tuple[
     title, cells = colours or ("", [""] * len(psi))
     try:
         values = text.numbers(cells)
-    except ValueError:
+    except ValueError as error:
+        if sum(cell[:1].isdigit() for cell in set(cells)) > KINDS:
+            logging.getLogger("refsep").warning(f"warning: {title} is coloured as words, not numbers: {error}")
         kinds, groups = np.unique(cells, return_inverse=True)
-        for group, kind in enumerate(kinds[:20]):
+        for group, kind in enumerate(kinds[:KINDS]):
             axes.scatter(x[groups == group], y[groups == group], size, linewidths=0, label=plainly(f" {title}: {kind}"))
-        axes.scatter(x[groups >= 20], y[groups >= 20], size, "0.6", linewidths=0)
+        axes.scatter(x[groups >= KINDS], y[groups >= KINDS], size, "0.6", linewidths=0)
     else:
         axes.scatter(x, y, size, "0.6" if colours else "C0", linewidths=0, label="images")
         if colours:

@@ -6,6 +6,7 @@ import io
 import json
 import math
 import re
+import unicodedata
 from pathlib import Path
 from typing import Any
 
@@ -111,9 +112,16 @@ def number(cell: str) -> float:
     return float(text.replace(",", ".") if "." not in text else text)
 
 
+def _tidied(cell: str) -> str:
+    """Without spaces between thousands or a per cent sign, and with any minus in front."""
+    text = unicodedata.normalize("NFKC", cell).strip().replace("\u2212", "-")
+    text = re.sub(r"(?<=\d)[\s'\u2019](?=\d{3})|\s*%$", "", text)
+    return re.sub(r"^\((\d.*)\)$|^(\d.*)-$", r"-\1\2", text)
+
+
 def numbers(cells: list[str]) -> list[float]:
     """A spreadsheet's column, with NaN for what is missing. The whole column decides which mark is the decimal one."""
-    plain = [re.sub(r"(?<=\d)[\s'\u2019](?=\d{3})|\s*%$", "", cell.strip()).replace("\u2212", "-") for cell in cells]
+    plain = list(map(_tidied, cells))
     given = [cell for cell in plain if cell.casefold() not in _MISSING]
 
     def grouped(group: str, point: str) -> bool:

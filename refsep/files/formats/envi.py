@@ -108,7 +108,10 @@ def read(path: Path, axes: str | None, dataset: str | None) -> Picture:
         with suppress(OSError, ValueError):
             geo.describe(picture, geo.opened(data, "ENVI"))
     if ignored := fields.get("data ignore value", "").strip("{} "):
-        picture.nodata = text.number(ignored)
+        try:
+            picture.nodata = text.number(ignored)
+        except ValueError:
+            raise RefsepError(f"its header gives data ignore value = {ignored}: mend that line") from None
     return picture
 
 
