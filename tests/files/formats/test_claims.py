@@ -193,8 +193,8 @@ def test_bioformats2raw_s_series(cli, refusal):
     for seed in range(2):
         scales = [{"axes": [{"name": name} for name in "tczyx"], "datasets": [{"path": "0"}, {"path": "1"}]}]
         series = root.create_group(str(seed), attributes={"multiscales": scales})
-        series.create_array("0", data=striped(seed=seed)[None, None, None])
-        series.create_array("1", data=striped(30, 36)[None, None, None])
+        series.create_array("0", shape=(1, 1, 1, 60, 72), dtype="u1")[0, 0, 0] = striped(seed=seed)
+        series.create_array("1", shape=(1, 1, 1, 30, 36), dtype="u1")
     refusal(f"{COPY} a.zarr", "--dataset from 0 (1x1x1x60x72), 1 (1x1x1x60x72)")
     cli(f"{COPY} a.zarr --dataset 1")
     assert np.array_equal(as_read("refsep-out/a.pattern.zarr"), striped(seed=1))
@@ -202,7 +202,7 @@ def test_bioformats2raw_s_series(cli, refusal):
 
 def test_a_zarr_s_pickle_is_not_loaded(refusal):
     for codecs in ({"filters": [Pickle()]}, {"compressors": Pickle()}):
-        zarr.create_array("a.zarr", data=striped(), zarr_format=2, overwrite=True, **codecs)
+        zarr.create_array("a.zarr", shape=(60, 72), dtype="u1", zarr_format=2, overwrite=True, **codecs)
         refusal(f"{COPY} a.zarr", "pickle")
 
 
