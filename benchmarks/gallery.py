@@ -95,7 +95,7 @@ ENTRIES = [
     Entry("Prints", "A halftone screen", partial(_texture, "halftone"), "blur or notch", tools.general),
     Entry("Scans", "Writing on squared paper", _first("grid_paper"), "blur or notch", tools.general),
 ]
-OVERVIEW = ("Tomography", "FIB-SEM", "AFM", "Astronomy", "Prints")
+OVERVIEW = ("Tomography", "Light-sheet", "FIB-SEM", "AFM", "Prints")
 
 
 def panel(values: np.ndarray, like: np.ndarray, side: int, title: str) -> Image.Image:

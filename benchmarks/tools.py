@@ -29,10 +29,12 @@ def pyvsnr(image: np.ndarray) -> Iterator[np.ndarray]:
         yield vsnr2d(image, [stripe], maxit=30, algo="numpy").reshape(image.shape)
 
 
-def pystripe(image: np.ndarray, widths: tuple[int, ...] = (8, 16, 32, 64, 128, 256)) -> Iterator[np.ndarray]:
+def pystripe(
+    image: np.ndarray, widths: tuple[int, ...] = (8, 32, 64, 128, 256), levels: tuple[int, ...] = (0, 2, 4)
+) -> Iterator[np.ndarray]:
     """It wants counts, with their stripes along the rows, and takes the logarithm itself."""
-    for width in widths:
-        yield np.log(filter_streaks(np.exp(image.T) * 2e4, [width, width]).clip(1) / 2e4).T
+    for width, level in itertools.product(widths, levels):
+        yield np.log(filter_streaks(np.exp(image.T) * 2e4, [width, width], level).clip(1) / 2e4).T
 
 
 def medians(image: np.ndarray) -> Iterator[np.ndarray]:
