@@ -1,6 +1,6 @@
 """Time and peak memory of whole runs on large files: `python -m benchmarks.scaling [--huge]`.
 
-`--huge` adds `separate` on a 30,000 x 30,000 image, which needs 5 GB of disk and a quarter of an hour.
+`--huge` adds `separate` and `nlmeans` on a 30,000 x 30,000 image, which needs 5 GB of disk.
 """
 
 import os
@@ -50,7 +50,7 @@ if __name__ == "__main__":
         (1000, COMMANDS),
         (3162, COMMANDS),
         (10_000, ("separate", "pnlf", "nlmeans")),
-        *[(30_000, COMMANDS[:1])] * ("--huge" in sys.argv),
+        *[(30_000, ("separate", "nlmeans"))] * ("--huge" in sys.argv),
     ]
     with tempfile.TemporaryDirectory() as folder:
         image = Path(folder, "image.tif")

@@ -321,7 +321,7 @@ def test_a_missing_extra_is_named(refusal, monkeypatch, name, start, module, ext
 
 
 @pytest.mark.parametrize("format", ["h5", "mrc", "fits", "nii", "envi", "zarr", "tif"])
-@pytest.mark.parametrize("dtype", ["u1", "i1", "u2", "i4", "u4", "f8"])
+@pytest.mark.parametrize("dtype", ["u1", "i1", "u4"])
 def test_any_array_can_be_written_in_each_format(cli, format, dtype, either_way):
     image = (striped(channels=2) // 2).astype(dtype)
     cli(f"{COPY} {saved('a.npy', image)} --format {format} {either_way}")

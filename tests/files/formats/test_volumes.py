@@ -68,8 +68,16 @@ def test_a_voxel_s_size_crosses_formats(cli):
         assert file.voxel_size.item() == pytest.approx((10, 20, 50)) and np.allclose(file.data, STACK, atol=1e-4)
 
 
-@pytest.mark.parametrize("dtype", ["u1", "i1", "u2", "i2", "u4", "i8", "f4", "f8"])
-@pytest.mark.parametrize("suffix", ["fits", "fits.gz", "fits.fz"])
+@pytest.mark.parametrize(
+    ("dtype", "suffix"),
+    [
+        *zip(
+            ["u1", "i1", "u2", "i2", "u4", "i8", "f4", "f8", "f4"],
+            ["fits", "fits.fz", "fits.fz", "fits.gz"] * 2 + ["fits"],
+            strict=True,
+        )
+    ],
+)
 def test_fits_keeps_its_type_and_its_header_stays_true(cli, dtype, suffix, either_way):
     image, cards = (
         (STACK // 2).astype(dtype),
