@@ -101,7 +101,7 @@ def in_process() -> Iterator[list[str]]:
 
 
 def destripers() -> Iterator[list[str]]:
-    """Each at its usual settings. The gain is on the same image, so that speed is read beside quality."""
+    """Each at one setting. The gain is on the same image, so that speed is read beside quality."""
     scene = fields.made("sinogram", 0, 2048)
     logs, ours = np.log(scene.image).astype("f4"), partial(refsep.separate, scene.image.astype("f4"), box=scene.boxes)
     others: dict[str, Callable[[], np.ndarray]] = {
