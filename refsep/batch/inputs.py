@@ -86,8 +86,8 @@ def _is_model(path: Path) -> bool:
 
 def _may_be_image(path: Path) -> bool:
     """It is not text, nor one of the files that go with an image."""
-    start, suffix = images.head(path), path.suffix.lower()
-    return suffix in _TEXT_IMAGES or (suffix not in _NO_IMAGES and re.search(rb"[\0-\x08]", start) is not None)
+    suffix = path.suffix.lower()
+    return suffix in _TEXT_IMAGES or (suffix not in _NO_IMAGES and bool(re.search(rb"[\0-\x08]", images.head(path))))
 
 
 def _contents(folder: Path, request: Request) -> tuple[list[Path], list[Path], list[Path]]:

@@ -7,7 +7,6 @@ from pathlib import Path
 import imagecodecs
 
 from refsep import threads
-from refsep.engine.axes import Axes
 from refsep.files import geo, limits
 from refsep.files.failures import cut_short
 from refsep.files.picture import Picture, plain
@@ -39,7 +38,7 @@ def read(path: Path, axes: str | None, dataset: str | None) -> Picture:
     # A fourth channel may be infrared. It is opacity only if the channels' definitions end by saying so.
     picture.alpha = picture.alpha and boxes.get(b"cdef", b"")[-4:-2] in (b"\0\1", b"\0\2")
     if picture.shape[3] not in (1, 3):
-        picture.colours, picture.axes = None, Axes("YXC", array.shape)
+        picture.colours = None
     if boxes.get(b"colr", b"")[:1] in (b"\2", b"\3"):
         picture.icc = boxes[b"colr"][3:]
     if len(box := boxes.get(b"res ", b"")[8:18]) == 10:

@@ -74,7 +74,7 @@ def learn_sparing(canvas: Canvas, mark: Mark, keep: Mark, settings: Settings) ->
 
 def _mixing(canvas: Canvas, mark: Mark, settings: Settings) -> str | None:
     if (multiplies := composite.multiplies(canvas)) is None:
-        return learning.learn(canvas, mark, settings).settings.mixing
+        return learning.learn_sparing(canvas, mark, (), settings).settings.mixing
     return "multiply" if multiplies else "add"
 
 

@@ -33,10 +33,6 @@ HOLDS_THE_PATTERN = (
 )
 
 
-def learn(canvas: Canvas, mark: Mark, settings: Settings) -> Learnt[Marked]:
-    return learn_sparing(canvas, mark, (), settings)
-
-
 def learn_sparing(canvas: Canvas, mark: Mark, keep: Mark, settings: Settings) -> Learnt[Marked]:
     periods = period.measure(canvas, mark)
     # A broad-band pattern needs room for its long waves too.
