@@ -149,6 +149,11 @@ class Canvas:
         first = self.plane // run * run
         return range(max(self.plane - depth // 2, first), min(self.plane + depth // 2 + 1, first + run))
 
+    def about(self, depth: int) -> range:
+        """Those, and at an end of the run as many more from the other side."""
+        near = self.near(2 * depth - 1)
+        return near[max(min(near.index(self.plane) - depth // 2, len(near) - depth), 0) :][:depth]
+
     def deep_tile(self, box: Box, margin: tuple[int, int], depth: int) -> Tile:
         tiles = [replace(self, plane=plane).tile(box, margin) for plane in self.near(depth)]
         own = self.near(depth).index(self.plane)

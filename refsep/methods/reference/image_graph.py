@@ -25,8 +25,9 @@ from refsep.numerics.patches import dots
 from refsep.options import Settings, flag
 
 MAX_LITERAL = 8000
-LOUD = 4
-"""A patch with this many times the mark's energy counts half. The graph and the coefficients are sums over all."""
+LOUD = 32
+"""A patch with this many times the mark's energy counts half, as the graph and the coefficients are sums over all.
+A weave under bright paint has several times the energy that it has in a dark mark, and must count in full."""
 Kernel = MarkedPatches | MarkedTextons
 
 

@@ -30,8 +30,8 @@ Read `stage` first: it defines one stage in plain NumPy, and `stage_kernel` is o
 
 Before the cascade, `mixing` decides whether v is the image or its `logarithm`, and `shared.taming` hides what would
 ring. After it, `sparing` and `hues` give back what is not the pattern. Under `--follow`, `tracking` finds where the
-pattern goes on, and `following` gives each cell of the image a signature of its own. On a stack, `depth` and
-`fixed` each derive a better image to separate.
+pattern goes on, and `following` gives each cell of the image a signature of its own. On a stack, `deep` improves
+on the cascade with the planes around, and `fixed` derives a better image to separate.
 """
 
 import hashlib

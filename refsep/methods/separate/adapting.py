@@ -1,21 +1,26 @@
 """What needs a whole plane before its tiles can be done."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from refsep.engine.model import Learnt
-from refsep.engine.tiles import Canvas
+from refsep.engine.tiles import Box, Canvas, Tile
 from refsep.errors import RefsepError
-from refsep.methods.separate import depth, tracking
+from refsep.methods.separate import applying, tracking
+from refsep.methods.separate.deep import cells, lines
 from refsep.methods.separate.far.lines import Lines
 from refsep.methods.separate.far.surface import Surface
 from refsep.methods.separate.far.waves import Waves
 from refsep.methods.separate.marked import Marked
 
+CALMER = 0.8
+"""Other planes help with whole lines if they leave less than this share of the picture's roughness."""
+
 
 def adapt(learnt: Learnt[Marked], canvas: Canvas) -> Learnt[Marked]:
-    """With the plane's own lines and waves, and where the pattern can be followed on it."""
+    """With the plane's own lines and waves, where the pattern can be followed on it, and what other planes say."""
     state, mixing, planes = learnt.state, learnt.settings.mixing, learnt.settings.depth
     if state.plate is not None:
         if (size := state.plate.shape[1:]) != canvas.shape:
@@ -29,15 +34,35 @@ def adapt(learnt: Learnt[Marked], canvas: Canvas) -> Learnt[Marked]:
     if state.template is not None:
         eye = tracking.Eye(canvas, mixing, state.spacing, state.lift is not None)
         state = replace(state, track=tracking.tracked(eye, state.template, state.marked_contrast or np.inf))
-    if len(canvas.near(planes)) > 1:
-        derived = depth.Derived(**vars(canvas), depth=planes, mixing=mixing)
-        first = _with_far(state, derived, None)
-        state = replace(_with_far(state, replace(derived, found=first.layers), None), of_mean=first)
-    else:
-        state = _with_far(state, canvas, mixing)
-    layers = (*state.layers, *(state.of_mean.layers if state.of_mean else ()))
-    broken = dict.fromkeys(line for layer in layers if isinstance(layer, Lines) for line in layer.broken)
-    return replace(learnt, state=state, broken=tuple(broken))
+    state, deep = _with_far(state, canvas, mixing), len(canvas.near(planes)) > 1
+    if deep and not state.cascades:
+        state = _with_deep_far(state, canvas, mixing, planes)
+    broken = tuple(dict.fromkeys(line for layer in state.layers if isinstance(layer, Lines) for line in layer.broken))
+    learnt = replace(learnt, state=state, broken=broken, settings=replace(learnt.settings, depth=1))
+    return _deepened(learnt, canvas, planes) if deep and state.cascades else learnt
+
+
+def _with_deep_far(alone: Marked, canvas: Canvas, mixing: str | None, planes: int) -> Marked:
+    """Or as it was found `alone`, if the other planes show another picture."""
+    derived = lines.Derived(**vars(canvas), depth=planes, mixing=mixing)
+    if (of_mean := _with_far(alone, derived, None)).cascades:
+        return alone
+    deep = _with_far(alone, derived := replace(derived, found=of_mean.layers), None)
+    calmer = lines.roughness(derived, None, deep.layers) < CALMER * lines.roughness(canvas, mixing, alone.layers)
+    return deep if calmer and not deep.cascades else alone
+
+
+def _deepened(learnt: Learnt[Marked], canvas: Canvas, planes: int) -> Learnt[Marked]:
+    state, plain = learnt.state, replace(learnt, settings=replace(learnt.settings, strength=1))
+    job = cells.Job(planes, plain.settings.mixing, state.contrast, applying.margin(plain), partial(_alone, plain))
+    hues = state.hues if state.lift is None else None
+    return learnt.holding(replace(state, layers=(cells.estimated(canvas, job),), settled=True, hues=hues, lift=None))
+
+
+def _alone(learnt: Learnt[Marked], tile: Tile) -> tuple[np.ndarray, Box]:
+    (pattern,), _, held = applying.estimated([learnt], tile)
+    applying.level(pattern, learnt, held)
+    return pattern, held
 
 
 def _with_far(state: Marked, canvas: Canvas, mixing: str | None) -> Marked:

@@ -1,15 +1,13 @@
 """From signatures and a tile to its patterns, with their maps and pictures."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from refsep import progress
 from refsep.engine.model import Estimate, Learnt
 from refsep.engine.tiles import Box, Tile
-from refsep.methods.separate import cascade, depth, following, hues, logarithm, signature, sparing, strength
+from refsep.methods.separate import cascade, following, hues, logarithm, signature, sparing, strength
 from refsep.methods.separate.marked import MOST_CHANNELS, Marked
 from refsep.methods.separate.stage import full_plane
 from refsep.numerics.filters import blur, reach
@@ -41,8 +39,8 @@ class Shown(NamedTuple):
 
 def margin(learnt: Learnt[Marked]) -> tuple[int, int]:
     state = learnt.state
-    only_lines = state.far and state.far.sufficient and not len(state.far.frequencies)
-    if state.plate is not None or (only_lines and state.kept is None and learnt.settings.strength <= 1):
+    drawn = state.settled or (state.far and state.far.sufficient and not len(state.far.frequencies))
+    if state.plate is not None or (drawn and state.kept is None and learnt.settings.strength <= 1):
         return (reach(2 * (learnt.settings.period or 1)) + logarithm.REACH,) * 2
     return ((MARGIN if state.template is None else following.MARGIN + SLACK) * state.spacing,) * 2
 
@@ -55,7 +53,7 @@ def teams(patterns: Sequence[Learnt[Marked]]) -> list[list[int]]:
         one, two = patterns[k], patterns[other]
         alike = one.state.spacing == two.state.spacing and (spectra[k] * spectra[other]).sum() > ALIKE
         alone = any(p.state.far or p.state.template is not None or p.state.lift is not None for p in (one, two))
-        alone = alone or one.settings.fixed
+        alone = alone or one.settings.fixed or one.settings.depth > 1 or one.state.settled or two.state.settled
         return alike or alone or one.settings.mixing != two.settings.mixing or not (one.present and two.present)
 
     found: list[list[int]] = []
@@ -71,14 +69,19 @@ def apply(patterns: Sequence[Learnt[Marked]], tile: Tile, maps: Collection[str])
     found, values, held = estimated(patterns, tile)
     multiplies, box = patterns[0].settings.mixing == "multiply", np.s_[..., *tile.box.within(held)]
     for pattern, learnt in zip(found, patterns, strict=True):
-        if multiplies and learnt.state.cascades and learnt.state.plate is None:
-            far = sum(layer.drawn(held) for layer in learnt.state.layers)
-            pattern[...] = far + logarithm.levelled(pattern - far, levelling(learnt))
+        level(pattern, learnt, held)
     layers = [_maps(learnt, pattern, values) if maps else {} for learnt, pattern in zip(patterns, found, strict=True)]
     return [
         Estimate(pattern, maps={name: layer[box] for name, layer in named.items()}, relative=multiplies)
         for pattern, named in zip(logarithm.shares(found[box]) if multiplies else found[box], layers, strict=True)
     ]
+
+
+def level(pattern: np.ndarray, learnt: Learnt[Marked], held: Box) -> None:
+    """In place: if it is a gain, the cascade's part is made to swing about 1."""
+    if learnt.settings.mixing == "multiply" and learnt.state.cascades and learnt.state.plate is None:
+        far = sum(layer.drawn(held) for layer in learnt.state.layers)
+        pattern[...] = far + logarithm.levelled(pattern - far, levelling(learnt))
 
 
 def levelling(learnt: Learnt[Marked]) -> float:
@@ -91,21 +94,10 @@ def estimated(patterns: Sequence[Learnt[Marked]], tile: Tile) -> tuple[np.ndarra
     # The cascade needs no mirrored border: it is told which pixels are missing.
     held, first = tile.box.grown(tile.margin, tile.image_shape), patterns[0]
     within = np.s_[..., *held.within(Box(tile.box.top - tile.margin[0], tile.box.left - tile.margin[1], 0, 0))]
-    if not any(learnt.state.of_mean for learnt in patterns):
-        values, known = (part[within] for part in logarithm.mixed(tile, first.settings.mixing))
-        if first.state.plate is not None:
-            return first.state.plate[None, :, *held.slices] * np.float32(first.settings.strength), values, held
-        return *_on_values(patterns, values, known, held, within, tile), held
-    values, known, mean = (part[within] for part in depth.mean(tile, first.settings.mixing))
-    gain = depth.boost(len(tile.planes))
-    # A strength below 1 is a share of what is found in the end.
-    whole = [
-        replace(p, state=p.state.of_mean or p.state, settings=replace(p.settings, strength=max(p.settings.strength, 1)))
-        for p in patterns
-    ]
-    with progress.part(0.5):
-        picture = mean - _on_values(whole, mean * gain, known, held, within, tile)[0].sum(0) / gain
-    return _on_values(patterns, values - picture, known, held, within, tile)[0], values, held
+    values, known = (part[within] for part in logarithm.mixed(tile, first.settings.mixing))
+    if first.state.plate is not None:
+        return first.state.plate[None, :, *held.slices] * np.float32(first.settings.strength), values, held
+    return *_on_values(patterns, values, known, held, within, tile), held
 
 
 def _on_values(

@@ -45,13 +45,13 @@ class Marked:
     """Under `--fixed`, the pattern itself: (channels, rows, cols), as `logarithm.mixed` would show it."""
     layers: tuple[Layer, ...] = field(default=(), metadata=TRANSIENT)
     """The lines and waves of the plane at hand."""
-    of_mean: "Marked | None" = field(default=None, metadata=TRANSIENT)
-    """Under `--depth`, the same for the mean of the planes around it."""
+    settled: bool = field(default=False, metadata=TRANSIENT)
+    """The layers are the whole pattern of the plane at hand."""
     track: tracking.Track | None = field(default=None, metadata=TRANSIENT)
 
     @property
     def cascades(self) -> bool:
-        return self.far is None or not self.far.sufficient
+        return not (self.settled or (self.far and self.far.sufficient))
 
     def check(self, settings: Settings, channels: int) -> None:
         found, groups, half = self.signatures, len(even_spans(channels, MOST_CHANNELS)), (SIDE // 2 + 1, SIDE)

@@ -1,4 +1,4 @@
-"""`separate --depth` and `--fixed`."""
+"""`separate --fixed`."""
 
 from functools import cache
 
@@ -19,27 +19,6 @@ MARK = "--box " + ",".join(map(str, BOX))
 @cache
 def made(kind, planes, *more):
     return (stacks.DEEP | stacks.FIXED)[kind](np.random.default_rng(7), planes, 144, *more)
-
-
-@pytest.mark.parametrize(("kind", "mixing"), [("curtains", "add"), ("scan_lines", "multiply")])
-def test_depth_beats_single_planes_in_tiles_too(kind, mixing):
-    stack = made(kind, 6)
-    if mixing == "multiply":
-        stack = Stack(stack.clean * np.exp(2 * (stack.image - stack.clean)), stack.clean)
-    flat = refsep.separate(stack.image, box=BOX, mixing=mixing)
-    deep, tiled = (refsep.separate(stack.image, model=flat.model, depth=5, tile=tile) for tile in (None, 100))
-    assert stack.gain(deep.residual) > stack.gain(flat.residual) + 1.2
-    assert abs(tiled.pattern - deep.pattern).max() < 0.02 * np.ptp(deep.pattern)
-
-
-def test_depth_looks_no_further_than_it_says_and_passes_over_holes():
-    stack = made("curtains", 6)
-    model, image = refsep.separate(stack.image[0], box=BOX).model, stack.image.copy()
-    whole = refsep.separate(image, model=model, depth=3).residual
-    image[2], image[4, 40:70, 40:70] = np.nan, np.nan
-    holed = refsep.separate(image, model=model, depth=3).residual
-    assert np.array_equal(holed[0], whole[0]) and np.array_equal(np.isnan(holed), np.isnan(image))
-    assert np.std(holed[3] - stack.clean[3]) < 1.3 * np.std(whole[3] - stack.clean[3])
 
 
 def test_the_poisson_solve_against_least_squares():

@@ -1,12 +1,10 @@
-"""`--depth`: the picture goes on from plane to plane, and the pattern does not.
+"""Whole lines and exact waves under `--depth`. They are measured over the whole plane, which no cell could match.
 
-The mean M of N planes has about the same picture as the middle one, v, and 1/√N of its pattern. So it is separated
+The mean M of N planes has about the same picture as the middle one, v, and 1/√N of its pattern. So it is measured
 first, at √N times its contrast, which leaves a better guess at the picture than v alone could. Then v less that
 guess is nearly all pattern:
 
-    S = M - separated(√N M) / √N,        P = separated(v - S)
-
-That is two separations for each plane, and neither needs another plane's result.
+    S = M - far(√N M) / √N,        P = far(v - S)
 """
 
 from dataclasses import dataclass, replace
@@ -15,14 +13,11 @@ import numpy as np
 
 from refsep.engine.tiles import Box, Canvas, Tile
 from refsep.methods.separate import logarithm
-from refsep.methods.separate.far.surface import Layer
+from refsep.methods.separate.far.surface import Layer, Surface
+from refsep.numerics.filters import blur
 
 
-def boost(planes: int) -> np.float32:
-    return np.float32(planes**0.5)
-
-
-def mean(tile: Tile, mixing: str | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _mean(tile: Tile, mixing: str | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """What `logarithm.mixed` gives for a tile, and the mean of those values over its planes."""
     values, known = logarithm.mixed(tile, mixing)
     total, count = values.copy(), np.ones((1, 1, 1), "f4")
@@ -50,8 +45,8 @@ class Derived(Canvas):
         more = logarithm.REACH * (self.mixing == "multiply")
         plain = Canvas(self.source, self.plane, self.scale, usual=self.usual, run=self.run)
         tile = plain.deep_tile(box, (margin[0] + more, margin[1] + more), self.depth)
-        values, known, middle = (tile.trimmed(part, margin) for part in mean(tile, self.mixing))
-        gain = boost(len(tile.planes))
+        values, known, middle = (tile.trimmed(part, margin) for part in _mean(tile, self.mixing))
+        gain = np.float32(len(tile.planes) ** 0.5)
         if self.found is None:
             values = middle * gain
         else:
@@ -59,3 +54,13 @@ class Derived(Canvas):
             values = values - middle + sum(layer.drawn(outer) for layer in self.found) / gain
         missing = None if tile.missing is None else tile.trimmed(tile.missing, margin)
         return replace(tile, values=values, known=known, margin=margin, missing=missing, before=(), after=())
+
+
+def roughness(canvas: Canvas, mixing: str | None, layers: tuple[Layer, ...]) -> float:
+    """Of the picture that the layers were told from, in the middle of the plane. Noise counts little."""
+    surface = Surface.of(canvas, mixing, Box(0, 0, *canvas.shape).widened((512, 512), canvas.shape))
+    for layer in layers:
+        surface = surface.without(layer)
+    values, missing, _ = surface.patch()
+    steps = np.gradient(blur(values, 1.5), axis=(1, 2))
+    return float(np.sqrt(np.hypot(*steps))[~missing].sum() / max(np.count_nonzero(~missing), 1))
