@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from refsep.jit.buffers import buffer
+from refsep.jit.buffers import Rows, buffer
 from refsep.jit.calling import kernel
 from refsep.jit.cpu import LANES
 from refsep.jit.vectors import PAIR, Floats, Ints, Vector, fma, if_positive, load, shifted, spread, sqrt, store
@@ -132,8 +132,11 @@ def _unlayer(layer: Layer, x: Floats, inputs: int, d: Floats, outputs: int, back
         for b in range(BINS):
             total = total + load(d, b * outputs * LANES + o)
         store(biases, o, total)
-    _clear(back, BINS * inputs)
-    dense(d, outputs, turned, inputs, back, -1e38)
+    zeros = (spread(0.0), spread(0.0), spread(0.0), spread(0.0), spread(0.0), spread(0.0))
+    for b in range(0, BINS, 2):
+        for i in range(0, inputs, 6):
+            weights, out = Rows(shifted(turned, i), inputs), shifted(back, (b * inputs + i) * LANES)
+            dense(shifted(d, b * outputs * LANES), outputs, weights, (zeros, zeros), out, -1e38)
 
 
 def _unrectify(outputs: Floats, d: Floats) -> None:

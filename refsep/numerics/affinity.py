@@ -7,18 +7,22 @@ peak, and nothing underflows. Rows that a bound shows to be negligible are never
 
 import math
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
 from refsep.jit.buffers import CHUNK, Offsets, Rows, buffer, round_up
 from refsep.jit.vectors import PAIR
+from refsep.numerics import chains
 from refsep.numerics.filters import box_sums
 from refsep.numerics.patches import Patches, dots
-from refsep.numerics.products_kernel import Bank, Runs, Table, exponentiate, weighted_sums
+from refsep.numerics.products_kernel import Bank, Places, Runs, Table, exponentiate, weighted_sums
 from refsep.numerics.responses import TALL, each_block
 from refsep.threads import even_spans, parallel, spans
 
 LOG2 = math.log(2)
+LOUDEST = 500
+"""No sum goes on from a patch whose own term in the logs is larger, as its rounding error would stay behind."""
 
 
 @dataclass(frozen=True)
@@ -74,50 +78,89 @@ class Affinity:
         self.rows, self.width = patches.rows, round_up(patches.cols)
         self.norms = self.patches.norms()
 
-    def averages(self, values: np.ndarray, log_weights: np.ndarray | float = 0.0, floor: float = -math.inf) -> Averages:
-        """Equation 3 for (references, columns) values. Pixels whose log Z is below `floor` may be skipped."""
-        bias, tall = self.bias + log_weights / LOG2, self.patches.shape[0] >= TALL
-        runs = self._runs(-math.inf if tall else floor, log_weights)
-        result = None
-        for part in even_spans(len(values), 384 if tall else 1536):
-            sums = buffer(2 + round_up(values.shape[1], 6), self.rows, self.width)
-            if tall:
-                self._sums_by_blocks(self.filters[part], bias[part], values[part], sums)
-            else:
-                self._sums_fused(Bank.of(self.filters[part], bias[part]), Table.of(values[part]), runs, sums)
-            peak, total, means = sums[0], sums[1], sums[2 : 2 + values.shape[1]]
-            means /= np.maximum(total, 1)
-            with np.errstate(divide="ignore"):
-                logs = (peak + np.log2(total))[:, : self.patches.cols] - self.norms * self.sharpness
-            latest = Averages(logs * LOG2, means[..., : self.patches.cols])
-            result = result.merged(latest) if result else latest
-        assert result is not None
-        return result
+    def averages(
+        self, values: np.ndarray, log_weights: np.ndarray | float = 0.0, floor: float = -math.inf, edge: float = 0.0
+    ) -> Averages:
+        """Equation 3 for (references, columns) values. Pixels whose log Z is below `floor` may be skipped.
 
-    def _sums_fused(self, bank: Bank, table: Table, runs: tuple[np.ndarray, np.ndarray], out: np.ndarray) -> None:
-        starts, places = self.patches.starts(*runs), runs[0] * self.width + runs[1]
+        Those whose Z is near the `edge` are summed afresh, so that where a tile starts cannot tip them across it.
+        """
+        order, heads = chains.chained(self.patches, self.reference)
+        filters, bias, values = self.filters[order], (self.bias + log_weights / LOG2)[order], values[order]
+        tall = self.patches.shape[0] >= TALL
+
+        def summed(runs: np.ndarray, follows: np.ndarray) -> Averages:
+            parts = (
+                self._by_blocks(filters[part], bias[part], values[part])
+                if tall
+                else self._by_runs(filters[part], bias[part], values[part], heads[part], runs, follows)
+                for part in even_spans(len(values), 384 if tall else 1536)
+            )
+            return reduce(Averages.merged, parts)
+
+        wanted = self._runs(floor == -math.inf or tall or self._ceiling(log_weights) >= floor)
+        follows = np.zeros_like(wanted)
+        if not tall and chains.quicker(self.patches, heads):
+            follows[1:] = (wanted & ~self._runs(self.norms > LOUDEST / self.sharpness))[:-1]
+        found = summed(wanted, follows)
+        if edge and (near := follows & self._runs(abs(found.log_density - math.log(edge)) < 2e-3)).any():
+            again = summed(near, np.zeros_like(near))
+            chosen = np.isfinite(again.log_density)
+            found.log_density[chosen], found.means[:, chosen] = again.log_density[chosen], again.means[:, chosen]
+        return found
+
+    def _of_sums(self, sums: np.ndarray, columns: int) -> Averages:
+        peak, total, means = sums[0], sums[1], sums[2 : 2 + columns]
+        means /= np.maximum(total, 1)
+        with np.errstate(divide="ignore"):
+            logs = (peak + np.log2(total))[:, : self.patches.cols] - self.norms * self.sharpness
+        return Averages(logs * LOG2, means[..., : self.patches.cols])
+
+    def _by_runs(
+        self,
+        filters: np.ndarray,
+        bias: np.ndarray,
+        values: np.ndarray,
+        heads: np.ndarray,
+        runs: np.ndarray,
+        follows: np.ndarray,
+    ) -> Averages:
+        out, bank, table = (
+            buffer(2 + round_up(values.shape[1], 6), self.rows, self.width),
+            Bank.of(filters, bias),
+            Table.of(values),
+        )
+        (x, y), steps = np.nonzero(runs.T), chains.steps(self.patches, filters, bias, heads)
+        starts, places = (
+            self.patches.starts(y, x * PAIR),
+            Places((y * self.width + x * PAIR).astype("i4"), follows[y, x].astype("i4")),
+        )
 
         def work(part: slice) -> None:
             some = Runs(self.patches.values, Offsets.of(starts[part]), Offsets.of(self.patches.offsets))
-            weighted_sums(some, Offsets.of(places[part]), bank, table, buffer(bank.size + 6, CHUNK), Rows.of(out))
+            scratch = buffer(some.starts.size + 2 * (bank.size + 6), PAIR)
+            weighted_sums(some, Places(*(each[part] for each in places)), bank, steps, table, scratch, Rows.of(out))
 
-        parallel(work, spans(len(starts), 256), 1)
+        parallel(work, spans(len(starts), 512), 1)
+        return self._of_sums(out, values.shape[1])
 
-    def _sums_by_blocks(self, filters: np.ndarray, bias: np.ndarray, values: np.ndarray, out: np.ndarray) -> None:
-        table = np.ascontiguousarray(values.T, "f4")
+    def _by_blocks(self, filters: np.ndarray, bias: np.ndarray, values: np.ndarray) -> Averages:
+        table, out = np.ascontiguousarray(values.T, "f4"), buffer(2 + values.shape[1], self.rows, self.width)
 
-        def reduce(logs: np.ndarray, rows: slice, cols: slice) -> None:
+        def keep(logs: np.ndarray, rows: slice, cols: slice) -> None:
             sums = np.vstack([*softmax(logs), table @ logs])
             out[: len(sums), rows, cols] = sums.reshape(len(sums), -1, CHUNK)
 
-        each_block(self.patches, filters, bias, reduce)
+        each_block(self.patches, filters, bias, keep)
+        return self._of_sums(out, len(table))
 
-    def _runs(self, floor: float, log_weights: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
-        """The row and first column of each run of pixels that may hold a log Z above `floor`."""
-        wanted = np.zeros((self.rows, self.width), bool)
-        wanted[:, : self.patches.cols] = floor == -math.inf or self._ceiling(log_weights) >= floor
-        y, x = np.nonzero(wanted.view("u8").reshape(self.rows, -1, PAIR // 8).any(2))
-        return y, x * PAIR
+    def _runs(self, pixels: np.ndarray | bool) -> np.ndarray:
+        """(rows, runs): whether each holds any of these pixels."""
+        chosen = np.zeros((self.rows, self.width), bool)
+        chosen[:, : self.patches.cols] = pixels
+        return np.asarray(
+            reduce(np.bitwise_or, chosen.view("u8").reshape(self.rows, -1, PAIR // 8).transpose(2, 0, 1)) > 0
+        )
 
     def _ceiling(self, log_weights: np.ndarray | float) -> np.ndarray:
         """An upper bound on each log Z: two patches differ at least as much as their means and contrasts."""

@@ -128,7 +128,7 @@ def correlate_strip(strip: Strip, bank: Bank, fourier: Transform, scratch: Float
             for k in range(bins):
                 source = shifted(spectrum.start, k * spectrum.stride + x)
                 weights = shifted(bank.filters, 6 + 2 * strip.taps.size * (f * bins + 3 * k))
-                six_products(source, strip.taps, weights, bank.filters, Rows(sums, PAIR))
+                six_products(source, strip.taps, weights, bank.filters, Rows(sums, PAIR), False)
                 for j in range(3):
                     ar, br = load(sums, 2 * j * PAIR), load(sums, 2 * j * PAIR + LANES)
                     ai, bi = load(sums, (2 * j + 1) * PAIR), load(sums, (2 * j + 1) * PAIR + LANES)

@@ -10,7 +10,7 @@ import numpy as np
 from refsep.jit.buffers import Offsets, Rows, round_up
 from refsep.jit.calling import kernel
 from refsep.jit.cpu import LANES
-from refsep.jit.vectors import PAIR, Floats, Vector, exp2, fma, larger, load, shifted, spread, store
+from refsep.jit.vectors import PAIR, Floats, Ints, Vector, exp2, fma, larger, load, shifted, spread, store
 
 
 class Bank(NamedTuple):
@@ -40,14 +40,14 @@ class Runs(NamedTuple):
     """Of each sample from the start of its patch."""
 
 
-def six_products(source: Floats, taps: Offsets, filters: Floats, bias: Floats, out: Rows) -> None:
-    """out[f][i] = bias[f] + sum over t of filters[t][f] * source[taps[t] + i], for one run."""
-    a0 = b0 = spread(bias[0])
-    a1 = b1 = spread(bias[1])
-    a2 = b2 = spread(bias[2])
-    a3 = b3 = spread(bias[3])
-    a4 = b4 = spread(bias[4])
-    a5 = b5 = spread(bias[5])
+def six_products(source: Floats, taps: Offsets, filters: Floats, bias: Floats, out: Rows, adds: bool) -> None:
+    """out[f][i] = bias[f] + sum over t of filters[t][f] * source[taps[t] + i], for one run. Or it `adds` that."""
+    a0, b0 = _start(bias[0], out.start, adds)
+    a1, b1 = _start(bias[1], shifted(out.start, out.stride), adds)
+    a2, b2 = _start(bias[2], shifted(out.start, 2 * out.stride), adds)
+    a3, b3 = _start(bias[3], shifted(out.start, 3 * out.stride), adds)
+    a4, b4 = _start(bias[4], shifted(out.start, 4 * out.stride), adds)
+    a5, b5 = _start(bias[5], shifted(out.start, 5 * out.stride), adds)
     for t in range(taps.size):
         at = shifted(source, taps.at[t] + 0)
         x, y, w = load(at, 0), load(at, LANES), shifted(filters, 6 * t)
@@ -65,15 +65,21 @@ def six_products(source: Floats, taps: Offsets, filters: Floats, bias: Floats, o
     store_pair(out.start, 5 * out.stride, a5, b5)
 
 
+def _start(bias: float, before: Floats, adds: bool) -> tuple[Vector, Vector]:
+    if adds:
+        return load(before, 0) + bias, load(before, LANES) + bias
+    return spread(bias), spread(bias)
+
+
 def store_pair(out: Floats, at: int, first: Vector, second: Vector) -> None:
     store(out, at, first)
     store(out, at + LANES, second)
 
 
-def _run_products(source: Floats, taps: Offsets, bank: Bank, out: Rows) -> None:
+def _run_products(source: Floats, taps: Offsets, bank: Bank, out: Rows, adds: bool) -> None:
     for f in range(0, bank.size, 6):
         target = Rows(shifted(out.start, f * out.stride), out.stride)
-        six_products(source, taps, shifted(bank.filters, f * taps.size), shifted(bank.bias, f), target)
+        six_products(source, taps, shifted(bank.filters, f * taps.size), shifted(bank.bias, f), target, adds)
 
 
 @kernel
@@ -81,29 +87,37 @@ def products(runs: Runs, bank: Bank, out: Rows) -> None:
     """Each filter's responses are a row of `out`, with the runs side by side."""
     for k in range(runs.starts.size):
         target = Rows(shifted(out.start, k * PAIR), out.stride)
-        _run_products(shifted(runs.image, runs.starts.at[k] + 0), runs.taps, bank, target)
+        _run_products(shifted(runs.image, runs.starts.at[k] + 0), runs.taps, bank, target, False)
 
 
 def _peaks(logs: Floats, stride: int, count: int) -> tuple[Vector, Vector]:
-    a, b = load(logs, 0), load(logs, LANES)
-    for r in range(count):
-        a, b = larger(load(logs, r * stride), a), larger(load(logs, r * stride + LANES), b)
-    return a, b
+    a, b = c, d = load(logs, 0), load(logs, LANES)
+    for r in range((count + 1) >> 1):
+        one, other = shifted(logs, r * stride), shifted(logs, (count - 1 - r) * stride)
+        a, b = larger(load(one, 0), a), larger(load(one, LANES), b)
+        c, d = larger(load(other, 0), c), larger(load(other, LANES), d)
+    return larger(a, c), larger(b, d)
 
 
 @kernel
 def exponentiate(logs: Rows, count: int, pixels: int, peak: Floats, total: Floats) -> None:
     """Replace each column of base-2 logs by 2**(log - the column's peak), and give its peak and sum."""
     for i in range(0, pixels, PAIR):
-        top_a, top_b = _peaks(shifted(logs.start, i), logs.stride, count)
-        sum_a = sum_b = spread(0.0)
-        for r in range(count):
-            at = i + r * logs.stride
-            a, b = exp2(load(logs.start, at) - top_a), exp2(load(logs.start, at + LANES) - top_b)
-            store_pair(logs.start, at, a, b)
-            sum_a, sum_b = sum_a + a, sum_b + b
-        store_pair(peak, i, top_a, top_b)
-        store_pair(total, i, sum_a, sum_b)
+        run = shifted(logs.start, i)
+        _exponentiated(Rows(run, logs.stride), count, run, shifted(peak, i), shifted(total, i))
+
+
+def _exponentiated(logs: Rows, count: int, out: Floats, peak: Floats, total: Floats) -> None:
+    """One run. `out` has the stride of `logs`, and may be the same."""
+    top_a, top_b = _peaks(logs.start, logs.stride, count)
+    sum_a = sum_b = spread(0.0)
+    for r in range(count):
+        at = r * logs.stride
+        a, b = exp2(load(logs.start, at) - top_a), exp2(load(logs.start, at + LANES) - top_b)
+        store_pair(out, at, a, b)
+        sum_a, sum_b = sum_a + a, sum_b + b
+    store_pair(peak, 0, top_a, top_b)
+    store_pair(total, 0, sum_a, sum_b)
 
 
 def _one_sum(logs: Floats, count: int, values: Floats, out: Floats, stride: int) -> None:
@@ -131,19 +145,48 @@ class Table(NamedTuple):
         return cls(Bank.of(values.T), Offsets.of(np.arange(len(values)) * PAIR))
 
 
+class Steps(NamedTuple):
+    """How a run's products follow from those of the run above it, each filter's from the filter before."""
+
+    bank: Bank
+    taps: Offsets
+    """The patch's last row, and the row above its first."""
+    heads: Bank
+    """The filters that follow from none, whole."""
+    slots: Offsets
+    """Where their products lie in the scratch."""
+
+
+class Places(NamedTuple):
+    """For each run."""
+
+    out: Ints
+    follows: Ints
+    """Not 0 if it lies just below the run before, and is to be worked out from that."""
+
+
 @kernel
-def weighted_sums(runs: Runs, places: Offsets, bank: Bank, table: Table, scratch: Floats, out: Rows) -> None:
+def weighted_sums(
+    runs: Runs, places: Places, bank: Bank, steps: Steps, table: Table, scratch: Floats, out: Rows
+) -> None:
     """`products`, `exponentiate` and the weights' products with the table, one run at a time.
 
-    The rows of `out` are the peak, the total, then one for each column of the table. A run goes to its own
-    entry of `places`. `scratch` holds a run for each filter.
+    The rows of `out` are the peak, the total, then one for each column of the table. `scratch` holds a run for each
+    run, and two for each filter and six more. The products move back by a slot for each run, so they step in place.
     """
-    logs = Rows(scratch, PAIR)
+    spare = shifted(scratch, (runs.starts.size + bank.size + 6) * PAIR)
     for k in range(runs.starts.size):
-        here = shifted(out.start, places.at[k] + 0)
-        _run_products(shifted(runs.image, runs.starts.at[k] + 0), runs.taps, bank, logs)
-        if table.columns.size == 1:
-            _one_sum(scratch, bank.size, table.columns.filters, here, out.stride)
+        here, source = shifted(out.start, places.out[k] + 0), shifted(runs.image, runs.starts.at[k] + 0)
+        logs = shifted(scratch, (runs.starts.size - k) * PAIR)
+        if k and places.follows[k]:
+            _run_products(source, steps.taps, steps.bank, Rows(logs, PAIR), True)
+            _run_products(source, runs.taps, steps.heads, Rows(spare, PAIR), False)
+            for h in range(steps.slots.size):
+                store_pair(logs, steps.slots.at[h] + 0, load(spare, h * PAIR), load(spare, h * PAIR + LANES))
         else:
-            exponentiate(logs, bank.size, PAIR, here, shifted(here, out.stride))
-            _run_products(scratch, table.weights, table.columns, Rows(shifted(here, 2 * out.stride), out.stride))
+            _run_products(source, runs.taps, bank, Rows(logs, PAIR), False)
+        if table.columns.size == 1:
+            _one_sum(logs, bank.size, table.columns.filters, here, out.stride)
+        else:
+            _exponentiated(Rows(logs, PAIR), bank.size, spare, here, shifted(here, out.stride))
+            _run_products(spare, table.weights, table.columns, Rows(shifted(here, 2 * out.stride), out.stride), False)

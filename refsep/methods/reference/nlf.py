@@ -68,7 +68,7 @@ def apply(learnt: Learnt[MarkedPatches], tile: Tile, maps: Collection[str]) -> E
     if modes.blended(settings):
         return modes.by_patch(settings, marked.look, tile, partial(averaged, marked.reference, settings.epsilon), maps)
     kernel = Affinity(features.of(settings, tile), marked.reference, settings.epsilon)
-    found = kernel.averages(marked.values, floor=modes.floor(settings, maps))
+    found = kernel.averages(marked.values, floor=modes.floor(settings, maps), edge=settings.delta or 0.0)
     return modes.by_pixel(settings, marked.look, tile, found.means, found.log_density)
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from refsep.jit.buffers import buffer
+from refsep.jit.buffers import Rows, buffer
 from refsep.jit.calling import kernel
 from refsep.jit.cpu import LANES
 from refsep.jit.vectors import (
@@ -28,6 +28,7 @@ from refsep.methods.separate.windows_kernel import Windows, analyse, synthesise
 BINS = 8
 """Bins that go through the network together."""
 WIDE = FEATURES * LANES
+Six = tuple[Vector, ...]
 
 # Where each feature lies among a bin's, and the energy that it is made from among the bin's energies.
 PP, RR, PR, QQ, QP, QR, NEAR, FAR, TOTAL = (
@@ -116,42 +117,58 @@ def look(windows: Windows, w: int, stage: Stage, scratch: Scratch) -> None:
 def network(stage: Stage, start: int, scratch: Scratch) -> None:
     """`stage.gains` for the `BINS` bins from `start` on."""
     first, second, gains = scratch.first, scratch.second, scratch.gains
-    bias = shifted(stage.bias, start * HIDDEN)
-    for b in range(BINS):
-        for o in range(HIDDEN):
-            store(first, (b * HIDDEN + o) * LANES, load(scratch.shared, o * LANES) + bias[b * HIDDEN + o])
-            store(second, (b * HIDDEN + o) * LANES, stage.second[HIDDEN * HIDDEN + o])
-        for o in range(GAINS):
-            store(gains, (b * GAINS + o) * LANES, stage.third[HIDDEN * GAINS + o])
-    dense(shifted(scratch.features, start * WIDE), FEATURES, shifted(stage.first, POOLED * HIDDEN), HIDDEN, first, 0.0)
-    dense(first, HIDDEN, stage.second, HIDDEN, second, 0.0)
-    dense(second, HIDDEN, stage.third, GAINS, gains, -1e30)
+    for row in range(0, BINS, 2):
+        x, bias = shifted(scratch.features, (start + row) * WIDE), shifted(stage.bias, (start + row) * HIDDEN)
+        for o in range(0, HIDDEN, 6):
+            shared, weights = _load_six(shifted(scratch.shared, o * LANES)), shifted(stage.first, POOLED * HIDDEN + o)
+            pair = _plus(shared, shifted(bias, o)), _plus(shared, shifted(bias, HIDDEN + o))
+            dense(x, FEATURES, Rows(weights, HIDDEN), pair, shifted(first, (row * HIDDEN + o) * LANES), 0.0)
+    _layer(first, stage.second, HIDDEN, second, 0.0)
+    _layer(second, stage.third, GAINS, gains, -1e30)
     for j in range(0, BINS * GAINS * LANES, LANES):
         y = load(gains, j)
         store(gains, j, y * rough_rsqrt(fma(y * y, 0.25, 1.0)))
 
 
-def dense(x: Floats, inputs: int, weights: Floats, outputs: int, out: Floats, low: float) -> None:
-    """out = max(out + x @ weights, low), for `BINS` rows of vectors, and outputs in sixes."""
+def _layer(x: Floats, weights: Floats, outputs: int, out: Floats, low: float) -> None:
     for row in range(0, BINS, 2):
-        first, second = shifted(x, row * inputs * LANES), shifted(x, (row + 1) * inputs * LANES)
         for o in range(0, outputs, 6):
-            p, q = shifted(out, (row * outputs + o) * LANES), shifted(out, ((row + 1) * outputs + o) * LANES)
-            a0, a1, a2 = load(p, 0), load(p, LANES), load(p, 2 * LANES)
-            a3, a4, a5 = load(p, 3 * LANES), load(p, 4 * LANES), load(p, 5 * LANES)
-            b0, b1, b2 = load(q, 0), load(q, LANES), load(q, 2 * LANES)
-            b3, b4, b5 = load(q, 3 * LANES), load(q, 4 * LANES), load(q, 5 * LANES)
-            for i in range(inputs):
-                u, v, w = load(first, i * LANES), load(second, i * LANES), shifted(weights, i * outputs + o)
-                a0, b0, a1, b1 = fma(u, w[0], a0), fma(v, w[0], b0), fma(u, w[1], a1), fma(v, w[1], b1)
-                a2, b2, a3, b3 = fma(u, w[2], a2), fma(v, w[2], b2), fma(u, w[3], a3), fma(v, w[3], b3)
-                a4, b4, a5, b5 = fma(u, w[4], a4), fma(v, w[4], b4), fma(u, w[5], a5), fma(v, w[5], b5)
-            _store_six(p, low, (a0, a1, a2, a3, a4, a5))
-            _store_six(q, low, (b0, b1, b2, b3, b4, b5))
+            b, target = shifted(weights, HIDDEN * outputs + o), shifted(out, (row * outputs + o) * LANES)
+            bias = spread(b[0]), spread(b[1]), spread(b[2]), spread(b[3]), spread(b[4]), spread(b[5])
+            dense(
+                shifted(x, row * HIDDEN * LANES), HIDDEN, Rows(shifted(weights, o), outputs), (bias, bias), target, low
+            )
 
 
-def _store_six(out: Floats, low: float, six: tuple[Vector, ...]) -> None:
-    a, b, c, d, e, f = six
+def dense(x: Floats, inputs: int, weights: Rows, before: tuple[Six, Six], out: Floats, low: float) -> None:
+    """max(before + x @ weights, low), for two rows of vectors and six outputs. `out` is as wide as the weights."""
+    (a0, a1, a2, a3, a4, a5), (b0, b1, b2, b3, b4, b5) = before
+    for i in range(inputs):
+        u, v, w = load(x, i * LANES), load(x, (inputs + i) * LANES), shifted(weights.start, i * weights.stride)
+        a0, b0, a1, b1 = fma(u, w[0], a0), fma(v, w[0], b0), fma(u, w[1], a1), fma(v, w[1], b1)
+        a2, b2, a3, b3 = fma(u, w[2], a2), fma(v, w[2], b2), fma(u, w[3], a3), fma(v, w[3], b3)
+        a4, b4, a5, b5 = fma(u, w[4], a4), fma(v, w[4], b4), fma(u, w[5], a5), fma(v, w[5], b5)
+    _store_six(out, low, (a0, a1, a2, a3, a4, a5))
+    _store_six(shifted(out, weights.stride * LANES), low, (b0, b1, b2, b3, b4, b5))
+
+
+def _load_six(at: Floats) -> Six:
+    return (
+        load(at, 0),
+        load(at, LANES),
+        load(at, 2 * LANES),
+        load(at, 3 * LANES),
+        load(at, 4 * LANES),
+        load(at, 5 * LANES),
+    )
+
+
+def _plus(x: Six, b: Floats) -> Six:
+    return x[0] + b[0], x[1] + b[1], x[2] + b[2], x[3] + b[3], x[4] + b[4], x[5] + b[5]
+
+
+def _store_six(out: Floats, low: float, values: Six) -> None:
+    a, b, c, d, e, f = values
     store(out, 0, larger(a, low))
     store(out, LANES, larger(b, low))
     store(out, 2 * LANES, larger(c, low))

@@ -6,10 +6,13 @@ D is the step to the next line, T the step to the next block, and d what the pix
 """
 
 import itertools
+from collections import defaultdict
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+
+from refsep.numerics.banded import Factor
 
 P, S = 0, 1
 
@@ -62,10 +65,8 @@ class Balance:
     """The normal equations, factored. They are banded, as only neighbouring lines meet."""
 
     def __init__(self, weights: np.ndarray) -> None:
-        from scipy.linalg import cholesky_banded
-
         shape, self._trust = weights.shape[1:], weights[0]
-        bands = np.zeros((*shape, 2, 2 * shape[1] + 3))
+        diagonals: dict[int, np.ndarray] = defaultdict(lambda: np.zeros((*shape, 2)))
 
         def index(tap: Tap) -> int:
             return (tap.line * shape[1] + tap.block) * 2 + tap.field
@@ -73,13 +74,9 @@ class Balance:
         for weight, term in zip(weights, TERMS, strict=True):
             used = weight[_place(term, _P[0], shape)]
             for one, other in itertools.combinations_with_replacement(sorted(term, key=index), 2):
-                bands[*_place(term, one, shape), one.field, index(other) - index(one)] += one.sign * other.sign * used
-        self._factor = cholesky_banded(bands.reshape(-1, bands.shape[-1]).T, True, lower=True, check_finite=False)
-
-    def solved(self, sources: np.ndarray) -> np.ndarray:
-        from scipy.linalg import cho_solve_banded
-
-        return cho_solve_banded((self._factor, True), sources.ravel(), check_finite=False).reshape(sources.shape)
+                part = diagonals[index(other) - index(one)][*_place(term, one, shape), one.field]
+                (np.add if one.sign == other.sign else np.subtract)(part, used, out=part)
+        self.solved = Factor.of(diagonals).solved
 
     def best(self, steps: np.ndarray) -> np.ndarray:
         """p and s for these d, as (lines, blocks, 2)."""

@@ -1,0 +1,47 @@
+"""References that lie one below another share all but a row, and so do the pixels that are compared with them.
+
+So a pixel's product with a reference is that of the pixel above with the reference above, plus one row of terms and
+less another. A *chain* is a column of such references, found by their values alone.
+"""
+
+import numpy as np
+
+from refsep.jit.buffers import Offsets
+from refsep.jit.vectors import PAIR
+from refsep.numerics.patches import Patches
+from refsep.numerics.products_kernel import Bank, Steps
+
+LONGEST = 32
+"""Rounding errors add up along a chain."""
+
+
+def chained(patches: Patches, reference: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """An order of the references, chain after chain, and in that order whether each is the head of one."""
+    chains: list[list[int]] = []
+    ends: dict[bytes, list[int]] = {}
+    for index, patch in enumerate(_stacked(patches, reference)):
+        if not (chain := ends.pop(patch[:, :-1].tobytes(), [])):
+            chains.append(chain)
+        chain.append(index)
+        if len(chain) < LONGEST and patches.spacing == 1 and patches.shape[0] > 2:
+            ends[patch[:, 1:].tobytes()] = chain
+    return np.concatenate(chains), np.array([place == 0 for chain in chains for place in range(len(chain))])
+
+
+def steps(patches: Patches, filters: np.ndarray, bias: np.ndarray, heads: np.ndarray) -> Steps:
+    """For filters in the order of their chains. The first is a head, whatever it was."""
+    rows, offsets = _stacked(patches, filters), _stacked(patches, patches.offsets)[0]
+    taps = np.hstack([offsets[:, -1], offsets[:, 0] - patches.values.shape[2]])
+    changes = np.concatenate([rows[:, :, -1], -np.roll(rows[:, :, 0], 1, 0)], 2).reshape(len(filters), -1)
+    slots = np.union1d(np.flatnonzero(heads), 0)
+    bank = Bank.of(changes, np.diff(bias, prepend=0))
+    return Steps(bank, Offsets.of(taps), heads=Bank.of(filters[slots], bias[slots]), slots=Offsets.of(slots * PAIR))
+
+
+def quicker(patches: Patches, heads: np.ndarray) -> bool:
+    """Than whole sums. A step costs two rows of terms and a little more, and a head costs them all again."""
+    return bool(patches.shape[0] * (1 - heads.mean()) > 2.5)
+
+
+def _stacked(patches: Patches, points: np.ndarray) -> np.ndarray:
+    return points.reshape(-1, len(patches.values), *patches.shape)
