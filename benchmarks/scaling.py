@@ -1,4 +1,4 @@
-"""Time and peak memory of whole runs on large files: `python -m benchmarks.scaling [--huge]`.
+"""Processor time and peak memory of whole runs on large files: `python -m benchmarks.scaling [--huge]`.
 
 `--huge` adds `separate` and `nlmeans` on a 30,000 x 30,000 image, which needs 5 GB of disk.
 """
@@ -7,7 +7,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
@@ -32,9 +31,8 @@ def measured(name: str, path: Path, side: int) -> str:
     top, left = np.argwhere(MADE.mask)[0]
     mark = [] if name == "nlmeans" else ["--box", f"{left},{top},48,48"]
     line = [sys.executable, "-m", "refsep", name, str(path), *mark, "-o", str(path.with_name("out"))]
-    start = time.perf_counter()
     _, status, usage = os.wait4(subprocess.Popen(line, stderr=subprocess.DEVNULL).pid, 0)
-    took = time.perf_counter() - start
+    took = usage.ru_utime + usage.ru_stime
     if status:
         raise SystemExit(f"failed: {' '.join(line)}")
     return f"{took / side**2 * 1e6:.2f} s, {usage.ru_maxrss / 1024:.0f} MB"
@@ -55,5 +53,5 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         image = Path(folder, "image.tif")
         row(image, 512, COMMANDS)
-        print("Seconds for each megapixel, start-up included, and peak memory:\n")
+        print("Processor seconds for each megapixel, start-up included, and peak memory:\n")
         table(["Megapixels", *COMMANDS], (row(image, *size) for size in sizes))
