@@ -8,6 +8,7 @@ peak, and nothing underflows. Rows that a bound shows to be negligible are never
 import math
 from dataclasses import dataclass
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,13 +17,11 @@ from refsep.jit.vectors import PAIR
 from refsep.numerics import chains
 from refsep.numerics.filters import box_sums
 from refsep.numerics.patches import Patches, dots
-from refsep.numerics.products_kernel import Bank, Places, Runs, Table, exponentiate, weighted_sums
-from refsep.numerics.responses import TALL, each_block
+from refsep.numerics.products_kernel import Places, Runs, Table, exponentiate, weighted_sums
+from refsep.numerics.responses import each_block, worth_transforming
 from refsep.threads import even_spans, parallel, spans
 
 LOG2 = math.log(2)
-LOUDEST = 500
-"""No sum goes on from a patch whose own term in the logs is larger, as its rounding error would stay behind."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +36,15 @@ class Averages:
         total = np.logaddexp(self.log_density, other.log_density)
         share = np.exp(other.log_density - np.maximum(total, np.finfo("f4").min))
         return Averages(total, self.means + share * (other.means - self.means))
+
+
+class _References(NamedTuple):
+    """Each has a row for every reference, in the order of their chains."""
+
+    filters: np.ndarray
+    bias: np.ndarray
+    values: np.ndarray
+    heads: np.ndarray
 
 
 def softmax(logs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -85,23 +93,23 @@ class Affinity:
 
         Those whose Z is near the `edge` are summed afresh, so that where a tile starts cannot tip them across it.
         """
-        order, heads = chains.chained(self.patches, self.reference)
-        filters, bias, values = self.filters[order], (self.bias + log_weights / LOG2)[order], values[order]
-        tall = self.patches.shape[0] >= TALL
+        order, heads = chains.ordered(self.patches, self.reference)
+        whole = _References(self.filters[order], (self.bias + log_weights / LOG2)[order], values[order], heads)
+        terms = chains.cost(self.patches, heads)
+        large = worth_transforming(self.patches, min(terms, self.patches.shape[0]))
+        parts = [
+            _References(*(each[part] for each in whole)) for part in even_spans(len(values), 384 if large else 1536)
+        ]
+        if large:
+            return reduce(Averages.merged, map(self._by_blocks, parts))
 
         def summed(runs: np.ndarray, follows: np.ndarray) -> Averages:
-            parts = (
-                self._by_blocks(filters[part], bias[part], values[part])
-                if tall
-                else self._by_runs(filters[part], bias[part], values[part], heads[part], runs, follows)
-                for part in even_spans(len(values), 384 if tall else 1536)
-            )
-            return reduce(Averages.merged, parts)
+            return reduce(Averages.merged, (self._by_runs(part, runs, follows) for part in parts))
 
-        wanted = self._runs(floor == -math.inf or tall or self._ceiling(log_weights) >= floor)
+        wanted = self._runs(floor == -math.inf or self._ceiling(log_weights) >= floor)
         follows = np.zeros_like(wanted)
-        if not tall and chains.quicker(self.patches, heads):
-            follows[1:] = (wanted & ~self._runs(self.norms > LOUDEST / self.sharpness))[:-1]
+        if terms < self.patches.shape[0]:
+            follows[1:] = (wanted & ~self._runs(self.norms > chains.LOUDEST / self.sharpness))[:-1]
         found = summed(wanted, follows)
         if edge and (near := follows & self._runs(abs(found.log_density - math.log(edge)) < 2e-3)).any():
             again = summed(near, np.zeros_like(near))
@@ -116,35 +124,23 @@ class Affinity:
             logs = (peak + np.log2(total))[:, : self.patches.cols] - self.norms * self.sharpness
         return Averages(logs * LOG2, means[..., : self.patches.cols])
 
-    def _by_runs(
-        self,
-        filters: np.ndarray,
-        bias: np.ndarray,
-        values: np.ndarray,
-        heads: np.ndarray,
-        runs: np.ndarray,
-        follows: np.ndarray,
-    ) -> Averages:
-        out, bank, table = (
-            buffer(2 + round_up(values.shape[1], 6), self.rows, self.width),
-            Bank.of(filters, bias),
-            Table.of(values),
-        )
-        (x, y), steps = np.nonzero(runs.T), chains.steps(self.patches, filters, bias, heads)
-        starts, places = (
-            self.patches.starts(y, x * PAIR),
-            Places((y * self.width + x * PAIR).astype("i4"), follows[y, x].astype("i4")),
-        )
+    def _by_runs(self, references: _References, runs: np.ndarray, follows: np.ndarray) -> Averages:
+        """Down each column of the chosen runs."""
+        filters, bias, values, heads = references
+        chained, table = chains.banked(self.patches, filters, bias, heads), Table.of(values)
+        out, (x, y) = buffer(2 + round_up(values.shape[1], 6), self.rows, self.width), np.nonzero(runs.T)
+        starts, places = self.patches.starts(y, x * PAIR), np.array([y * self.width + x * PAIR, follows[y, x]], "i4")
 
         def work(part: slice) -> None:
             some = Runs(self.patches.values, Offsets.of(starts[part]), Offsets.of(self.patches.offsets))
-            scratch = buffer(some.starts.size + 2 * (bank.size + 6), PAIR)
-            weighted_sums(some, Places(*(each[part] for each in places)), bank, steps, table, scratch, Rows.of(out))
+            scratch = buffer(some.starts.size + 2 * (len(filters) + 6), PAIR)
+            weighted_sums(some, Places(*places[:, part]), chained, table, scratch, Rows.of(out))
 
         parallel(work, spans(len(starts), 512), 1)
         return self._of_sums(out, values.shape[1])
 
-    def _by_blocks(self, filters: np.ndarray, bias: np.ndarray, values: np.ndarray) -> Averages:
+    def _by_blocks(self, references: _References) -> Averages:
+        filters, bias, values, _ = references
         table, out = np.ascontiguousarray(values.T, "f4"), buffer(2 + values.shape[1], self.rows, self.width)
 
         def keep(logs: np.ndarray, rows: slice, cols: slice) -> None:

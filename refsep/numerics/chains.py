@@ -9,13 +9,15 @@ import numpy as np
 from refsep.jit.buffers import Offsets
 from refsep.jit.vectors import PAIR
 from refsep.numerics.patches import Patches
-from refsep.numerics.products_kernel import Bank, Steps
+from refsep.numerics.products_kernel import Bank, Chained
 
 LONGEST = 32
 """Rounding errors add up along a chain."""
+LOUDEST = 500
+"""No sum goes on from a patch whose own term in the logs is larger, as its rounding error would stay behind."""
 
 
-def chained(patches: Patches, reference: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def ordered(patches: Patches, reference: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """An order of the references, chain after chain, and in that order whether each is the head of one."""
     chains: list[list[int]] = []
     ends: dict[bytes, list[int]] = {}
@@ -28,19 +30,24 @@ def chained(patches: Patches, reference: np.ndarray) -> tuple[np.ndarray, np.nda
     return np.concatenate(chains), np.array([place == 0 for chain in chains for place in range(len(chain))])
 
 
-def steps(patches: Patches, filters: np.ndarray, bias: np.ndarray, heads: np.ndarray) -> Steps:
+def banked(patches: Patches, filters: np.ndarray, bias: np.ndarray, heads: np.ndarray) -> Chained:
     """For filters in the order of their chains. The first is a head, whatever it was."""
     rows, offsets = _stacked(patches, filters), _stacked(patches, patches.offsets)[0]
     taps = np.hstack([offsets[:, -1], offsets[:, 0] - patches.values.shape[2]])
     changes = np.concatenate([rows[:, :, -1], -np.roll(rows[:, :, 0], 1, 0)], 2).reshape(len(filters), -1)
-    slots = np.union1d(np.flatnonzero(heads), 0)
-    bank = Bank.of(changes, np.diff(bias, prepend=0))
-    return Steps(bank, Offsets.of(taps), heads=Bank.of(filters[slots], bias[slots]), slots=Offsets.of(slots * PAIR))
+    slots = np.flatnonzero(heads | np.append(True, abs(bias[:-1]) > LOUDEST))
+    return Chained(
+        whole=Bank.of(filters, bias),
+        steps=Bank.of(changes, np.diff(bias, prepend=0)),
+        taps=Offsets.of(taps),
+        heads=Bank.of(filters[slots], bias[slots]),
+        slots=Offsets.of(slots * PAIR),
+    )
 
 
-def quicker(patches: Patches, heads: np.ndarray) -> bool:
-    """Than whole sums. A step costs two rows of terms and a little more, and a head costs them all again."""
-    return bool(patches.shape[0] * (1 - heads.mean()) > 2.5)
+def cost(patches: Patches, heads: np.ndarray) -> float:
+    """In rows of terms. A step takes two and a little more, and a head takes all of its own as well."""
+    return float(2.5 + patches.shape[0] * heads.mean())
 
 
 def _stacked(patches: Patches, points: np.ndarray) -> np.ndarray:

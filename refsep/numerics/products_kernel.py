@@ -145,12 +145,13 @@ class Table(NamedTuple):
         return cls(Bank.of(values.T), Offsets.of(np.arange(len(values)) * PAIR))
 
 
-class Steps(NamedTuple):
-    """How a run's products follow from those of the run above it, each filter's from the filter before."""
+class Chained(NamedTuple):
+    """Filters, and how a run's products follow from those of the run above it, each filter's from the filter before."""
 
-    bank: Bank
+    whole: Bank
+    steps: Bank
     taps: Offsets
-    """The patch's last row, and the row above its first."""
+    """Of the steps: the patch's last row, and the row above its first."""
     heads: Bank
     """The filters that follow from none, whole."""
     slots: Offsets
@@ -166,23 +167,22 @@ class Places(NamedTuple):
 
 
 @kernel
-def weighted_sums(
-    runs: Runs, places: Places, bank: Bank, steps: Steps, table: Table, scratch: Floats, out: Rows
-) -> None:
+def weighted_sums(runs: Runs, places: Places, chained: Chained, table: Table, scratch: Floats, out: Rows) -> None:
     """`products`, `exponentiate` and the weights' products with the table, one run at a time.
 
     The rows of `out` are the peak, the total, then one for each column of the table. `scratch` holds a run for each
     run, and two for each filter and six more. The products move back by a slot for each run, so they step in place.
     """
+    bank, steps, taps, heads, slots = chained
     spare = shifted(scratch, (runs.starts.size + bank.size + 6) * PAIR)
     for k in range(runs.starts.size):
         here, source = shifted(out.start, places.out[k] + 0), shifted(runs.image, runs.starts.at[k] + 0)
         logs = shifted(scratch, (runs.starts.size - k) * PAIR)
         if k and places.follows[k]:
-            _run_products(source, steps.taps, steps.bank, Rows(logs, PAIR), True)
-            _run_products(source, runs.taps, steps.heads, Rows(spare, PAIR), False)
-            for h in range(steps.slots.size):
-                store_pair(logs, steps.slots.at[h] + 0, load(spare, h * PAIR), load(spare, h * PAIR + LANES))
+            _run_products(source, taps, steps, Rows(logs, PAIR), True)
+            _run_products(source, runs.taps, heads, Rows(spare, PAIR), False)
+            for h in range(slots.size):
+                store_pair(logs, slots.at[h] + 0, load(spare, h * PAIR), load(spare, h * PAIR + LANES))
         else:
             _run_products(source, runs.taps, bank, Rows(logs, PAIR), False)
         if table.columns.size == 1:

@@ -1,30 +1,34 @@
 """The dot product of every patch with a bank of filters, handed over a cache-sized block at a time.
 
-Short patches are summed directly. Tall ones are correlated by FFT down the columns, so that the cost
-follows the patch's width and not its area.
+Small patches are summed directly. Large ones are correlated by FFT, at a cost that hardly grows with their size.
 """
 
+import itertools
+import math
 from collections.abc import Callable
 
 import numpy as np
 
 from refsep.jit.buffers import CHUNK, Offsets, Rows, buffer, round_up
 from refsep.jit.vectors import PAIR
-from refsep.numerics import fourier_kernel
+from refsep.numerics.fourier_kernel import transform
 from refsep.numerics.patches import Patches
 from refsep.numerics.products_kernel import Bank, Runs, products
+from refsep.numerics.responses_kernel import Block, Responses, convolve, transform_filters
 from refsep.threads import even_spans, parallel, spans
-
-TALL = 11
-"""From this many rows of patch, the FFT is quicker."""
 
 Consumer = Callable[[np.ndarray, slice, slice], None]
 """Takes (filters, pixels) responses, which it may overwrite, and the rows and the `CHUNK` columns that
 those pixels fill. Columns past the image's last hold rubbish."""
 
 
+def worth_transforming(patches: Patches, rows: float) -> bool:
+    """Whether the FFT is quicker than summing so many rows of each patch."""
+    return rows * patches.shape[1] >= 100
+
+
 def each_block(patches: Patches, filters: np.ndarray, bias: np.ndarray, consume: Consumer) -> None:
-    (_by_fourier if patches.shape[0] >= TALL else _directly)(patches, filters, bias, consume)
+    (_by_fourier if worth_transforming(patches, patches.shape[0]) else _directly)(patches, filters, bias, consume)
 
 
 def _directly(patches: Patches, filters: np.ndarray, bias: np.ndarray, consume: Consumer) -> None:
@@ -40,38 +44,35 @@ def _directly(patches: Patches, filters: np.ndarray, bias: np.ndarray, consume: 
     parallel(band, even_spans(patches.rows, max(8, min(128, 16384 // count))), 1)
 
 
+def _length(patch: int, pixels: int, step: int) -> tuple[int, int]:
+    """Of a transform along one axis, and how many responses it gives, in whole steps."""
+    n = 1 << (patch + min(max(patch - 1, min(2 * patch, 64), 2 * step), round_up(pixels, step)) - 2).bit_length()
+    return n, (n - patch + 1) // step * step
+
+
 def _by_fourier(patches: Patches, filters: np.ndarray, bias: np.ndarray, consume: Consumer) -> None:
     (tall, wide), channels, count = patches.shape, len(patches.values), len(filters)
-    n = 1 << min(3 * tall, patches.rows + tall - 2).bit_length()
-    bins, taps, width = n // 2 + 1, 2 * channels * wide, round_up(patches.cols) + wide
-    waves = np.exp(-2j * np.pi * np.outer(np.arange(bins), np.arange(n)) / n)
-    transform = np.stack([waves.real, waves.imag], 1).astype("f4")
-    bank = Bank(np.zeros(6 + round_up(count, 3) * bins * taps * 2, "f4"), np.pad(bias, (0, 2)).astype("f4"), count)
-    groups = bank.filters[6:].reshape(-1, bins, channels, 2, wide, 3, 2)
-    short = transform[..., :tall].reshape(-1, tall) / n
+    (high, most_rows), (long, most_cols) = _length(max(tall, 3), patches.rows, 1), _length(wide, patches.cols, CHUNK)
+    block, levels = Block(transform(high), transform(long), channels, tall=tall, wide=wide), bias.astype("f4")
+    spectra = buffer(math.ceil(count / PAIR), high, channels, long, PAIR)
 
-    def transform_filters(group: slice) -> None:
-        part = filters[group].reshape(-1, channels, tall, wide).transpose(2, 1, 3, 0).astype("f4")
-        spectra = (short @ part.reshape(tall, -1)).reshape(bins, 2, channels, wide, -1)
-        target = groups[group.start // 3, ..., : part.shape[-1], :]
-        # A correlation multiplies by the conjugate.
-        target[:, :, 0, ..., 0] = target[:, :, 1, ..., 1] = spectra[:, 0]
-        target[:, :, 1, ..., 0] = spectra[:, 1]
-        target[:, :, 0, ..., 1] = -spectra[:, 1]
+    def prepare(group: slice) -> None:
+        part, columns = filters[group].reshape(-1, channels, tall, wide), buffer(channels, wide, high, PAIR)
+        # A correlation is a convolution with the filter turned about.
+        columns[:, :, :tall, : len(part)] = part[..., ::-1, ::-1].transpose(1, 3, 2, 0) / (high * long)
+        transform_filters(columns, block, spectra[group.start // PAIR])
 
-    parallel(transform_filters, spans(count, 3))
-    offsets = Offsets.of(np.arange(2 * channels)[:, None] * width + np.arange(wide))
+    def work(place: tuple[slice, slice]) -> None:
+        rows, cols = place
+        height, chunks = rows.stop - rows.start, math.ceil((cols.stop - cols.start) / CHUNK)
+        seen = patches.values[:, rows.start : rows.stop + tall - 1, cols.start : cols.stop + wide - 1]
+        image = np.fft.fft2(seen, (high, long)).swapaxes(0, 1).take(block.down.order, 0).take(block.across.order, 2)
+        # An odd number of cache lines keeps the columns from sharing a few cache sets.
+        middle, out = buffer(chunks * CHUNK + long // high + 1, high + 1, PAIR), buffer(chunks, count, height * CHUNK)
+        responses = Responses(out, chunks, filters=count, rows=height)
+        convolve(np.ascontiguousarray(image, "c8").view("f4"), spectra, levels, block, Rows.of(middle), responses)
+        for left, chunk in zip(range(cols.start, cols.stop, CHUNK), out, strict=True):
+            consume(chunk, rows, slice(left, left + CHUNK))
 
-    def band(rows: slice) -> None:
-        height = rows.stop - rows.start
-        strip = patches.values[:, rows.start : rows.stop + tall - 1]
-        spectrum = buffer(bins, channels, 2, width)
-        product = transform[..., : strip.shape[1]].reshape(2 * bins, -1) @ strip
-        spectrum[..., : strip.shape[2]] = product.reshape(channels, bins, 2, -1).swapaxes(0, 1)
-        scratch, out = buffer((3 * n + 6) * CHUNK), buffer(round_up(count, 3), height * CHUNK)
-        for left in range(0, patches.cols, CHUNK):
-            source = fourier_kernel.Strip(Rows.of(spectrum[..., left:]), taps=offsets, rows=height)
-            fourier_kernel.correlate_strip(source, bank, fourier_kernel.transform(n), scratch, Rows.of(out))
-            consume(out[:count], rows, slice(left, left + CHUNK))
-
-    parallel(band, even_spans(patches.rows, n - tall + 1), 1)
+    parallel(prepare, spans(count, PAIR))
+    parallel(work, itertools.product(even_spans(patches.rows, most_rows), spans(patches.cols, most_cols)), 1)

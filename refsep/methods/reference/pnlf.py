@@ -16,7 +16,7 @@ from refsep.methods.reference.textons import Textons, fit
 from refsep.numerics.affinity import LOG2, normalised
 from refsep.numerics.patches import TINY, dots, squared_distances
 from refsep.options import Settings
-from refsep.threads import spans
+from refsep.threads import parallel, spans
 
 MAX_LITERAL = 200_000
 
@@ -112,11 +112,14 @@ def apply(learnt: Learnt[MarkedTextons], tile: Tile, maps: Collection[str]) -> E
 
 
 def _mixed(logs: np.ndarray, centres: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    peak = logs.max(0)
-    logs -= peak
-    weights = np.exp(np.maximum(logs, -40, out=logs), out=logs)
-    total = weights.sum(0)
-    return np.einsum("kyx,ckyx->cyx", weights, centres) / total, peak + np.log(total)
+    def band(rows: slice) -> np.ndarray:
+        peak = logs[:, rows].max(0)
+        weights = np.exp(np.maximum(logs[:, rows] - peak, -40))
+        total = weights.sum(0)
+        return np.array([*np.einsum("kyx,ckyx->cyx", weights, centres[:, :, rows]) / total, peak + np.log(total)])
+
+    found = np.concatenate(parallel(band, spans(logs.shape[1], 16)), 1)
+    return found[:-1], found[-1]
 
 
 def pictures(settings: Settings, marked: MarkedTextons) -> np.ndarray:

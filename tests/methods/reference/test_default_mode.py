@@ -29,6 +29,11 @@ def test_a_mark_is_enough(name, floor):
     assert all(result.parameters[key] is not None for key in ("patch", "epsilon", "delta", "range"))
 
 
+def test_diffuse_keeps_a_weave_that_is_louder_than_in_its_mark():
+    made = scene("weave", 3)
+    assert snr(made.pattern, filtered("diffuse", made.image, made.mask).pattern) > 15
+
+
 def test_projection_resolves_crossings_better_than_averaging():
     made = scene("layers", 2, side=320)
     scores = [snr(made.pattern, filtered(name, made.image, made.mask).pattern) for name in ("nlf", "pnlf")]

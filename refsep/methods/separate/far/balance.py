@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from refsep.numerics.banded import Factor
+from refsep.methods.separate.far.banded import Factor
 
 P, S = 0, 1
 
