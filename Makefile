@@ -11,14 +11,14 @@ demo: $(VENV)/.all
 	@echo "Open refsep-out/weave.preview.png"
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist loadfile
 
 # Every ">=" in pyproject.toml becomes "==", in an environment of its own. It needs Python 3.11.
 test-oldest:
 	$(PYTHON) -m venv --clear $(VENV)-oldest
 	sed -En '/^dependencies/,/^test/ s/.*"([A-Za-z0-9-]+)(\[.*\])?>=([0-9.]+)".*/\1==\3/p' pyproject.toml > $(VENV)-oldest/floors.txt
 	$(VENV)-oldest/bin/pip install --quiet --constraint $(VENV)-oldest/floors.txt --editable ".[test]"
-	$(VENV)-oldest/bin/pytest -n 2
+	$(VENV)-oldest/bin/pytest -n 2 --dist loadfile
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -49,15 +49,14 @@ def _sparse_counts(canvas: Canvas, *boxes: Box) -> bool:
         values = canvas.source.read(canvas.plane, *box.slices)[: box.rows // SIDE * SIDE, : box.cols // SIDE * SIDE, 0]
         if not values.size or not (values == 0).any():
             continue
-        if (values < 0).any() or (values % 1 > 0).any():
+        if (values < 0).any() or (values.dtype.kind == "f" and (values > np.floor(values)).any()):
             return False
-        squares = (
-            values.reshape(-1, SIDE, values.shape[1] // SIDE, SIDE).swapaxes(1, 2).reshape(-1, SIDE, SIDE).clip(max=1e6)
-        )
+        squares = values.reshape(-1, SIDE, values.shape[1] // SIDE, SIDE).swapaxes(1, 2).reshape(-1, SIDE, SIDE)
+        squares = squares[(squares == 0).any((1, 2))].clip(max=1e6)
         zeros, mean = (squares == 0).mean((1, 2)), squares.mean((1, 2))
         corners = np.diff(np.diff(squares, axis=1), axis=2)
         like = (abs((corners**2).mean((1, 2)) / 4 - mean) < 0.35 * mean) & (abs(zeros - np.exp(-mean)) < 0.15)
-        sparse = (zeros > 0) & (mean > 0.015)
+        sparse = mean > 0.015
         found, total = found + int((like & sparse).sum()), total + int(sparse.sum())
     return found > max(0.6 * total, 4)
 

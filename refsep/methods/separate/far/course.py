@@ -42,12 +42,18 @@ class Course:
         """(t, u)"""
         if self.axis is not None:
             return (x, y) if self.axis else (y, x)
-        y, x = y - self.origin[0], x - self.origin[1]
         if self.rings:
-            return np.arctan2(y, x), np.hypot(y, x)
+            return np.arctan2(y - self.origin[0], x - self.origin[1]), self.across(y, x)
+        y, x = y - self.origin[0], x - self.origin[1]
         cos, sin = float(np.cos(self.angle)), float(np.sin(self.angle))
         t = y * cos - x * sin
         return t, (x * cos + y * sin) / np.maximum(1 + self.spread * t, 0.1)
+
+    def across(self, y: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """u alone. A ring's t takes ten times as long."""
+        if self.rings:
+            return np.asarray(np.sqrt((y - self.origin[0]) ** 2 + (x - self.origin[1]) ** 2))
+        return self.coordinates(y, x)[1]
 
     def places(self, t: np.ndarray, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """(y, x), which undoes `coordinates`."""

@@ -33,7 +33,7 @@ def found(surface: Surface, inside: np.ndarray, follow: bool, before: Family | N
             best = course, kind
     if best:
         course, kind = best
-        fills = marked.gathered(course, lasting.STRETCH) > 0.2 and not course.rings
+        fills = marked.gathered(course, marked.stretches(course, lasting.STRETCH)) > 0.2 and not course.rings
         return Family(course, kind.whole(), kind.narrow(), kind.certain() or course.rings, fills)
     values = np.where(inner(surface.patch().missing), np.nan, inner(surface.patch().values)).mean(0)
     for axis in (0, 1) if not before and most < 0.1 else ():

@@ -49,12 +49,17 @@ def _bent(points: Points, course: Course, turn: float, spread: float, halvings: 
 def _centred(points: Points, centre: np.ndarray, searches: tuple[tuple[float | None, float, int], ...]) -> Course:
     """The best rings near a centre. Each search is a length of arc, a first step, and how often that is halved."""
 
-    def score(arc: float | None, at: np.ndarray) -> float:
-        return points.gathered(Course(0.0, (float(at[0]), float(at[1])), rings=True), arc)
+    def about(at: np.ndarray) -> Course:
+        return Course(0.0, (float(at[0]), float(at[1])), rings=True)
+
+    def score(arcs: np.ndarray | int, at: np.ndarray) -> float:
+        return points.gathered(about(at), arcs)
 
     for arc, step, halvings in searches:
-        centre = _climbed(partial(score, arc), centre, np.array([step, step]), halvings)
-    return Course(0.0, (float(centre[0]), float(centre[1])), rings=True)
+        centre = _climbed(
+            partial(score, points.stretches(about(centre), arc)), centre, np.array([step, step]), halvings
+        )
+    return about(centre)
 
 
 def _grey(patch: Patch) -> np.ndarray:

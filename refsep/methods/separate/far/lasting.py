@@ -74,7 +74,8 @@ def measured(points: Points, marked: Points, course: Course) -> Lasting | None:
     """None if the lines are too few or too short to tell."""
     (t, u), crossed = course.coordinates(points.y, points.x), course.coordinates(marked.y, marked.x)[1]
     extent, crossed = np.ptp(t), ((crossed - u.min()) * course.density).astype(int)
-    sums, counts = points.binned(course, STRETCH if course.rings else min(STRETCH, (extent + 1) / 4))
+    length = STRETCH if course.rings else min(STRETCH, (extent + 1) / 4)
+    sums, counts = points.binned(course, points.stretches(course, length))
     used = counts.sum(0) > 0.3 * counts.sum(0).max()
     if len(sums) < 3 or used.sum() < 24 or (extent < 32 and not course.rings):
         return None

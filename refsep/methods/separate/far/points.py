@@ -44,20 +44,26 @@ class Points:
     def within(self, chosen: np.ndarray) -> "Points":
         return Points(self.y[chosen], self.x[chosen], self.z[chosen])
 
-    def binned(self, course: Course, length: float | None = None) -> tuple[np.ndarray, np.ndarray]:
-        """Sums and counts, (stretches, lines), for stretches of this length. Rings are cut by angle."""
+    def stretches(self, course: Course, length: float | None) -> np.ndarray | int:
+        """Which stretch of this length each point lies in, along its line. Rings are cut by angle."""
+        if not length or not len(self.z):
+            return 0
         t, u = course.coordinates(self.y, self.x)
+        return np.asarray((t - t.min()) * ((u.mean() if course.rings else 1) / length), np.intp)
+
+    def binned(self, course: Course, stretches: np.ndarray | int = 0) -> tuple[np.ndarray, np.ndarray]:
+        """Sums and counts, (stretches, lines)."""
+        u = course.across(self.y, self.x)
         lines = ((u - u.min()) * course.density + 0.5).astype(np.intp)
         width = int(lines.max()) + 1
-        if length:
-            lines += ((t - t.min()) * ((u.mean() if course.rings else 1) / length)).astype(np.intp) * width
+        lines += stretches * width
         size = (int(lines.max()) // width + 1) * width
         return np.bincount(lines, self.z, size).reshape(-1, width), np.bincount(lines, None, size).reshape(-1, width)
 
-    def gathered(self, course: Course, length: float | None = None) -> float:
+    def gathered(self, course: Course, stretches: np.ndarray | int = 0) -> float:
         """The share of the energy that the lines' means explain, beyond what they would of white noise."""
         if not len(self.z):
             return 0.0
-        sums, counts = self.binned(course, length)
+        sums, counts = self.binned(course, stretches)
         chance = np.count_nonzero(counts) / len(self.z)
         return float(((sums**2 / counts.clip(1)).sum() / (self.z @ self.z + 1e-20) - chance) / max(1 - chance, 0.1))
