@@ -106,6 +106,18 @@ def _exp2(builder: Any, x: Any) -> Any:
     return builder.bitcast(builder.add(builder.bitcast(power, _INTS), exponent), _FLOATS)
 
 
+def _quick_exp2(builder: Any, raised: Any) -> Any:
+    constant = partial(_constant, builder)
+    raised = _larger(builder, raised, constant(vectors.RAISED - 60))
+    whole = builder.and_(builder.bitcast(raised, _INTS), _INTS([-1 << 14] * LANES))
+    f = builder.fsub(raised, builder.bitcast(whole, _FLOATS))
+    # The fraction f is bent into 2**f - 1, by adding f (f - 1)(a + b f).
+    bow = _call(builder, "fmuladd", f, f, builder.fneg(f))
+    lean = _call(builder, "fmuladd", f, constant(0.079083), constant(0.304024))
+    bent = builder.bitcast(_call(builder, "fmuladd", bow, lean, raised), _INTS)
+    return builder.bitcast(builder.shl(bent, _INTS([9] * LANES)), _FLOATS)
+
+
 def _rough_log2(builder: Any, x: Any) -> Any:
     bits = builder.sitofp(builder.bitcast(x, _INTS), _FLOATS)
     return _call(builder, "fmuladd", bits, _FLOATS([2.0**-23] * LANES), _FLOATS([vectors.LOG2_OFFSET] * LANES))
@@ -142,6 +154,7 @@ _LANEWISE: dict[Callable[..., Any], Callable[..., Any]] = {
     vectors.if_positive: _if_positive,
     vectors.sqrt: lambda builder, x: _call(builder, "sqrt", x),
     vectors.exp2: _exp2,
+    vectors.quick_exp2: _quick_exp2,
     vectors.rough_log2: _rough_log2,
     vectors.rough_rsqrt: _rough_rsqrt,
 }

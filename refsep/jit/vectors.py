@@ -85,6 +85,11 @@ def exp2(x: Vector) -> Vector:
 
 
 @_operation
+def quick_exp2(raised: Vector) -> Vector:
+    """2**x to 2e-4, from x + `RAISED`, for x < 128. It never falls below 2**-60."""
+
+
+@_operation
 def rough_log2(x: Vector) -> Vector:
     """log2(x) to 0.06: the float's bits, read as a number. It is continuous, and the same on every CPU."""
 
@@ -94,6 +99,8 @@ def rough_rsqrt(x: Vector) -> Vector:
     """1 / sqrt(x) to 4%, likewise."""
 
 
+RAISED = 512.0 + 127
+"""Added to x, it leaves a mantissa that holds the exponent of 2**x and then its fraction."""
 LOG2_OFFSET = -126.94
 """rough_log2(x) = bits(x) / 2**23 + this."""
 RSQRT_BITS = 0x5F376000

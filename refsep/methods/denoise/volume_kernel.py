@@ -9,7 +9,7 @@ from typing import NamedTuple
 from refsep.jit.buffers import Rows
 from refsep.jit.calling import kernel
 from refsep.jit.cpu import LANES
-from refsep.jit.vectors import Floats, Vector, exp2, fma, larger, load, shifted, spread, store
+from refsep.jit.vectors import RAISED, Floats, Vector, fma, larger, load, quick_exp2, shifted, spread, store
 from refsep.methods.denoise.window_kernel import Decay, Reach
 
 
@@ -95,11 +95,11 @@ def volume_averages(pair: Pair, block: Block, reach: Reach, decay: Decay, line: 
             own, other = Rows(shifted(pair.own, corner), layer), shifted(pair.other, corner + offset)
             _squares(own, other, pair.layers, line, weighed + (tall - 1) * stride + wide)
             _down(line, weighed + wide, stride, tall)
-            near = fma(lowest, decay.sharpness, -decay.locality * (apart + pair.distance))
+            near = fma(lowest, decay.sharpness, RAISED - decay.locality * (apart + pair.distance))
             for x in range(0, weighed, 4 * LANES):
                 a, b, c, d = _sums(shifted(line, x), 1, wide)
-                a, b = exp2(fma(larger(a, lowest), slope, near)), exp2(fma(larger(b, lowest), slope, near))
-                c, d = exp2(fma(larger(c, lowest), slope, near)), exp2(fma(larger(d, lowest), slope, near))
+                a, b = quick_exp2(fma(larger(a, lowest), slope, near)), quick_exp2(fma(larger(b, lowest), slope, near))
+                c, d = quick_exp2(fma(larger(c, lowest), slope, near)), quick_exp2(fma(larger(d, lowest), slope, near))
                 _store(shifted(line, x), a, b, c, d)
             _down(line, size + blend, stride, blend)
             for x in range(0, size, 4 * LANES):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from refsep.jit.buffers import Rows
 from refsep.jit.calling import kernel
 from refsep.jit.cpu import LANES
-from refsep.jit.vectors import Floats, Vector, exp2, fma, larger, load, shifted, spread, store
+from refsep.jit.vectors import RAISED, Floats, Vector, fma, larger, load, quick_exp2, shifted, spread, store
 from refsep.numerics.products_kernel import store_pair
 
 
@@ -69,7 +69,7 @@ def _slid(sums: Floats, x: int, old: Floats, new: Floats, offset: int, block: Bl
     for c in range(block.channels):
         at = c * block.plane + x
         a, b = load(new, at) - load(new, at + offset), load(old, at) - load(old, at + offset)
-        total = fma(a - b, a + b, total)
+        total = fma(a, a, total) - b * b
     store(sums, x, total)
     return total
 
@@ -139,13 +139,16 @@ def averages(image: Floats, block: Block, reach: Reach, decay: Decay, scratch: F
                 distance = leaving = spread(0.0)
                 for x in range(0, span, LANES):
                     distance = distance + _slid(sums, x, old, new, offset, block)
-                near, target = fma(lowest, sharpness, -locality * (dy * dy + dx * dx)), line if half else weights
+                near, target = (
+                    fma(lowest, sharpness, RAISED - locality * (dy * dy + dx * dx)),
+                    line if half else weights,
+                )
                 for x in range(0, count, LANES):
                     distance = distance + (_slid(sums, x + span, old, new, offset, block) - leaving)
                     leaving = load(sums, x)
                     store(line, x, fma(larger(distance, lowest), slope, near))
                 for x in range(0, count, 2 * LANES):
-                    store_pair(target, x, exp2(load(line, x)), exp2(load(line, x + LANES)))
+                    store_pair(target, x, quick_exp2(load(line, x)), quick_exp2(load(line, x + LANES)))
                 if half:
                     _blend(line, count, blend, weights, shifted(sums, (2 + slot) * stride))
             slot = slot + 1 if slot + 1 < blend else 0
