@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -88,9 +89,10 @@ def test_skip_existing_skips_only_what_is_up_to_date(cli):
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT, signal.SIGTERM])
 def test_after_an_interruption_every_output_is_whole_and_the_job_can_be_finished(cli, how):
     folder(40, rows=150, cols=150)
-    with subprocess.Popen(
-        command("nlmeans", "in", "-q", "--format", "npy"), stderr=subprocess.PIPE, text=True
-    ) as running:
+    # A shell's background job ignores SIGINT, and so would this child of it.
+    heeding = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    line = command("nlmeans", "in", "-q", "--format", "npy")
+    with subprocess.Popen(line, stderr=subprocess.PIPE, text=True, preexec_fn=heeding) as running:
         while running.poll() is None and not list(Path().glob("refsep-out/*.json")):
             time.sleep(0.001)
         running.send_signal(how)
