@@ -154,9 +154,7 @@ class Affinity:
         """(rows, runs): whether each holds any of these pixels."""
         chosen = np.zeros((self.rows, self.width), bool)
         chosen[:, : self.patches.cols] = pixels
-        return np.asarray(
-            reduce(np.bitwise_or, chosen.view("u8").reshape(self.rows, -1, PAIR // 8).transpose(2, 0, 1)) > 0
-        )
+        return np.asarray(chosen.view("u8").reshape(self.rows, -1, PAIR // 8).any(2))
 
     def _ceiling(self, log_weights: np.ndarray | float) -> np.ndarray:
         """An upper bound on each log Z: two patches differ at least as much as their means and contrasts."""

@@ -25,7 +25,7 @@ def ordered(patches: Patches, reference: np.ndarray) -> tuple[np.ndarray, np.nda
         if not (chain := ends.pop(patch[:, :-1].tobytes(), [])):
             chains.append(chain)
         chain.append(index)
-        if len(chain) < LONGEST and patches.spacing == 1 and patches.shape[0] > 2:
+        if len(chain) < LONGEST:
             ends[patch[:, 1:].tobytes()] = chain
     return np.concatenate(chains), np.array([place == 0 for chain in chains for place in range(len(chain))])
 

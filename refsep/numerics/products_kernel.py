@@ -40,7 +40,7 @@ class Runs(NamedTuple):
     """Of each sample from the start of its patch."""
 
 
-def six_products(source: Floats, taps: Offsets, filters: Floats, bias: Floats, out: Rows, adds: bool) -> None:
+def _six_products(source: Floats, taps: Offsets, filters: Floats, bias: Floats, out: Rows, adds: bool) -> None:
     """out[f][i] = bias[f] + sum over t of filters[t][f] * source[taps[t] + i], for one run. Or it `adds` that."""
     a0, b0 = _start(bias[0], out.start, adds)
     a1, b1 = _start(bias[1], shifted(out.start, out.stride), adds)
@@ -79,7 +79,7 @@ def store_pair(out: Floats, at: int, first: Vector, second: Vector) -> None:
 def _run_products(source: Floats, taps: Offsets, bank: Bank, out: Rows, adds: bool) -> None:
     for f in range(0, bank.size, 6):
         target = Rows(shifted(out.start, f * out.stride), out.stride)
-        six_products(source, taps, shifted(bank.filters, f * taps.size), shifted(bank.bias, f), target, adds)
+        _six_products(source, taps, shifted(bank.filters, f * taps.size), shifted(bank.bias, f), target, adds)
 
 
 @kernel
