@@ -8,6 +8,7 @@ import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
+from functools import cache
 from typing import Any
 
 from refsep.errors import UsageError
@@ -164,6 +165,7 @@ _NOT_FOR = {
 }
 
 
+@cache
 def run_options(command: str) -> tuple[str, ...]:
     lacking = (*_NOT_FOR.get(command, _ONLY_EMBED), *(() if command == "separate" else ("auto", *KEEP)))
     return tuple(name for name in RUN_OPTIONS if name not in lacking)

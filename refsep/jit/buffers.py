@@ -42,10 +42,10 @@ def round_up(count: int, step: int = CHUNK) -> int:
     return -(-count // step) * step
 
 
-def buffer(*shape: int) -> np.ndarray:
-    """Zeroed float32 that starts on a cache line, with room past its end for a kernel's last runs."""
+def buffer(*shape: int, zeroed: bool = True) -> np.ndarray:
+    """Float32 that starts on a cache line, with room past its end for a kernel's last runs."""
     size = math.prod(shape)
-    raw = np.zeros(size + 16 + 4 * CHUNK, np.float32)
+    raw = (np.zeros if zeroed else np.empty)(size + 16 + 4 * CHUNK, np.float32)
     start = -raw.ctypes.data % 64 // 4
     return raw[start : start + size].reshape(shape)
 

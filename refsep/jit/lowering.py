@@ -76,21 +76,41 @@ def _store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return context.get_dummy_value()
 
 
+def _prefetch(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    word, address = ir.IntType(32), builder.bitcast(builder.gep(values[0], [values[1]]), cgutils.voidptr_t)
+    kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
+    # To read, into the second cache, as data.
+    builder.call(
+        cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), [address, *map(word, (0, 2, 1))]
+    )
+    return context.get_dummy_value()
+
+
 def _larger(builder: Any, a: Any, b: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", a, b), a, b)
 
 
+def _smaller(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", a, b), a, b)
+
+
 def _constant(builder: Any, value: float) -> Any:
+    return _word(builder, int.from_bytes(struct.pack("<f", value), "little", signed=True))
+
+
+def _word(builder: Any, bits: int) -> Any:
     """LLVM would load a plain constant again on every turn of a loop. Made once at the function's start,
     behind an empty instruction, it stays in a register.
     """
     made, word = vars(builder.function).setdefault("constants", {}), ir.IntType(32)
-    if value not in made:
-        bits = word(int.from_bytes(struct.pack("<f", value), "little", signed=True))
+    if bits not in made:
         with builder.goto_entry_block():
-            hidden = builder.asm(ir.FunctionType(word, [word]), "", "=r,0", [bits], False)
-            made[value] = _splat(builder, builder.bitcast(hidden, ir.FloatType()))
-    return made[value]
+            hidden = builder.asm(ir.FunctionType(word, [word]), "", "=r,0", [word(bits)], False)
+            # Without these it could not leave a loop from within a function that the loop calls.
+            hidden.attributes.add("readnone")
+            hidden.attributes.add("nounwind")
+            made[bits] = _splat(builder, builder.bitcast(hidden, ir.FloatType()))
+    return made[bits]
 
 
 def _exp2(builder: Any, x: Any) -> Any:
@@ -106,16 +126,20 @@ def _exp2(builder: Any, x: Any) -> Any:
     return builder.bitcast(builder.add(builder.bitcast(power, _INTS), exponent), _FLOATS)
 
 
-def _quick_exp2(builder: Any, raised: Any) -> Any:
-    constant = partial(_constant, builder)
-    raised = _larger(builder, raised, constant(vectors.RAISED - 60))
-    whole = builder.and_(builder.bitcast(raised, _INTS), _INTS([-1 << 14] * LANES))
-    f = builder.fsub(raised, builder.bitcast(whole, _FLOATS))
-    # The fraction f is bent into 2**f - 1, by adding f (f - 1)(a + b f).
-    bow = _call(builder, "fmuladd", f, f, builder.fneg(f))
-    lean = _call(builder, "fmuladd", f, constant(0.079083), constant(0.304024))
-    bent = builder.bitcast(_call(builder, "fmuladd", bow, lean, raised), _INTS)
-    return builder.bitcast(builder.shl(bent, _INTS([9] * LANES)), _FLOATS)
+def _parted(builder: Any, raised: Any) -> Any:
+    raised = _larger(builder, raised, _constant(builder, vectors.RAISED - 60 * vectors.OCTAVE))
+    bits = builder.and_(builder.bitcast(raised, _INTS), builder.bitcast(_word(builder, -1 << 17), _INTS))
+    whole = builder.bitcast(bits, _FLOATS)
+    return cgutils.pack_array(builder, [whole, builder.fsub(raised, whole)])
+
+
+def _quick_exp2(builder: Any, whole: Any, rest: Any) -> Any:
+    constant, octave = partial(_constant, builder), vectors.OCTAVE
+    # A cubic bends the fraction f into 2**f - 1.
+    bent = constant(0.079083 / octave**2)
+    for term in (constant(0.224941 / octave), constant(0.695976), whole):
+        bent = _call(builder, "fmuladd", bent, rest, term)
+    return builder.bitcast(builder.shl(builder.bitcast(bent, _INTS), _INTS([6] * LANES)), _FLOATS)
 
 
 def _rough_log2(builder: Any, x: Any) -> Any:
@@ -151,6 +175,7 @@ _LANEWISE: dict[Callable[..., Any], Callable[..., Any]] = {
     vectors.spread: lambda builder, x: x,
     vectors.fma: lambda builder, a, b, c: _call(builder, "fmuladd", a, b, c),
     vectors.larger: _larger,
+    vectors.smaller: _smaller,
     vectors.if_positive: _if_positive,
     vectors.sqrt: lambda builder, x: _call(builder, "sqrt", x),
     vectors.exp2: _exp2,
@@ -164,7 +189,9 @@ def register() -> None:
     register_model(_VectorType)(_VectorModel)
     _declare(vectors.load, lambda pointer, index: _vector, _load)
     _declare(vectors.store, lambda pointer, index, value: types.none, _store)
+    _declare(vectors.prefetch, lambda pointer, index: types.none, _prefetch)
     _declare(vectors.shifted, lambda pointer, index: pointer, lambda c, builder, s, v: builder.gep(v[0], [v[1]]))
+    _declare(vectors.parted, lambda x: types.UniTuple(_vector, 2), _lanewise(_parted))
     _declare(vectors.summed, lambda x: types.float32, _lanewise(_summed))
     for operation, emit in _LANEWISE.items():
         _declare(operation, lambda *kinds: _vector, _lanewise(emit))

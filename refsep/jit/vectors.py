@@ -45,6 +45,11 @@ def store(pointer: Floats, index: int, value: Vector) -> None:
 
 
 @_operation
+def prefetch(pointer: Floats, index: int) -> None:
+    """Ask for that element to be cached. It need not exist."""
+
+
+@_operation
 def shifted(pointer: Any, index: int) -> Any:
     """The pointer to that element."""
 
@@ -70,6 +75,11 @@ def larger(a: Vector, b: Vector) -> Vector:
 
 
 @_operation
+def smaller(a: Vector, b: Vector) -> Vector:
+    """a where it is the less, and b elsewhere."""
+
+
+@_operation
 def if_positive(a: Vector, b: Vector) -> Vector:
     """b where a > 0, and 0 elsewhere."""
 
@@ -85,8 +95,13 @@ def exp2(x: Vector) -> Vector:
 
 
 @_operation
-def quick_exp2(raised: Vector) -> Vector:
-    """2**x to 2e-4, from x + `RAISED`, for x < 128. It never falls below 2**-60."""
+def parted(raised: Vector) -> Any:
+    """`RAISED` + `OCTAVE` * x as its whole octaves and the rest, with x raised to -60 if it is less."""
+
+
+@_operation
+def quick_exp2(whole: Vector, rest: Vector) -> Vector:
+    """2**x to 2e-4, for x < 1, from what `parted` gives."""
 
 
 @_operation
@@ -99,8 +114,9 @@ def rough_rsqrt(x: Vector) -> Vector:
     """1 / sqrt(x) to 4%, likewise."""
 
 
-RAISED = 512.0 + 127
-"""Added to x, it leaves a mantissa that holds the exponent of 2**x and then its fraction."""
+OCTAVE = 1 / 16
+RAISED = 4 + 63 * OCTAVE
+"""RAISED + OCTAVE * x has the bits of 2**x's exponent, and then those of x's fraction, six places too low."""
 LOG2_OFFSET = -126.94
 """rough_log2(x) = bits(x) / 2**23 + this."""
 RSQRT_BITS = 0x5F376000

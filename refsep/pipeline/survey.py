@@ -115,12 +115,11 @@ def _glance(source: Source, size: int, place: Place) -> tuple[np.ndarray, np.nda
     values, (_, _, rows, cols) = source.read(place[0], *place[1].slices), place[1]
     # A stride with no factor in common with the size visits every row and column alike.
     stride = next(k for k in range(int(rows * cols * 0.382) + 1, 2 * rows * cols + 2) if math.gcd(k, rows * cols) == 1)
-    y, x = np.divmod(np.arange(min(size, rows * cols)) * stride % (rows * cols), cols)
-    sample, flat = values[y, x], np.zeros((len(y), values.shape[2]), bool)
-    for step in (-1, 1):
-        flat |= (values[(y + step) % rows, x] == sample) & (rows > 1)
-        flat |= (values[y, (x + step) % cols] == sample) & (cols > 1)
-    return _ends(values), sample, flat
+    pixels, chosen = values.reshape(rows * cols, -1), np.arange(min(size, rows * cols)) * stride % (rows * cols)
+    sample, flat = pixels.take(chosen, 0), np.zeros((len(chosen), values.shape[2]), bool)
+    for step in (-1, 1) * (cols > 1) + (-cols, cols) * (rows > 1):
+        flat |= pixels.take(chosen + step, 0, mode="wrap") == sample
+    return _ends(pixels), sample, flat
 
 
 def quantiles(values: np.ndarray, *shares: float) -> np.ndarray:

@@ -7,9 +7,9 @@ import numpy as np
 
 from refsep.engine.tiles import Tile
 from refsep.jit.buffers import Offsets, Rows, buffer, round_up
+from refsep.methods.denoise.distance_kernel import Block
 from refsep.methods.denoise.steering_kernel import Stencils, Tensor, diffuse
 from refsep.methods.denoise.window import Search
-from refsep.methods.denoise.window_kernel import Block
 from refsep.numerics.affinity import LOG2
 from refsep.threads import even_spans, parallel
 

@@ -10,7 +10,7 @@ from refsep.jit.buffers import Offsets, Rows
 from refsep.jit.calling import kernel
 from refsep.jit.cpu import LANES
 from refsep.jit.vectors import Floats, Vector, exp2, fma, larger, load, shifted, spread, sqrt, store
-from refsep.methods.denoise.window_kernel import Block
+from refsep.methods.denoise.distance_kernel import Block
 
 
 class Stencils(NamedTuple):

@@ -9,7 +9,20 @@ from typing import NamedTuple
 from refsep.jit.buffers import Rows
 from refsep.jit.calling import kernel
 from refsep.jit.cpu import LANES
-from refsep.jit.vectors import RAISED, Floats, Vector, fma, larger, load, quick_exp2, shifted, spread, store
+from refsep.jit.vectors import (
+    OCTAVE,
+    RAISED,
+    Floats,
+    Vector,
+    fma,
+    load,
+    parted,
+    quick_exp2,
+    shifted,
+    smaller,
+    spread,
+    store,
+)
 from refsep.methods.denoise.window_kernel import Decay, Reach
 
 
@@ -79,6 +92,10 @@ def _add(out: Floats, values: Floats, a: Vector, b: Vector, c: Vector, d: Vector
     _store(out, a, b, c, fma(d, load(values, 3 * LANES), load(out, 3 * LANES)))
 
 
+def _weight(raised: Vector, top: Vector) -> Vector:
+    return quick_exp2(*parted(smaller(raised, top)))
+
+
 @kernel
 def volume_averages(pair: Pair, block: Block, reach: Reach, decay: Decay, line: Floats, out: Rows) -> None:
     """Add w to the first row of `out`, and w * value to one more for each channel, over a round window."""
@@ -86,7 +103,7 @@ def volume_averages(pair: Pair, block: Block, reach: Reach, decay: Decay, line: 
     tall, wide, radius, blend = reach
     half = blend >> 1
     corner = -((tall >> 1) + half) * stride - (wide >> 1) - half
-    weighed, slope, lowest = size + 2 * half * (stride + 1), spread(-decay.sharpness), spread(decay.allowance)
+    weighed, slope = size + 2 * half * (stride + 1), spread(-OCTAVE * decay.sharpness)
     for dy in range(-radius, radius + 1):
         for dx in range(-radius, radius + 1):
             apart, offset = dy * dy + dx * dx, dy * stride + dx
@@ -95,11 +112,12 @@ def volume_averages(pair: Pair, block: Block, reach: Reach, decay: Decay, line: 
             own, other = Rows(shifted(pair.own, corner), layer), shifted(pair.other, corner + offset)
             _squares(own, other, pair.layers, line, weighed + (tall - 1) * stride + wide)
             _down(line, weighed + wide, stride, tall)
-            near = fma(lowest, decay.sharpness, RAISED - decay.locality * (apart + pair.distance))
+            top = spread(RAISED - OCTAVE * decay.locality * (apart + pair.distance))
+            near = top - slope * decay.allowance
             for x in range(0, weighed, 4 * LANES):
                 a, b, c, d = _sums(shifted(line, x), 1, wide)
-                a, b = quick_exp2(fma(larger(a, lowest), slope, near)), quick_exp2(fma(larger(b, lowest), slope, near))
-                c, d = quick_exp2(fma(larger(c, lowest), slope, near)), quick_exp2(fma(larger(d, lowest), slope, near))
+                a, b = _weight(fma(a, slope, near), top), _weight(fma(b, slope, near), top)
+                c, d = _weight(fma(c, slope, near), top), _weight(fma(d, slope, near), top)
                 _store(shifted(line, x), a, b, c, d)
             _down(line, size + blend, stride, blend)
             for x in range(0, size, 4 * LANES):

@@ -1,6 +1,7 @@
 """Denoise by averaging over a search window, in blocks that stay in cache."""
 
 import itertools
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,9 +9,13 @@ import numpy as np
 from refsep.engine.tiles import Tile
 from refsep.jit.buffers import buffer
 from refsep.jit.cpu import LANES
-from refsep.methods.denoise.window_kernel import Block, Decay, Reach, averages, grey_averages
+from refsep.methods.denoise.distance_kernel import Block
+from refsep.methods.denoise.window_kernel import Decay, Reach, Scratch, averages, grey_averages
 from refsep.numerics.affinity import LOG2
 from refsep.threads import count, even_spans, parallel, spans
+
+ROUNDING = 1e-4
+"""More than a running sum can drift across a block, as a share of the greatest distance between patches."""
 
 
 @dataclass(frozen=True)
@@ -48,29 +53,32 @@ def averaged(tile: Tile, search: Search) -> np.ndarray:
     values, real = tile.trimmed(tile.values, search.margin), tile.trimmed(tile.real(), search.margin)
     out = np.empty((channels, tile.box.rows, tile.box.cols), "f4")
     # Rows short enough to stay in cache, and blocks enough to fill every lane of every thread.
-    columns = even_spans(out.shape[2], max(64, 4 * across))
+    columns = even_spans(out.shape[2], max(128, 4 * across))
     tallest = min(256, -(-out.shape[1] // -(-LANES * count() // len(columns))))
     bands = even_spans(out.shape[1], max(tallest, 2 * down + 1))
     rows, cols, places = bands[0].stop, columns[0].stop, list(itertools.product(bands, columns))
     reach = Reach(*search.patch, radius=search.window // 2, blend=search.blend)
-    decay = Decay(1 / (search.epsilon * LOG2), allowance=search.allowance, locality=search.locality / LOG2)
+    farthest = float(np.ptp(tile.values)) ** 2 * channels * math.prod(search.patch)
+    plain = not (search.allowance or search.locality or search.blend > 1) and ROUNDING * farthest < search.epsilon
+    decay = Decay(1 / (search.epsilon * LOG2), search.allowance, search.locality / LOG2, plain)
 
     def work(group: slice) -> None:
         # An odd number of vectors in a row keeps the rows from sharing a few cache sets.
-        image = buffer(2 * channels + 1, rows + 2 * down + 2, cols + 2 * across + 3 | 1, LANES)
+        image = buffer(6 * channels + 1, rows + 2 * down + 2, cols + 2 * across + 3 | 1, LANES, zeroed=False)
+        image[:channels], image[3 * channels] = 0, 1
         for lane, (y, x) in enumerate(places[group]):
             region = np.s_[..., y.start : y.stop + 2 * down, x.start : x.stop + 2 * across]
             filled = image[:, 1 : 1 + len(real[region]), : real[region].shape[1], lane]
-            filled[:channels], filled[channels] = values[region], real[region]
-        np.multiply(image[:channels], image[channels], out=image[channels + 1 :])
-        sums, stride = buffer(2 * channels, *image.shape[1:]), image[0, 0].size
-        scratch, first = buffer(2 + search.window * (search.blend + 2), stride), np.s_[:, 1 + down :, across:]
-        block = Block(channels, plane=image[0].size, stride=stride, rows=rows, cols=cols)
-        (grey_averages if channels == 1 else averages)(image[first], block, reach, decay, scratch, sums)
-        sums, own = sums[:, :rows, :cols], search.own * search.blend**2
-        means = (sums[::2] + own * image[first][:channels, :rows, :cols]) / (sums[1] + own)
+            filled[:channels] = values[region]
+            np.copyto(filled[3 * channels], 0, where=~real[region])
+        block = Block(channels, plane=image[0].size, stride=image[0, 0].size, rows=rows, cols=cols)
+        inner, offsets = image[:, 1 + down :, across:], search.window + 2
+        scratch = Scratch(*(buffer(n, block.stride) for n in (offsets, offsets, 3, offsets * search.blend)))
+        (grey_averages if channels == 1 else averages)(
+            inner, block, reach, decay, search.own * search.blend**2, scratch
+        )
         for lane, (y, x) in enumerate(places[group]):
-            out[:, y, x] = means[:, : y.stop - y.start, : x.stop - x.start, lane]
+            out[:, y, x] = inner[:channels, : y.stop - y.start, : x.stop - x.start, lane]
 
     parallel(work, spans(len(places), LANES), 1)
     return out

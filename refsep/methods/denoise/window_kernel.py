@@ -1,8 +1,6 @@
 """Averages over a search window, weighted by the likeness of patches.
 
-Each lane is a block of its own, so an array is [plane][row][column][lane] and every shift is aligned.
-For one offset, the distance between patches is a box sum of squared differences, kept as running sums down
-the columns and along the row. Pointers are to a block's first output pixel, and steps are in floats.
+The blocks are laid out as `distance_kernel` says. Pointers are to a block's first output pixel.
 """
 
 from typing import NamedTuple
@@ -10,21 +8,9 @@ from typing import NamedTuple
 from refsep.jit.buffers import Rows
 from refsep.jit.calling import kernel
 from refsep.jit.cpu import LANES
-from refsep.jit.vectors import RAISED, Floats, Vector, fma, larger, load, quick_exp2, shifted, spread, store
-from refsep.numerics.products_kernel import store_pair
-
-
-class Block(NamedTuple):
-    """The layout of a block of the image, and of its sums."""
-
-    channels: int
-    plane: int
-    """Floats from one plane to the next."""
-    stride: int
-    """Floats from one row to the next."""
-    rows: int
-    """Output pixels down, without the margin."""
-    cols: int
+from refsep.jit.vectors import OCTAVE, RAISED, Floats, Vector, exp2, fma, load, shifted, spread, store
+from refsep.methods.denoise.distance_kernel import Block, Trio, begin, changes, weigh
+from refsep.methods.denoise.gather_kernel import Neighbours, gather
 
 
 class Reach(NamedTuple):
@@ -43,62 +29,36 @@ class Decay(NamedTuple):
     sharpness: float
     allowance: float
     locality: float
+    plain: int = 0
+    """1 if there is no allowance, locality or blend, and rounding cannot lift a weight far above 1."""
 
 
-class _Neighbours(NamedTuple):
-    """One row of the window, for one channel: `size` neighbours, each `direction` floats past the last."""
+class Scratch(NamedTuple):
+    """Each holds rows as long as the block's."""
 
-    values: Floats
-    real: Floats
-    direction: int
-    size: int
-
-
-def _start(sums: Floats, count: int, top: Floats, offset: int, block: Block, tall: int) -> None:
-    for c in range(block.channels):
-        for row in range(tall):
-            source = shifted(top, c * block.plane + row * block.stride)
-            for x in range(0, count, LANES):
-                d = load(source, x) - load(source, x + offset)
-                store(sums, x, fma(d, d, load(sums, x)))
+    columns: Floats
+    """The sums down the columns: a row for each offset in a row of the window, and a trio's three interleaved."""
+    weights: Floats
+    """A row for each of those offsets."""
+    unblended: Floats
+    """One trio's."""
+    recent: Floats
+    """`blend` rows for each offset."""
 
 
-def _slid(sums: Floats, x: int, old: Floats, new: Floats, offset: int, block: Block) -> Vector:
-    """Move one column's sum down a row."""
-    total = load(sums, x)
-    for c in range(block.channels):
-        at = c * block.plane + x
-        a, b = load(new, at) - load(new, at + offset), load(old, at) - load(old, at + offset)
-        total = fma(a, a, total) - b * b
-    store(sums, x, total)
-    return total
+class _Sweep(NamedTuple):
+    """A row of patches, and the row of the window that it is compared with."""
+
+    y: int
+    dy: int
+    first: int
+    """The leftmost offset. On the pixel's own row, only those to its right are weighed."""
+    terms: int
+    done: int
+    """The rows of patches that came before."""
 
 
-def _gather(weights: Rows, row: _Neighbours, sums: Floats, totals: Floats, count: int) -> None:
-    """Add one row of neighbours, each with its own row of weights."""
-    for x in range(0, count, 4 * LANES):
-        a, b, c, d = _four(sums, x)
-        e, f, g, h = _four(totals, x)
-        w, value, counted = shifted(weights.start, x), shifted(row.values, x), shifted(row.real, x)
-        for _ in range(row.size):
-            p, q, r, s = _four(w, 0)
-            a, e = fma(p, load(value, 0), a), fma(p, load(counted, 0), e)
-            b, f = fma(q, load(value, LANES), b), fma(q, load(counted, LANES), f)
-            c, g = fma(r, load(value, 2 * LANES), c), fma(r, load(counted, 2 * LANES), g)
-            d, h = fma(s, load(value, 3 * LANES), d), fma(s, load(counted, 3 * LANES), h)
-            w = shifted(w, weights.stride)
-            value, counted = shifted(value, row.direction), shifted(counted, row.direction)
-        store_pair(sums, x, a, b)
-        store_pair(sums, x + 2 * LANES, c, d)
-        store_pair(totals, x, e, f)
-        store_pair(totals, x + 2 * LANES, g, h)
-
-
-def _four(source: Floats, x: int) -> tuple[Vector, Vector, Vector, Vector]:
-    return load(source, x), load(source, x + LANES), load(source, x + 2 * LANES), load(source, x + 3 * LANES)
-
-
-def _blend(line: Floats, count: int, side: int, totals: Floats, oldest: Floats) -> None:
+def _blend(line: Floats, count: int, side: int, fade: Vector, totals: Floats, oldest: Floats) -> None:
     """Add the line's sums of `side` weights to the totals, in place of the oldest row's."""
     across, span = spread(0.0), (side - 1) * LANES
     for x in range(0, span, LANES):
@@ -106,65 +66,90 @@ def _blend(line: Floats, count: int, side: int, totals: Floats, oldest: Floats) 
     leaving = spread(0.0)
     for x in range(0, count - span, LANES):
         across, leaving = across + (load(line, x + span) - leaving), load(line, x)
-        store(totals, x, load(totals, x) + (across - load(oldest, x)))
+        store(totals, x, fma(across - load(oldest, x), fade, load(totals, x)))
         store(oldest, x, across)
 
 
-@kernel
-def averages(image: Floats, block: Block, reach: Reach, decay: Decay, scratch: Floats, out: Floats) -> None:
-    """Sum w and w * value over every real neighbour but the pixel itself.
+def _zero(rows: Floats, count: int) -> None:
+    for x in range(0, count, LANES):
+        store(rows, x, 0.0)
 
-    The planes of `image` are the channels, then 1 where a pixel is real, then the channels times that. Those of
-    `out` are each channel's sum and total.
-    """
+
+def _weights(image: Floats, block: Block, reach: Reach, decay: Decay, scratch: Scratch, sweep: _Sweep) -> None:
+    """For one row of patches, a row of weights for each offset. Each reaches as far as either pixel of a pair."""
+    (tall, wide, radius, blend), (y, dy, first, terms, done), stride = reach, sweep, block.stride
+    half, slope = blend >> 1, spread(-OCTAVE * decay.sharpness)
+    for term in range(0, terms, 3):
+        dx = first + term
+        left = -min(max(dx + 2, 0), radius) * LANES
+        length = (block.cols + max(-dx, 0) + 2 * half) * LANES - left
+        newest = shifted(image, (y + (tall >> 1)) * stride + left - (half + (wide >> 1)) * LANES)
+        trio = Trio(
+            shifted(scratch.columns, term * stride), newest, dy * stride + dx * LANES, tall, wide * LANES, length
+        )
+        weights = shifted(scratch.weights, term * stride + radius * LANES + left)
+        if not done:
+            begin(trio, block, slope)
+        # Each trio fetches the next row of another plane.
+        later = shifted(newest, min(block.channels + term // 3, 6 * block.channels) * block.plane + (dy + 1) * stride)
+        if decay.plain:
+            weigh(trio, block, spread(RAISED), False, weights, later)
+            continue
+        weigh(trio, block, RAISED - slope * decay.allowance, True, scratch.unblended, later)
+        for k in range(min(3, terms - term)):
+            fade = exp2(-decay.locality * (dy * dy + (dx + k) * (dx + k)))
+            oldest = shifted(scratch.recent, ((term + k) * blend + done % blend) * stride)
+            _blend(shifted(scratch.unblended, k * stride), length, blend, fade, shifted(weights, k * stride), oldest)
+
+
+def _take(real: Floats, block: Block, row: int, weights: Rows, leftmost: int, terms: int) -> None:
+    """Add to a row's sums, if it is in the block. `leftmost` is from a pixel to its first neighbour."""
     channels, plane, stride, rows, cols = block
-    tall, wide, radius, blend = reach
-    sharpness, allowance, locality = decay
-    half, span, line = blend >> 1, (wide - 1) * LANES, scratch
-    kept = (blend + 2 if half else 2) * stride
-    real, slope, lowest = shifted(image, channels * plane), spread(-sharpness), spread(allowance)
-    for dy in range(radius + 1):
-        first, slot = 1 if dy == 0 else -radius, 0
-        terms = radius + 1 - first
-        for x in range(0, (terms * kept + stride), LANES):
-            store(scratch, x, 0.0)
-        for y in range(-dy - half, rows + half):
-            for dx in range(first, radius + 1):
-                offset, count, left = dy * stride + dx * LANES, (cols + abs(dx) + 2 * half) * LANES, min(0, -dx) * LANES
-                old = shifted(image, (y - (tall >> 1) - 1) * stride + left - (half + (wide >> 1)) * LANES)
-                new, sums = shifted(old, tall * stride), shifted(scratch, stride + (dx - first) * kept)
-                weights = shifted(sums, stride + radius * LANES + left)
-                if y == -dy - half:
-                    _start(sums, count + span, old, offset, block, tall)
-                distance = leaving = spread(0.0)
-                for x in range(0, span, LANES):
-                    distance = distance + _slid(sums, x, old, new, offset, block)
-                near, target = (
-                    fma(lowest, sharpness, RAISED - locality * (dy * dy + dx * dx)),
-                    line if half else weights,
-                )
-                for x in range(0, count, LANES):
-                    distance = distance + (_slid(sums, x + span, old, new, offset, block) - leaving)
-                    leaving = load(sums, x)
-                    store(line, x, fma(larger(distance, lowest), slope, near))
-                for x in range(0, count, 2 * LANES):
-                    store_pair(target, x, quick_exp2(load(line, x)), quick_exp2(load(line, x + LANES)))
-                if half:
-                    _blend(line, count, blend, weights, shifted(sums, (2 + slot) * stride))
-            slot = slot + 1 if slot + 1 < blend else 0
-            for back in range(2):
-                # A pair's weight serves both its pixels: the upper takes from the lower, and then the reverse.
-                row, sign = y - half + back * dy, 1 - 2 * back
-                if 0 <= row < rows:
-                    pairs = Rows(shifted(scratch, 2 * stride + (radius - back * first) * LANES), kept - back * LANES)
-                    near_by = shifted(real, (row + sign * dy) * stride + sign * first * LANES)
-                    for c in range(channels):
-                        values, sums = shifted(near_by, (1 + c) * plane), shifted(out, 2 * c * plane + row * stride)
-                        neighbours = _Neighbours(values, real=near_by, direction=sign * LANES, size=terms)
-                        _gather(pairs, neighbours, sums, shifted(sums, plane), cols * LANES)
+    near_by = shifted(real, row * stride + leftmost)
+    for c in range(channels if 0 <= row < rows else 0):
+        sums = shifted(real, (1 + channels + 2 * c) * plane + row * stride)
+        neighbours = Neighbours(weights, values=shifted(near_by, (1 + c) * plane), real=near_by, size=terms)
+        gather(neighbours, sums, shifted(sums, plane), cols * LANES)
 
 
 @kernel
-def grey_averages(image: Floats, block: Block, reach: Reach, decay: Decay, scratch: Floats, out: Floats) -> None:
+def averages(image: Floats, block: Block, reach: Reach, decay: Decay, own: float, scratch: Scratch) -> None:
+    """Replace each channel by its weighted mean over the real neighbours and the pixel, which weighs `own`.
+
+    The planes of `image` are the channels, room for twice as many, 1 where a pixel is real, and room for the channels
+    times that and for each one's sum and total. There is a spare row above the margin.
+    """
+    (channels, plane, stride, rows, _), (tall, wide, radius, blend) = block, reach
+    half, real = blend >> 1, shifted(image, 3 * channels * plane)
+    above = radius + half + (tall >> 1) + 1
+    corner = shifted(image, -above * stride - (radius + half + (wide >> 1)) * LANES)
+    changes(corner, block, (rows + 2 * above - 1 - tall) * stride, tall, spread(-OCTAVE * decay.sharpness))
+    for c in range(channels):
+        for x in range(-radius * (stride + LANES), (rows + radius) * stride, LANES):
+            store(real, (1 + c) * plane + x, load(image, c * plane + x) * load(real, x))
+    for total in range(2 * channels):
+        _zero(shifted(real, (1 + channels + total) * plane), rows * stride)
+    for dy in range(radius + 1):
+        first = 1 if dy == 0 else -radius
+        terms = radius + 1 - first
+        if not decay.plain:
+            _zero(scratch.weights, terms * stride)
+            _zero(scratch.recent, terms * blend * stride)
+        # A pair's weight serves both its pixels: the upper takes from the lower, and then the reverse.
+        down = Rows(shifted(scratch.weights, radius * LANES), stride)
+        up = Rows(shifted(scratch.weights, (terms - 1) * stride), LANES - stride)
+        for y in range(-dy - half, rows + half):
+            _weights(image, block, reach, decay, scratch, _Sweep(y, dy, first, terms, y + dy + half))
+            for back in range(2):
+                leftmost = -dy * stride - radius * LANES if back else dy * stride + first * LANES
+                _take(real, block, y - half + back * dy, up if back else down, leftmost, terms)
+    for c in range(channels):
+        values, sums = shifted(image, c * plane), shifted(real, (1 + channels + 2 * c) * plane)
+        for x in range(0, rows * stride, LANES):
+            store(values, x, fma(load(values, x), own, load(sums, x)) / (load(sums, plane + x) + own))
+
+
+@kernel
+def grey_averages(image: Floats, block: Block, reach: Reach, decay: Decay, own: float, scratch: Scratch) -> None:
     """The same, compiled with no loop over channels."""
-    averages(image, Block(1, block.plane, block.stride, block.rows, block.cols), reach, decay, scratch, out)
+    averages(image, Block(1, block.plane, block.stride, block.rows, block.cols), reach, decay, own, scratch)
