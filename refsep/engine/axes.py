@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -46,7 +47,7 @@ class Axes:
     def _length(self, letter: str) -> int:
         return self.array_shape[self.letters.index(letter)] if letter in self.letters else 1
 
-    @property
+    @cached_property
     def planes(self) -> tuple[int, ...]:
         return tuple(n for letter, n in zip(self.letters, self.array_shape, strict=True) if letter not in "YXC")
 
@@ -55,7 +56,7 @@ class Axes:
         """The length of the last axis of planes that has several: along it, they are neighbours."""
         return next((length for length in self.planes[::-1] if length > 1), 1)
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, int, int, int]:
         return math.prod(self.planes), self._length("Y"), self._length("X"), self._length("C")
 

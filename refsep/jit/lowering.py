@@ -126,19 +126,25 @@ def _exp2(builder: Any, x: Any) -> Any:
     return builder.bitcast(builder.add(builder.bitcast(power, _INTS), exponent), _FLOATS)
 
 
+# Read as a float's exponent and mantissa, x = n + f gives 2**n (1 + f), so 2**f - 1 - f must first be added to it.
+# That is nearly b t (t² - c) + 1 with t = f + u, which takes only three operations. b and c make it 0 at both ends.
+_U = 1.650733
+_C = (_U + 1) ** 3 - _U**3
+_UNIT = (vectors.OCTAVE / (_U * (_C - _U**2))) ** (1 / 3)
+"""t is scaled by this, so that its cube holds b."""
+
+
 def _parted(builder: Any, raised: Any) -> Any:
-    raised = _larger(builder, raised, _constant(builder, vectors.RAISED - 60 * vectors.OCTAVE))
-    bits = builder.and_(builder.bitcast(raised, _INTS), builder.bitcast(_word(builder, -1 << 17), _INTS))
-    whole = builder.bitcast(bits, _FLOATS)
-    return cgutils.pack_array(builder, [whole, builder.fsub(raised, whole)])
+    constant = partial(_constant, builder)
+    raised = _larger(builder, raised, constant(vectors.RAISED - 60 * vectors.OCTAVE))
+    # The top bit of the exponent and the low bits of the mantissa are 2 + f / 32.
+    bits = builder.and_(builder.bitcast(raised, _INTS), builder.bitcast(_word(builder, 0x4001FFFF), _INTS))
+    t = _call(builder, "fmuladd", builder.bitcast(bits, _FLOATS), constant(32 * _UNIT), constant((_U - 64) * _UNIT))
+    return cgutils.pack_array(builder, [raised, t])
 
 
-def _quick_exp2(builder: Any, whole: Any, rest: Any) -> Any:
-    constant, octave = partial(_constant, builder), vectors.OCTAVE
-    # A cubic bends the fraction f into 2**f - 1.
-    bent = constant(0.079083 / octave**2)
-    for term in (constant(0.224941 / octave), constant(0.695976), whole):
-        bent = _call(builder, "fmuladd", bent, rest, term)
+def _quick_exp2(builder: Any, raised: Any, t: Any) -> Any:
+    bent = _call(builder, "fmuladd", _call(builder, "fmuladd", t, t, _constant(builder, -_C * _UNIT**2)), t, raised)
     return builder.bitcast(builder.shl(builder.bitcast(bent, _INTS), _INTS([6] * LANES)), _FLOATS)
 
 

@@ -96,12 +96,12 @@ def exp2(x: Vector) -> Vector:
 
 @_operation
 def parted(raised: Vector) -> Any:
-    """`RAISED` + `OCTAVE` * x as its whole octaves and the rest, with x raised to -60 if it is less."""
+    """The first half of `quick_exp2`: its two arguments, from `RAISED` + `OCTAVE` * x."""
 
 
 @_operation
-def quick_exp2(whole: Vector, rest: Vector) -> Vector:
-    """2**x to 2e-4, for x < 1, from what `parted` gives."""
+def quick_exp2(raised: Vector, fraction: Vector) -> Vector:
+    """2**x to 1e-3, for x <= 0. It never falls below 2**-60, and is finite for x < 60."""
 
 
 @_operation
@@ -115,8 +115,8 @@ def rough_rsqrt(x: Vector) -> Vector:
 
 
 OCTAVE = 1 / 16
-RAISED = 4 + 63 * OCTAVE
-"""RAISED + OCTAVE * x has the bits of 2**x's exponent, and then those of x's fraction, six places too low."""
+RAISED = 4 + 64 * OCTAVE
+"""For x from -64 to 0, the mantissa of RAISED + OCTAVE * x holds six bits of x's whole part, and then its fraction."""
 LOG2_OFFSET = -126.94
 """rough_log2(x) = bits(x) / 2**23 + this."""
 RSQRT_BITS = 0x5F376000

@@ -1,6 +1,7 @@
 """The methods, in families that know nothing of each other. `engine.method` gives their contract."""
 
 import importlib
+from functools import cache
 from typing import Any
 
 from refsep.engine.method import Method
@@ -17,5 +18,6 @@ HOMES = {
 """The module that holds each command's `METHOD`. A run imports only its own."""
 
 
+@cache
 def method(command: str) -> Method[Any]:
     return importlib.import_module(f"{__name__}.{HOMES[command]}").METHOD

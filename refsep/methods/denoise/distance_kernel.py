@@ -41,6 +41,7 @@ class Trio(NamedTuple):
     """A row of patches, and the same row at three offsets side by side."""
 
     columns: Floats
+    """Each column's three sums."""
     newest: Floats
     """The patches' last row."""
     offset: int
@@ -76,8 +77,9 @@ def _store_three(out: Floats, step: int, values: Three) -> None:
 
 
 def changes(top: Floats, block: Block, count: int, tall: int, slope: Vector) -> None:
-    """a² - b² = (a - b)(a + b), so one product moves a column's sum down a row. Write those two factors
-    into the planes that follow the channels, for `count` floats from the row `tall` below `top`.
+    """Write the two factors of a² - b² = (a - b)(a + b), with which one product moves a column's sum down a row.
+
+    They go in the planes after the channels, for `count` floats from the row `tall` below `top`.
     """
     for channel in range(block.channels):
         new = shifted(top, channel * block.plane + tall * block.stride)
@@ -120,9 +122,8 @@ def weigh(trio: Trio, block: Block, start: Vector, capped: bool, out: Floats, la
     while x < trio.length:
         prefetch(later, x)
         p, q, r = _slid(trio, x + trio.span, block)
-        _store_three(
-            shifted(out, x), block.stride, (quick_exp2(*begun[0]), quick_exp2(*begun[1]), quick_exp2(*begun[2]))
-        )
+        u, v, w = begun
+        _store_three(shifted(out, x), block.stride, (quick_exp2(*u), quick_exp2(*v), quick_exp2(*w)))
         leaving = _three(shifted(trio.columns, 3 * x))
         a, b, c = a + (p - leaving[0]), b + (q - leaving[1]), c + (r - leaving[2])
         x, begun = x + LANES, _begun(a, b, c, capped)

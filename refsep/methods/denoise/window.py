@@ -12,8 +12,10 @@ from refsep.jit.cpu import LANES
 from refsep.methods.denoise.distance_kernel import Block
 from refsep.methods.denoise.window_kernel import Decay, Reach, Scratch, averages, grey_averages
 from refsep.numerics.affinity import LOG2
-from refsep.threads import count, even_spans, parallel, spans
+from refsep.threads import count, parallel, spans
 
+BLOCK = (256, 128)
+"""The largest. Its rows are short enough to stay in cache."""
 ROUNDING = 1e-4
 """More than a running sum can drift across a block, as a share of the greatest distance between patches."""
 
@@ -47,20 +49,33 @@ def suited(patch: tuple[int, int], window: int, epsilon: float, expected: float)
     return Search(patch, window, epsilon, 2 * expected, 0.5 / (0.3 * window) ** 2, blend, own=0.3)
 
 
+def _decay(search: Search, values: np.ndarray) -> Decay:
+    decay = Decay(1 / (search.epsilon * LOG2), allowance=search.allowance, locality=search.locality / LOG2)
+    if search.allowance or search.locality or search.blend > 1:
+        return decay
+    farthest = float(np.ptp(values)) ** 2 * len(values) * math.prod(search.patch)
+    return decay._replace(plain=int(ROUNDING * farthest < search.epsilon))
+
+
+def _grid(rows: int, cols: int, margin: tuple[int, int]) -> tuple[list[slice], list[slice]]:
+    """The bands and columns of blocks that take the least time, when each lane of each thread takes one in turn."""
+    seats = LANES * count()
+    fewest = [-(-n // max(most, 4 * more)) for n, most, more in zip((rows, cols), BLOCK, margin, strict=True)]
+    down, across = np.ogrid[fewest[0] : fewest[0] + seats, fewest[1] : fewest[1] + seats]
+    turns, tall, wide = -(-down * across // seats), -(-rows // down), -(-cols // across)
+    y, x = np.unravel_index(np.argmin(turns * (tall + margin[0]) * (wide + margin[1] + 4)), turns.shape)
+    return spans(rows, int(tall[y, 0])), spans(cols, int(wide[0, x]))
+
+
 def averaged(tile: Tile, search: Search) -> np.ndarray:
     """Non-local means. The window stops at the image's edge and at no-data."""
     (down, across), channels = search.margin, len(tile.values)
     values, real = tile.trimmed(tile.values, search.margin), tile.trimmed(tile.real(), search.margin)
     out = np.empty((channels, tile.box.rows, tile.box.cols), "f4")
-    # Rows short enough to stay in cache, and blocks enough to fill every lane of every thread.
-    columns = even_spans(out.shape[2], max(128, 4 * across))
-    tallest = min(256, -(-out.shape[1] // -(-LANES * count() // len(columns))))
-    bands = even_spans(out.shape[1], max(tallest, 2 * down + 1))
+    bands, columns = _grid(out.shape[1], out.shape[2], search.margin)
     rows, cols, places = bands[0].stop, columns[0].stop, list(itertools.product(bands, columns))
-    reach = Reach(*search.patch, radius=search.window // 2, blend=search.blend)
-    farthest = float(np.ptp(tile.values)) ** 2 * channels * math.prod(search.patch)
-    plain = not (search.allowance or search.locality or search.blend > 1) and ROUNDING * farthest < search.epsilon
-    decay = Decay(1 / (search.epsilon * LOG2), search.allowance, search.locality / LOG2, plain)
+    reach, decay = Reach(*search.patch, radius=search.window // 2, blend=search.blend), _decay(search, tile.values)
+    kernel = grey_averages if channels == 1 else averages
 
     def work(group: slice) -> None:
         # An odd number of vectors in a row keeps the rows from sharing a few cache sets.
@@ -74,9 +89,7 @@ def averaged(tile: Tile, search: Search) -> np.ndarray:
         block = Block(channels, plane=image[0].size, stride=image[0, 0].size, rows=rows, cols=cols)
         inner, offsets = image[:, 1 + down :, across:], search.window + 2
         scratch = Scratch(*(buffer(n, block.stride) for n in (offsets, offsets, 3, offsets * search.blend)))
-        (grey_averages if channels == 1 else averages)(
-            inner, block, reach, decay, search.own * search.blend**2, scratch
-        )
+        kernel(inner, block, reach, decay, search.own * search.blend**2, scratch)
         for lane, (y, x) in enumerate(places[group]):
             out[:, y, x] = inner[:channels, : y.stop - y.start, : x.stop - x.start, lane]
 

@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import oracles
 import pytest
@@ -8,6 +10,7 @@ from support import box_mask, striped
 import refsep
 from refsep.engine.axes import ArraySource, Axes
 from refsep.engine.tiles import Box, Canvas, Scale
+from refsep.jit.buffers import buffer
 from refsep.methods.denoise import steering, window
 
 
@@ -113,8 +116,37 @@ def test_blended_weights_are_sums_over_the_patches_that_share_a_pixel():
         distances = ((np.array(around) - around[2][2]) ** 2).sum(-1)
         weights = np.exp(-(distances - 0.02).clip(0) / 0.6).sum((2, 3))
         assert got[y, x] == pytest.approx(
-            shares(np.log(weights).ravel(), 12, 9 * 0.2) @ image[y - 2 : y + 3, x - 2 : x + 3].ravel(), abs=1e-5
+            shares(np.log(weights).ravel(), 12, 9 * 0.2) @ image[y - 2 : y + 3, x - 2 : x + 3].ravel(), abs=5e-5
         )
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_many_blocks_give_the_plain_sums_whatever_their_memory_held(monkeypatch, threads):
+    def poisoned(*shape, zeroed=True):
+        made = buffer(*shape)
+        made.base[:] = 0 if zeroed else np.nan
+        return made
+
+    monkeypatch.setattr(window, "buffer", poisoned)
+    unit = oracles.rescaled(striped(75, 333))[..., 0]
+    for radius in (0, 1, 2, 4):
+        padded, real = np.pad(unit, radius + 2, "reflect"), np.pad(np.ones(unit.shape), radius + 2)
+        sums, inner = np.zeros((2, *unit.shape)), np.s_[radius + 2 : -radius - 2, radius + 2 : -radius - 2]
+        for offset in itertools.product(range(-radius, radius + 1), repeat=2):
+            other, counted = (np.roll(each, offset, (0, 1)) for each in (padded, real))
+            weight = np.exp(-15 * ndimage.uniform_filter((padded - other) ** 2, (3, 5)) / 0.3) * counted
+            sums += [(weight * other)[inner], weight[inner]]
+        got = refsep.nlmeans(unit, literal=True, patch=(3, 5), window=2 * radius + 1, epsilon=0.3, threads=threads)
+        np.testing.assert_allclose(got.pattern, sums[0] / sums[1], atol=1e-4)
+
+
+@pytest.mark.parametrize("literal", [False, True])
+@pytest.mark.parametrize("epsilon", [1e-19, 1e-9, 1e-5, np.inf])
+def test_at_any_width_a_mean_lies_among_its_neighbours(epsilon, literal):
+    image = np.kron(np.random.default_rng(0).random((5, 6)), np.ones((16, 16))).astype("f4")
+    got = refsep.nlmeans(image, literal=literal, patch=5, window=9, epsilon=epsilon, sigma=0.01).pattern
+    assert (got >= ndimage.minimum_filter(image, 9) - 1e-5).all()
+    assert (got <= ndimage.maximum_filter(image, 9) + 1e-5).all()
 
 
 def test_a_cube_falls_back_to_isotropic():
