@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from refsep.engine.tiles import Tile
-from refsep.jit.buffers import buffer
+from refsep.jit.buffers import Offsets, Rows, buffer
 from refsep.jit.cpu import LANES
 from refsep.methods.denoise.distance_kernel import Block
 from refsep.methods.denoise.window_kernel import Decay, Reach, Scratch, averages, grey_averages
 from refsep.numerics.affinity import LOG2
+from refsep.numerics.patches import gather
 from refsep.threads import count, parallel, spans
 
 BLOCK = (256, 128)
@@ -57,41 +58,42 @@ def _decay(search: Search, values: np.ndarray) -> Decay:
     return decay._replace(plain=int(ROUNDING * farthest < search.epsilon))
 
 
-def _grid(rows: int, cols: int, margin: tuple[int, int]) -> tuple[list[slice], list[slice]]:
-    """The bands and columns of blocks that take the least time, when each lane of each thread takes one in turn."""
+def _block_shape(rows: int, cols: int, margin: tuple[int, int]) -> tuple[int, int]:
+    """That which takes the least time, when each lane of each thread takes a block in turn."""
     seats = LANES * count()
     fewest = [-(-n // max(most, 4 * more)) for n, most, more in zip((rows, cols), BLOCK, margin, strict=True)]
     down, across = np.ogrid[fewest[0] : fewest[0] + seats, fewest[1] : fewest[1] + seats]
     turns, tall, wide = -(-down * across // seats), -(-rows // down), -(-cols // across)
     y, x = np.unravel_index(np.argmin(turns * (tall + margin[0]) * (wide + margin[1] + 4)), turns.shape)
-    return spans(rows, int(tall[y, 0])), spans(cols, int(wide[0, x]))
+    return int(tall[y, 0]), int(wide[0, x])
 
 
 def averaged(tile: Tile, search: Search) -> np.ndarray:
     """Non-local means. The window stops at the image's edge and at no-data."""
-    (down, across), channels = search.margin, len(tile.values)
-    values, real = tile.trimmed(tile.values, search.margin), tile.trimmed(tile.real(), search.margin)
-    out = np.empty((channels, tile.box.rows, tile.box.cols), "f4")
-    bands, columns = _grid(out.shape[1], out.shape[2], search.margin)
-    rows, cols, places = bands[0].stop, columns[0].stop, list(itertools.product(bands, columns))
+    (down, across), channels, width = search.margin, len(tile.values), tile.values.shape[2]
+    out, real = np.empty((channels, tile.box.rows, tile.box.cols), "f4"), tile.real().astype("f4")
+    rows, cols = _block_shape(tile.box.rows, tile.box.cols, search.margin)
+    places = list(itertools.product(spans(tile.box.rows, rows), spans(tile.box.cols, cols)))
+    # The spare rows and columns repeat the last. An odd number in a row keeps the rows from sharing a few cache sets.
+    y = np.arange(-down - 1, rows + down + 1).clip(-down, rows + down - 1) + tile.margin[0]
+    x = (np.arange(cols + 2 * across + 3 | 1) - across).clip(None, cols + across - 1) + tile.margin[1]
+    pixels, shape = Offsets.of(y[:, None] * width + x), (len(y), len(x), LANES)
+    block = Block(channels, plane=math.prod(shape), stride=len(x) * LANES, rows=rows, cols=cols)
     reach, decay = Reach(*search.patch, radius=search.window // 2, blend=search.blend), _decay(search, tile.values)
-    kernel = grey_averages if channels == 1 else averages
+    kernel, offsets = grey_averages if channels == 1 else averages, search.window + 2
 
     def work(group: slice) -> None:
-        # An odd number of vectors in a row keeps the rows from sharing a few cache sets.
-        image = buffer(6 * channels + 1, rows + 2 * down + 2, cols + 2 * across + 3 | 1, LANES, zeroed=False)
-        image[:channels], image[3 * channels] = 0, 1
-        for lane, (y, x) in enumerate(places[group]):
-            region = np.s_[..., y.start : y.stop + 2 * down, x.start : x.stop + 2 * across]
-            filled = image[:, 1 : 1 + len(real[region]), : real[region].shape[1], lane]
-            filled[:channels] = values[region]
-            np.copyto(filled[3 * channels], 0, where=~real[region])
-        block = Block(channels, plane=image[0].size, stride=image[0, 0].size, rows=rows, cols=cols)
-        inner, offsets = image[:, 1 + down :, across:], search.window + 2
+        # A short block at the tile's end begins earlier.
+        corners = [(y.stop - rows, x.stop - cols) for y, x in places[group]]
+        lanes = Offsets.of(np.resize([top * width + left for top, left in corners], LANES))
+        image = buffer(6 * channels + 1, *shape, zeroed=False)
+        for source, plane in zip((*tile.values, real), (*image[:channels], image[3 * channels]), strict=True):
+            gather(source, lanes, pixels, Rows(plane, LANES))
+        inner = image[:, 1 + down :, across:]
         scratch = Scratch(*(buffer(n, block.stride) for n in (offsets, offsets, 3, offsets * search.blend)))
         kernel(inner, block, reach, decay, search.own * search.blend**2, scratch)
         for lane, (y, x) in enumerate(places[group]):
-            out[:, y, x] = inner[:channels, : y.stop - y.start, : x.stop - x.start, lane]
+            out[:, y, x] = inner[:channels, rows - (y.stop - y.start) : rows, cols - (x.stop - x.start) : cols, lane]
 
     parallel(work, spans(len(places), LANES), 1)
     return out
