@@ -186,7 +186,7 @@ class Canvas:
                 unit = self._filled(region, max(margin) or math.inf)
             missing = mirrored(holes, np.empty((self.channels, len(y), len(x)), bool))
             known = np.asarray(~missing.all(0))
-        values = mirrored(unit, buffer(self.channels, len(y), len(x)))
+        values = mirrored(unit, buffer(self.channels, len(y), len(x), zeroed=False))
         known = None if known is None or known.all() else known
         return Tile(values, known, box, margin, self.shape, missing, -self.scale.low / self.scale.span)
 

@@ -43,15 +43,16 @@ def round_up(count: int, step: int = CHUNK) -> int:
 
 
 def buffer(*shape: int, zeroed: bool = True) -> np.ndarray:
-    """Float32 that starts on a cache line, with room past its end for a kernel's last runs."""
+    """Float32 that starts on a cache line, with zeros past its end for a kernel's last runs."""
     size = math.prod(shape)
     raw = (np.zeros if zeroed else np.empty)(size + 16 + 4 * CHUNK, np.float32)
     start = -raw.ctypes.data % 64 // 4
+    raw[start + size :] = 0
     return raw[start : start + size].reshape(shape)
 
 
 def buffered(values: np.ndarray) -> np.ndarray:
     """A copy of `values` in a `buffer`."""
-    copy = buffer(*values.shape)
+    copy = buffer(*values.shape, zeroed=False)
     copy[...] = values
     return copy

@@ -135,7 +135,10 @@ def _together(bands: tuple[Band, ...], columns: np.ndarray, pixels: np.ndarray) 
 
 def by_groups(tile: Tile, groups: list[tuple[Bands, Callable[[Tile], np.ndarray]]]) -> np.ndarray:
     """Each group's box under its own filter. A band in no group stays as it is."""
+    results = [bands.restored(denoised(bands.evened(tile))) for bands, denoised in groups]
+    if len(results[0]) == len(tile.values):
+        return results[0].astype("f4", copy=False)
     out = tile.trimmed(tile.values).copy()
-    for bands, denoised in groups:
-        out[bands.channels] = bands.restored(denoised(bands.evened(tile)))
+    for (bands, _), result in zip(groups, results, strict=True):
+        out[bands.channels] = result
     return out
