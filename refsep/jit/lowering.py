@@ -165,6 +165,11 @@ def _summed(builder: Any, x: Any) -> Any:
     return builder.extract_element(x, ir.IntType(32)(0))
 
 
+def _any_positive(builder: Any, x: Any) -> Any:
+    bits = builder.bitcast(builder.fcmp_ordered(">", x, _FLOATS(None)), ir.IntType(LANES))
+    return builder.zext(builder.icmp_unsigned("!=", bits, bits.type(0)), ir.IntType(64))
+
+
 def _if_positive(builder: Any, a: Any, b: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", a, _FLOATS(None)), b, _FLOATS(None))
 
@@ -198,6 +203,7 @@ def register() -> None:
     _declare(vectors.prefetch, lambda pointer, index: types.none, _prefetch)
     _declare(vectors.shifted, lambda pointer, index: pointer, lambda c, builder, s, v: builder.gep(v[0], [v[1]]))
     _declare(vectors.parted, lambda x: types.UniTuple(_vector, 2), _lanewise(_parted))
+    _declare(vectors.any_positive, lambda x: types.int64, _lanewise(_any_positive))
     _declare(vectors.summed, lambda x: types.float32, _lanewise(_summed))
     for operation, emit in _LANEWISE.items():
         _declare(operation, lambda *kinds: _vector, _lanewise(emit))

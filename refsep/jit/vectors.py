@@ -65,6 +65,11 @@ def summed(x: Vector) -> Scalar:
 
 
 @_operation
+def any_positive(x: Vector) -> Scalar:
+    """1 if any lane is above 0, and 0 otherwise."""
+
+
+@_operation
 def fma(a: Vector, b: Vector, c: Vector) -> Vector:
     """a * b + c."""
 

@@ -13,6 +13,7 @@ from refsep.jit.vectors import (
     Floats,
     Ints,
     Vector,
+    any_positive,
     fma,
     larger,
     load,
@@ -57,6 +58,8 @@ class Scratch(NamedTuple):
     features: Floats
     spectra: Floats
     """[channel][P, Q, R][bin][2]"""
+    awake: Ints
+    """The list of a layer's inputs that are not 0."""
 
     @classmethod
     def of(cls, windows: Windows) -> "Scratch":
@@ -64,7 +67,8 @@ class Scratch(NamedTuple):
         bins, layer = (n // 2 + 1) * n, BINS * HIDDEN
         sizes = (POOLED, HIDDEN, layer, layer, BINS * GAINS, 2 * n, *[bins * FEATURES] * 2, 6 * windows.channels * bins)
         whole = buffer(sum(sizes), LANES)
-        return cls(*(whole[end - size : end] for size, end in zip(sizes, accumulate(sizes), strict=True)))
+        parts = (whole[end - size : end] for size, end in zip(sizes, accumulate(sizes), strict=True))
+        return cls._make((*parts, np.zeros(HIDDEN, "i4")))
 
 
 def corrections(windows: Windows, stage: Stage) -> np.ndarray:
@@ -123,33 +127,45 @@ def network(stage: Stage, start: int, scratch: Scratch) -> None:
             shared, weights = _load_six(shifted(scratch.shared, o * LANES)), shifted(stage.first, POOLED * HIDDEN + o)
             pair = _plus(shared, shifted(bias, o)), _plus(shared, shifted(bias, HIDDEN + o))
             dense(x, FEATURES, Rows(weights, HIDDEN), pair, shifted(first, (row * HIDDEN + o) * LANES), 0.0)
-    _layer(first, stage.second, HIDDEN, second, 0.0)
-    _layer(second, stage.third, GAINS, gains, -1e30)
+    _layer(first, stage.second, HIDDEN, second, 0.0, scratch.awake)
+    _layer(second, stage.third, GAINS, gains, -1e30, scratch.awake)
     for j in range(0, BINS * GAINS * LANES, LANES):
         y = load(gains, j)
         store(gains, j, y * rough_rsqrt(fma(y * y, 0.25, 1.0)))
 
 
-def _layer(x: Floats, weights: Floats, outputs: int, out: Floats, low: float) -> None:
+def _layer(inputs: Floats, weights: Floats, outputs: int, out: Floats, low: float, awake: Ints) -> None:
+    """Two bins at a time. Nearly half of the inputs are 0 in every lane of both, and those are skipped."""
     for row in range(0, BINS, 2):
+        x, count = shifted(inputs, row * HIDDEN * LANES), 0
+        for i in range(HIDDEN):
+            awake[count] = i
+            count += any_positive(larger(load(x, i * LANES), load(x, (HIDDEN + i) * LANES)))
         for o in range(0, outputs, 6):
             b, target = shifted(weights, HIDDEN * outputs + o), shifted(out, (row * outputs + o) * LANES)
             bias = spread(b[0]), spread(b[1]), spread(b[2]), spread(b[3]), spread(b[4]), spread(b[5])
-            dense(
-                shifted(x, row * HIDDEN * LANES), HIDDEN, Rows(shifted(weights, o), outputs), (bias, bias), target, low
-            )
+            sums = bias, bias
+            for k in range(count):
+                sums = _term(sums, x, HIDDEN, Rows(shifted(weights, o), outputs), awake[k] + 0)
+            _store_six(target, low, sums[0])
+            _store_six(shifted(target, outputs * LANES), low, sums[1])
 
 
 def dense(x: Floats, inputs: int, weights: Rows, before: tuple[Six, Six], out: Floats, low: float) -> None:
     """max(before + x @ weights, low), for two rows of vectors and six outputs. `out` is as wide as the weights."""
-    (a0, a1, a2, a3, a4, a5), (b0, b1, b2, b3, b4, b5) = before
     for i in range(inputs):
-        u, v, w = load(x, i * LANES), load(x, (inputs + i) * LANES), shifted(weights.start, i * weights.stride)
-        a0, b0, a1, b1 = fma(u, w[0], a0), fma(v, w[0], b0), fma(u, w[1], a1), fma(v, w[1], b1)
-        a2, b2, a3, b3 = fma(u, w[2], a2), fma(v, w[2], b2), fma(u, w[3], a3), fma(v, w[3], b3)
-        a4, b4, a5, b5 = fma(u, w[4], a4), fma(v, w[4], b4), fma(u, w[5], a5), fma(v, w[5], b5)
-    _store_six(out, low, (a0, a1, a2, a3, a4, a5))
-    _store_six(shifted(out, weights.stride * LANES), low, (b0, b1, b2, b3, b4, b5))
+        before = _term(before, x, inputs, weights, i)
+    _store_six(out, low, before[0])
+    _store_six(shifted(out, weights.stride * LANES), low, before[1])
+
+
+def _term(sums: tuple[Six, Six], x: Floats, inputs: int, weights: Rows, i: int) -> tuple[Six, Six]:
+    (a0, a1, a2, a3, a4, a5), (b0, b1, b2, b3, b4, b5) = sums
+    u, v, w = load(x, i * LANES), load(x, (inputs + i) * LANES), shifted(weights.start, i * weights.stride)
+    a0, b0, a1, b1 = fma(u, w[0], a0), fma(v, w[0], b0), fma(u, w[1], a1), fma(v, w[1], b1)
+    a2, b2, a3, b3 = fma(u, w[2], a2), fma(v, w[2], b2), fma(u, w[3], a3), fma(v, w[3], b3)
+    a4, b4, a5, b5 = fma(u, w[4], a4), fma(v, w[4], b4), fma(u, w[5], a5), fma(v, w[5], b5)
+    return (a0, a1, a2, a3, a4, a5), (b0, b1, b2, b3, b4, b5)
 
 
 def _load_six(at: Floats) -> Six:
@@ -165,6 +181,18 @@ def _load_six(at: Floats) -> Six:
 
 def _plus(x: Six, b: Floats) -> Six:
     return x[0] + b[0], x[1] + b[1], x[2] + b[2], x[3] + b[3], x[4] + b[4], x[5] + b[5]
+
+
+def _added(sums: Six, x: Six, factor: float) -> Six:
+    a, b, c, d, e, f = sums
+    return (
+        fma(x[0], factor, a),
+        fma(x[1], factor, b),
+        fma(x[2], factor, c),
+        fma(x[3], factor, d),
+        fma(x[4], factor, e),
+        fma(x[5], factor, f),
+    )
 
 
 def _store_six(out: Floats, low: float, values: Six) -> None:
@@ -201,9 +229,6 @@ def _describe(channels: int, bins: int, neighbours: Ints, mark: Spectrum, scratc
     _smooth(features, shifted(energies, NEAR), 3, shifted(neighbours, 2 * bins), bins)
     _smooth(shifted(energies, NEAR), features, 2, shifted(neighbours, 4 * bins), bins)
     _smooth(features, shifted(energies, FAR), 2, shifted(neighbours, 6 * bins), bins)
-    for j in range(2 * FEATURES):
-        store(pooled, j * LANES, 0.0)
-    even = spread(1 / bins)
     for b in range(bins):
         e, f, level = shifted(energies, b * WIDE), shifted(features, b * WIDE), spread(mark.density[b] * -0.125)
         for j in (PP, RR, QQ, NEAR, NEAR + RR, FAR, FAR + RR):
@@ -215,6 +240,10 @@ def _describe(channels: int, bins: int, neighbours: Ints, mark: Spectrum, scratc
         store(f, NEAR + PR, load(e, NEAR + PR) * rough_rsqrt(load(e, NEAR)) * rough_rsqrt(load(e, NEAR + RR)))
         whole = fma(load(e, NEAR + PR), CROSS, load(e, NEAR) + load(e, NEAR + RR))
         store(f, TOTAL, fma(rough_log2(whole), 0.125, level))
-        for j in range(0, WIDE, LANES):
-            store(pooled, j, fma(load(f, j), mark.share[b], load(pooled, j)))
-            store(pooled, WIDE + j, fma(load(f, j), even, load(pooled, WIDE + j)))
+    for j in range(0, WIDE, 6 * LANES):
+        marked = plain = spread(0.0), spread(0.0), spread(0.0), spread(0.0), spread(0.0), spread(0.0)
+        for b in range(bins):
+            six = _load_six(shifted(features, b * WIDE + j))
+            marked, plain = _added(marked, six, mark.share[b]), _added(plain, six, 1 / bins)
+        _store_six(shifted(pooled, j), -1e38, marked)
+        _store_six(shifted(pooled, WIDE + j), -1e38, plain)

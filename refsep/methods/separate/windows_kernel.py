@@ -8,8 +8,9 @@ of `PAIR`s.
 from typing import NamedTuple
 
 from refsep.jit.cpu import LANES
-from refsep.jit.vectors import PAIR, Floats, Ints, fma, load, shifted, store
+from refsep.jit.vectors import PAIR, Floats, Ints, fma, load, shifted, spread, store
 from refsep.numerics.fourier_kernel import Transform, backward, forward
+from refsep.numerics.products_kernel import store_pair
 
 
 class Grid(NamedTuple):
@@ -37,8 +38,10 @@ class Windows(NamedTuple):
     """[4][bin][2]: each bin's two neighbours across and down, one bin away and then two. The half plane is mirrored."""
 
 
-def _place(y: int, x: int, half: int, grid: Grid) -> int:
-    return ((y & (half - 1)) * half + (x & (half - 1))) * grid.pitch + (y >= half) * grid.across + (x >= half)
+def _column(image: Floats, x: int, lower: int, grid: Grid) -> Floats:
+    """The top of a column's upper or `lower` half."""
+    half = grid.fourier.n >> 1
+    return shifted(image, (x & (half - 1)) * grid.pitch + lower * grid.across + (x >= half))
 
 
 def analyse(image: Floats, grid: Grid, line: Floats, out: Floats) -> None:
@@ -46,20 +49,20 @@ def analyse(image: Floats, grid: Grid, line: Floats, out: Floats) -> None:
     n, order, pitch, taper = grid.fourier.n, grid.fourier.order, grid.pitch, grid.taper
     half = n >> 1
     for x in range(0, n, 2):
-        for y in range(n):
-            at = _place(y, x, half, grid)
-            store(line, order[y] * PAIR, load(image, at) * taper[y])
-            store(line, order[y] * PAIR + LANES, load(image, at + pitch) * taper[y])
+        for lower in range(2):
+            at = _column(image, x, lower, grid)
+            for y in range(lower * half, (lower + 1) * half):
+                target, weight = shifted(line, order[y] * PAIR), taper[y]
+                store_pair(target, 0, load(at, 0) * weight, load(at, pitch) * weight)
+                at = shifted(at, half * pitch)
         backward(line, grid.fourier)
-        left, right = taper[x] / n, taper[x + 1] / n
+        left, right = spread(taper[x] / n), spread(taper[x + 1] / n)
+        first, second = shifted(out, order[x] * PAIR), shifted(out, order[x + 1] * PAIR)
         for k in range(half + 1):
             here, there = shifted(line, k * PAIR), shifted(line, ((n - k) & (n - 1)) * PAIR)
             a, b, c, d = load(here, 0), load(here, LANES), load(there, 0), load(there, LANES)
-            first, second = (shifted(out, (k * n + order[x]) * PAIR), shifted(out, (k * n + order[x + 1]) * PAIR))
-            store(first, 0, (a + c) * left)
-            store(first, LANES, (b - d) * left)
-            store(second, 0, (b + d) * right)
-            store(second, LANES, (c - a) * right)
+            store_pair(first, k * n * PAIR, (a + c) * left, (b - d) * left)
+            store_pair(second, k * n * PAIR, (b + d) * right, (c - a) * right)
     for k in range(half + 1):
         backward(shifted(out, k * n * PAIR), grid.fourier)
 
@@ -71,22 +74,20 @@ def synthesise(spectrum: Floats, grid: Grid, line: Floats, image: Floats) -> Non
     for k in range(half + 1):
         forward(shifted(spectrum, k * n * PAIR), grid.fourier)
     for x in range(0, n, 2):
-        left, right = taper[x] / (2 * n), taper[x + 1] / (2 * n)
-        for k in range(half + 1):
-            first, second = (
-                shifted(spectrum, (k * n + order[x]) * PAIR),
-                shifted(spectrum, (k * n + order[x + 1]) * PAIR),
-            )
-            paired = 0 < k < half
-            a, b = load(first, 0) * left, load(first, LANES) * (left * paired)
-            c, d = load(second, 0) * right, load(second, LANES) * (right * paired)
-            here, there = shifted(line, k * PAIR), shifted(line, ((n - k) & (n - 1)) * PAIR)
-            store(there, 0, a + d)
-            store(there, LANES, c - b)
-            store(here, 0, a - d)
-            store(here, LANES, c + b)
+        left, right = spread(taper[x] / (2 * n)), spread(taper[x + 1] / (2 * n))
+        first, second = shifted(spectrum, order[x] * PAIR), shifted(spectrum, order[x + 1] * PAIR)
+        for k in (0, half):
+            store_pair(line, k * PAIR, load(first, k * n * PAIR) * left, load(second, k * n * PAIR) * right)
+        for k in range(1, half):
+            a, b = load(first, k * n * PAIR) * left, load(first, k * n * PAIR + LANES) * left
+            c, d = load(second, k * n * PAIR) * right, load(second, k * n * PAIR + LANES) * right
+            store_pair(line, (n - k) * PAIR, a + d, c - b)
+            store_pair(line, k * PAIR, a - d, c + b)
         forward(line, grid.fourier)
-        for y in range(n):
-            at = _place(y, x, half, grid)
-            store(image, at, fma(load(line, order[y] * PAIR), taper[y], load(image, at)))
-            store(image, at + pitch, fma(load(line, order[y] * PAIR + LANES), taper[y], load(image, at + pitch)))
+        for lower in range(2):
+            at = _column(image, x, lower, grid)
+            for y in range(lower * half, (lower + 1) * half):
+                source, weight = shifted(line, order[y] * PAIR), taper[y]
+                store(at, 0, fma(load(source, 0), weight, load(at, 0)))
+                store(at, pitch, fma(load(source, LANES), weight, load(at, pitch)))
+                at = shifted(at, half * pitch)
