@@ -74,7 +74,7 @@ def averaged(tile: Tile, search: Search) -> np.ndarray:
     out, real = np.empty((channels, tile.box.rows, tile.box.cols), "f4"), tile.real().astype("f4")
     rows, cols = _block_shape(tile.box.rows, tile.box.cols, search.margin)
     places = list(itertools.product(spans(tile.box.rows, rows), spans(tile.box.cols, cols)))
-    # The spare rows and columns repeat the last. An odd number in a row keeps the rows from sharing a few cache sets.
+    # Spare rows and columns repeat the last. An odd number in a row keeps the rows from sharing a few cache sets.
     y = np.arange(-down - 1, rows + down + 1).clip(-down, rows + down - 1) + tile.margin[0]
     x = (np.arange(cols + 2 * across + 3 | 1) - across).clip(None, cols + across - 1) + tile.margin[1]
     pixels, shape = Offsets.of(y[:, None] * width + x), (len(y), len(x), LANES)

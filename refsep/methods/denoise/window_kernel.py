@@ -10,7 +10,7 @@ from refsep.jit.calling import kernel
 from refsep.jit.cpu import LANES
 from refsep.jit.vectors import OCTAVE, RAISED, Floats, Vector, exp2, fma, load, shifted, spread, store
 from refsep.methods.denoise.distance_kernel import Block, Trio, begin, changes, weigh
-from refsep.methods.denoise.gather_kernel import Neighbours, gather
+from refsep.methods.denoise.neighbours_kernel import Neighbours, add_neighbours
 
 
 class Reach(NamedTuple):
@@ -84,9 +84,8 @@ def _weights(image: Floats, block: Block, reach: Reach, decay: Decay, scratch: S
         left = -min(max(dx + 2, 0), radius) * LANES
         length = (block.cols + max(-dx, 0) + 2 * half) * LANES - left
         newest = shifted(image, (y + (tall >> 1)) * stride + left - (half + (wide >> 1)) * LANES)
-        trio = Trio(
-            shifted(scratch.columns, term * stride), newest, dy * stride + dx * LANES, tall, wide * LANES, length
-        )
+        columns = shifted(scratch.columns, term * stride)
+        trio = Trio(columns, newest, offset=dy * stride + dx * LANES, tall=tall, span=wide * LANES, length=length)
         weights = shifted(scratch.weights, term * stride + radius * LANES + left)
         if not done:
             begin(trio, block, slope)
@@ -109,7 +108,7 @@ def _take(real: Floats, block: Block, row: int, weights: Rows, leftmost: int, te
     for c in range(channels if 0 <= row < rows else 0):
         sums = shifted(real, (1 + channels + 2 * c) * plane + row * stride)
         neighbours = Neighbours(weights, values=shifted(near_by, (1 + c) * plane), real=near_by, size=terms)
-        gather(neighbours, sums, shifted(sums, plane), cols * LANES)
+        add_neighbours(neighbours, sums, shifted(sums, plane), cols * LANES)
 
 
 @kernel

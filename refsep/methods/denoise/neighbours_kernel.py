@@ -49,21 +49,18 @@ def _store(sums: Floats, totals: Floats, x: int, own: Sum) -> None:
     store(totals, x, own[1])
 
 
-def gather(row: Neighbours, sums: Floats, totals: Floats, count: int) -> None:
+def add_neighbours(row: Neighbours, sums: Floats, totals: Floats, count: int) -> None:
     """Add the neighbours to each pixel's sum and total, four pixels at a time."""
     for x in range(0, count, 4 * LANES):
-        here = Neighbours(
-            Rows(shifted(row.weights.start, x), row.weights.stride),
-            shifted(row.values, x),
-            shifted(row.real, x),
-            row.size,
-        )
+        weights = Rows(shifted(row.weights.start, x), row.weights.stride)
+        here = Neighbours(weights, shifted(row.values, x), shifted(row.real, x), row.size)
         run = (
             _loaded(sums, totals, x),
             _loaded(sums, totals, x + LANES),
             _loaded(sums, totals, x + 2 * LANES),
             _loaded(sums, totals, x + 3 * LANES),
         )
+        # The first three columns, and the three past the first pixel's window, serve only some of the four.
         for column in range(3):
             run = _taken(run, here, column, column + 1 - row.size, column)
         for column in range(3, row.size):
