@@ -156,7 +156,7 @@ def from_the_shell(folder: Path) -> Iterator[list[str]]:
 def shares_of_peak() -> Iterator[list[str]]:
     """Operations are counted for the main loop alone, and timed over the whole call on one thread."""
     operations = {
-        "nlmeans, literal, 7 and 21": 220 * 31,
+        "nlmeans, literal, 7 and 21": 220 * 23,
         "nlf, the same with no threshold": 400 * (2 * (10 + 25 / 20) + 17),
         "pnlf, 31x61, K 25, 8 components": 113 * 48 * (128 * 128 * 6 + (128 + 64) * 4.25 * 128 * 7) / 512**2,
         "separate": sum(2 * 984 * (2 + 4 / step.size) for step in schedule.STEPS),
