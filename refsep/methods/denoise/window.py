@@ -84,8 +84,7 @@ def averaged(tile: Tile, search: Search) -> np.ndarray:
 
     def work(group: slice) -> None:
         # A short block at the tile's end begins earlier.
-        corners = [(y.stop - rows, x.stop - cols) for y, x in places[group]]
-        lanes = Offsets.of(np.resize([top * width + left for top, left in corners], LANES))
+        lanes = Offsets.of(np.resize([(y.stop - rows) * width + x.stop - cols for y, x in places[group]], LANES))
         image = buffer(6 * channels + 1, *shape, zeroed=False)
         for source, plane in zip((*tile.values, real), (*image[:channels], image[3 * channels]), strict=True):
             gather(source, lanes, pixels, Rows(plane, LANES))

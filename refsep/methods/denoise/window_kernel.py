@@ -53,9 +53,6 @@ class _Sweep(NamedTuple):
     dy: int
     first: int
     """The leftmost offset. On the pixel's own row, only those to its right are weighed."""
-    terms: int
-    done: int
-    """The rows of patches that came before."""
 
 
 def _blend(line: Floats, count: int, side: int, fade: Vector, totals: Floats, oldest: Floats) -> None:
@@ -77,8 +74,9 @@ def _zero(rows: Floats, count: int) -> None:
 
 def _weights(image: Floats, block: Block, reach: Reach, decay: Decay, scratch: Scratch, sweep: _Sweep) -> None:
     """For one row of patches, a row of weights for each offset. Each reaches as far as either pixel of a pair."""
-    (tall, wide, radius, blend), (y, dy, first, terms, done), stride = reach, sweep, block.stride
+    (tall, wide, radius, blend), (y, dy, first), stride = reach, sweep, block.stride
     half, slope = blend >> 1, spread(-OCTAVE * decay.sharpness)
+    terms, done = radius + 1 - first, y + dy + half
     for term in range(0, terms, 3):
         dx = first + term
         left = -min(max(dx + 2, 0), radius) * LANES
@@ -138,7 +136,7 @@ def averages(image: Floats, block: Block, reach: Reach, decay: Decay, own: float
         down = Rows(shifted(scratch.weights, radius * LANES), stride)
         up = Rows(shifted(scratch.weights, (terms - 1) * stride), LANES - stride)
         for y in range(-dy - half, rows + half):
-            _weights(image, block, reach, decay, scratch, _Sweep(y, dy, first, terms, y + dy + half))
+            _weights(image, block, reach, decay, scratch, _Sweep(y, dy, first))
             for back in range(2):
                 leftmost = -dy * stride - radius * LANES if back else dy * stride + first * LANES
                 _take(real, block, y - half + back * dy, up if back else down, leftmost, terms)
