@@ -19,24 +19,30 @@ _INTS = ir.VectorType(ir.IntType(32), LANES)
 
 
 class _VectorType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="vector")
+    def __init__(self, element: Any) -> None:
+        self.element = element
+        super().__init__(name=f"vector of {element}")
 
 
-_vector = _VectorType()
+_vector = _VectorType(types.float32)
 
 
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _FLOATS)
+        super().__init__(manager, kind, ir.VectorType(manager.lookup(kind.element).get_value_type(), LANES))
 
 
-def _spread(context: Any, builder: Any, value: Any, kind: Any) -> Any:
-    return value if kind == _vector else _splat(builder, context.cast(builder, value, kind, types.float32))
+def _among(*kinds: Any) -> Any:
+    """The type of the first vector, if there is one."""
+    return next((kind for kind in kinds if isinstance(kind, _VectorType)), None)
+
+
+def _spread(context: Any, builder: Any, value: Any, kind: Any, element: Any) -> Any:
+    return value if _among(kind) else _splat(builder, context.cast(builder, value, kind, element))
 
 
 def _splat(builder: Any, value: Any) -> Any:
-    one = builder.insert_element(_FLOATS(None), value, ir.IntType(32)(0))
+    one = builder.insert_element(ir.VectorType(value.type, LANES)(None), value, ir.IntType(32)(0))
     return builder.shuffle_vector(one, one, _INTS(None))
 
 
@@ -56,23 +62,24 @@ def _declare(operation: Callable[..., Any], result: Callable[..., Any], lower: C
 
 def _lanewise(emit: Callable[..., Any]) -> Callable[..., Any]:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pairs = zip(values, signature.args, strict=True)
-        return emit(builder, *(_spread(context, builder, value, kind) for value, kind in pairs))
+        pairs, element = zip(values, signature.args, strict=True), (_among(*signature.args) or _vector).element
+        return emit(builder, *(_spread(context, builder, value, kind, element) for value, kind in pairs))
 
     return lower
 
 
-def _address(builder: Any, pointer: Any, index: Any) -> Any:
-    return builder.bitcast(builder.gep(pointer, [index]), _FLOATS.as_pointer())
+def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    vector = context.get_value_type(_VectorType(signature.args[0].dtype))
+    return builder.bitcast(builder.gep(values[0], [values[1]]), vector.as_pointer())
 
 
 def _load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    return builder.load(_address(builder, *values), align=4)
+    return builder.load(_address(context, builder, signature, values), align=4)
 
 
 def _store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    value = _spread(context, builder, values[2], signature.args[2])
-    builder.store(value, _address(builder, *values[:2]), align=4)
+    value = _spread(context, builder, values[2], signature.args[2], signature.args[0].dtype)
+    builder.store(value, _address(context, builder, signature, values), align=4)
     return context.get_dummy_value()
 
 
@@ -177,8 +184,8 @@ def _if_positive(builder: Any, a: Any, b: Any) -> Any:
 def _arithmetic(symbols: tuple[Any, Any], instruction: str) -> None:
     lower = _lanewise(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=("contract",)))
     for symbol in symbols:
-        type_callable(symbol)(lambda context: lambda a, b: _vector if _vector in (a, b) else None)
-        for pair in ((_vector, _vector), (_vector, types.Number), (types.Number, _vector)):
+        type_callable(symbol)(lambda context: lambda a, b: _among(a, b))
+        for pair in ((_VectorType, _VectorType), (_VectorType, types.Number), (types.Number, _VectorType)):
             lower_builtin(symbol, *pair)(lower)
 
 
@@ -198,7 +205,7 @@ _LANEWISE: dict[Callable[..., Any], Callable[..., Any]] = {
 
 def register() -> None:
     register_model(_VectorType)(_VectorModel)
-    _declare(vectors.load, lambda pointer, index: _vector, _load)
+    _declare(vectors.load, lambda pointer, index: _VectorType(pointer.dtype), _load)
     _declare(vectors.store, lambda pointer, index, value: types.none, _store)
     _declare(vectors.prefetch, lambda pointer, index: types.none, _prefetch)
     _declare(vectors.shifted, lambda pointer, index: pointer, lambda c, builder, s, v: builder.gep(v[0], [v[1]]))

@@ -14,9 +14,10 @@ from refsep.jit.cpu import LANES
 
 Floats = Annotated[Any, np.dtype("f4")]
 """A float32 array to a kernel's caller, and the address of its first element to the kernel."""
-Ints = Annotated[Any, np.dtype("i4")]
 Doubles = Annotated[Any, np.dtype("f8")]
-"""These two are read and written one element at a time."""
+"""A vector of these has `LANES` too, and takes only `load`, `store` and `+ - * /`."""
+Ints = Annotated[Any, np.dtype("i4")]
+"""These are read and written one at a time."""
 Vector = Any
 Scalar = Any
 

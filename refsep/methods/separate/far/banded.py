@@ -9,9 +9,8 @@ import numpy as np
 
 from refsep.jit.buffers import Offsets
 from refsep.jit.calling import kernel
-from refsep.jit.vectors import Doubles, shifted
-
-RUN = 8
+from refsep.jit.cpu import LANES
+from refsep.jit.vectors import Doubles, load, shifted, store
 
 
 class Factor(NamedTuple):
@@ -24,7 +23,7 @@ class Factor(NamedTuple):
     def of(cls, diagonals: dict[int, np.ndarray]) -> "Factor":
         """Each diagonal is named by its distance from the main one, and has a place for every unknown."""
         size, band = diagonals[0].size, max(diagonals)
-        factor = cls(np.zeros((band + size, band + RUN)), size, band)
+        factor = cls(np.zeros((band + size, band + LANES)), size, band)
         given = np.array([diagonal.ravel() for diagonal in diagonals.values()], "f8")
         _factorise(given, Offsets.of(np.array([*diagonals])), factor, np.zeros(band + 1))
         return factor
@@ -37,27 +36,24 @@ class Factor(NamedTuple):
 
 @kernel
 def _factorise(diagonals: Doubles, distances: Offsets, factor: Factor, scales: Doubles) -> None:
-    band, width = factor.band, factor.band + RUN
+    band, width = factor.band, factor.band + LANES
     for k in range(factor.size):
         row = shifted(factor.rows, (band + k) * width)
         for j in range(distances.size):
             row[distances.at[j]] = diagonals[j * factor.size + k]
         for i in range(1, band + 1):
             scales[i] = row[i - i * width] * row[-i * width]
-        for j in range(0, band + 1, RUN):
-            at = shifted(row, j)
-            a, b, c, d, e, f, g, h = at[0], at[1], at[2], at[3], at[4], at[5], at[6], at[7]
-            for i in range(1, band + 1 - j):
-                p, s = shifted(at, i - i * width), scales[i]
-                a, b, c, d = a - s * p[0], b - s * p[1], c - s * p[2], d - s * p[3]
-                e, f, g, h = e - s * p[4], f - s * p[5], g - s * p[6], h - s * p[7]
-            at[0], at[1], at[2], at[3], at[4], at[5], at[6], at[7] = a, b, c, d, e, f, g, h
+        for j in range(0, band + 1, LANES):
+            total = load(row, j)
+            for i in range(band - j, 0, -1):
+                total = total - load(row, j + i - i * width) * scales[i]
+            store(row, j, total)
         row[0] = 1 / row[0]
 
 
 @kernel
 def _substitute(factor: Factor, values: Doubles) -> None:
-    band, width = factor.band, factor.band + RUN
+    band, width = factor.band, factor.band + LANES
     for k in range(factor.size):
         row, own = shifted(factor.rows, (band + k) * width), shifted(values, k)
         scale = own[0] * row[0]
