@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
-from refsep.numerics.filters import blur, box_sums, reach
+from refsep.numerics.filters import STRETCH, blur, box_sums, correlate, padded, reach
 
 
 @given(st.integers(1, 9), st.integers(1, 9), st.integers(0, 70), st.integers(0, 70))
@@ -12,6 +12,24 @@ def test_box_sums_match_plain_sums(rows, cols, more_rows, more_cols):
     values = np.random.default_rng(0).random((2, rows + more_rows, cols + more_cols))
     want = sliding_window_view(values, (rows, cols), (1, 2)).sum((-1, -2))
     np.testing.assert_allclose(box_sums(values, (rows, cols)), want, rtol=1e-5)
+
+
+@given(st.integers(-80, 80), st.integers(1, 70))
+def test_no_value_is_overwritten_before_the_next_stretch_has_read_it(more, taps):
+    rng = np.random.default_rng(0)
+    values, down, across = rng.random((4, STRETCH + more)), rng.random(2), rng.random(taps)
+    want = np.einsum("yxji,j,i->yx", sliding_window_view(values, (2, taps)), down, across)
+    np.testing.assert_allclose(correlate(values, down, across), want, rtol=1e-5)
+
+
+@given(
+    st.sampled_from(["reflect", "symmetric", "wrap", "constant"]), st.lists(st.integers(0, 9), min_size=4, max_size=4)
+)
+def test_padding_is_numpys(mode, sizes):
+    tall, wide, rows, cols = sizes
+    values = np.random.default_rng(0).random((2, tall + 1, wide + 1), "f4")
+    want = np.pad(values, [(0, 0), (rows, rows), (cols, cols)], mode)
+    np.testing.assert_array_equal(padded(values, rows, cols, mode), want)
 
 
 @given(st.floats(0.3, 6))
