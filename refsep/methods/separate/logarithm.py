@@ -45,5 +45,7 @@ def levelled(logs: np.ndarray, sigma: float) -> np.ndarray:
 def shares(logs: np.ndarray) -> np.ndarray:
     """From (patterns, ...) under the logarithm to each one's share of the value. Together they are below 1."""
     gains = logs / np.float32(LOG_SCALE)
-    total = gains.sum(0).clip(-8, 8)
-    return gains * np.where(abs(total) > 1e-4, -np.expm1(-total) / np.where(abs(total) > 1e-4, gains.sum(0), 1), 1)
+    total = gains.sum(0)
+    total[total == 0] = 1e-20
+    gains *= np.expm1(-total.clip(-8, 8)) / -total
+    return gains

@@ -189,7 +189,7 @@ def _with_waves(start: Taken) -> Taken:
 
 
 def _lines(taken: Taken, course: Course, surface: Surface) -> Layer:
-    return lines.estimated(surface, course, taken.boldest(surface))
+    return lines.estimated(surface, course, taken.boldest(surface), trial=True)
 
 
 def _waves(surface: Surface) -> Layer:

@@ -38,17 +38,20 @@ class Lines:
 def straightened(surface: Surface, grid: Grid) -> np.ndarray:
     """(channels, samples, lines), with NaN for no data."""
     straight = np.full((surface.channels, len(grid.t), len(grid.u)), np.nan, "f4")
-    for (along, across), taken in surface.visit(grid.sampled):
-        straight[:, along, across] = taken
+    for places, taken in surface.visit(grid.sampled):
+        straight[:, *places] = taken
     return straight
 
 
-def estimated(surface: Surface, course: Course, boldest: float) -> Lines:
-    """`boldest` is the largest step from one pixel to the next that a part of a line can be believed to hold."""
+def estimated(surface: Surface, course: Course, boldest: float, trial: bool = False) -> Lines:
+    """`boldest` is the largest step from one pixel to the next that a part of a line can be believed to hold.
+
+    A `trial` repairs nothing, so it looks for no broken lines.
+    """
     straight = straightened(surface, grid := Grid.of(course, surface.box))
     straight += np.random.default_rng(0).standard_normal(straight.shape[1:], "f4") * np.float32(DITHER * boldest)
     profiles = np.array(threads.parallel(lambda channel: _weighed(grid, channel, boldest / course.density), straight))
-    if course.axis is None:
+    if trial or course.axis is None:
         return Lines(grid, profiles, ())
     patterns = (profiles @ grid.hats(grid.t)).swapaxes(1, 2)
     usual = float(np.median(abs(np.diff(profiles, axis=1, append=0))))

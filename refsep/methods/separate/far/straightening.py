@@ -54,15 +54,15 @@ class Grid:
         """For each line, the pixels from one sample to the next."""
         return _step(self.t) * (self.u + 0.5 if self.course.rings else np.ones_like(self.u))
 
-    def sampled(self, patch: Patch) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
+    def sampled(self, patch: Patch) -> tuple[tuple[np.ndarray, np.ndarray | slice], np.ndarray]:
         """The samples that lie in a patch's box, and their (channels, ...) values, NaN for no data."""
         values, missing, box = patch
         if self.course.axis is not None:
             spans = box.slices[:: -1 if self.course.axis else 1]
             along = np.flatnonzero((self.t >= spans[0].start) & (self.t < spans[0].stop))
-            rows, lines = self.t[along].astype(int) - spans[0].start, np.arange(spans[1].start, spans[1].stop)
+            rows, first = self.t[along].astype(int) - spans[0].start, int(self.u[0])
             values, missing = (inner(a).swapaxes(1, 1 + self.course.axis)[:, rows] for a in (values, missing))
-            return (along[:, None], lines - int(self.u[0])), np.where(missing, np.nan, values)
+            return (along, slice(spans[1].start - first, spans[1].stop - first)), np.where(missing, np.nan, values)
         from scipy import ndimage
 
         u = self.course.coordinates(*np.meshgrid(*(np.linspace(s.start, s.stop, 33) for s in box.slices)))[1]
