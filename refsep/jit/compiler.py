@@ -10,15 +10,35 @@ import llvmlite.binding as llvm
 import numba
 from llvmlite import ir
 from numba.core import types
+from numba.core.codegen import JITCPUCodegen
+from numba.core.compiler import Compiler
 from numba.core.datamodel import default_manager
 from numba.extending import overload
 
 from refsep.jit import cpu, lowering, source
 
 _C_LIBRARY = {"memcpy", "memmove", "memset"}
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "forceinline": True}
 
 lowering.register()
+
+
+class _Hasty(JITCPUCodegen):
+    """numba makes machine code of each function that a kernel calls. None of that is run, so it need not be good."""
+
+    def _customize_tm_options(self, options: dict[str, Any]) -> None:
+        super()._customize_tm_options(options)
+        options["opt"] = 0
+
+
+class _Compiler(Compiler):
+    codegen = _Hasty("refsep")
+
+    def compile_extra(self, func: Callable[..., Any]) -> Any:
+        self.state.library = self.codegen.create_library(func.__qualname__)
+        return super().compile_extra(func)
+
+
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "forceinline": True, "pipeline_class": _Compiler}
 
 
 def object_code(kernel: Callable[..., None], symbol: str) -> bytes:
