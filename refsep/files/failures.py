@@ -11,7 +11,7 @@ from refsep.errors import RefsepError
 _LACKING = re.compile(r"unsupported|not (yet )?(supported|implemented)|not a known|not available|requires the", re.I)
 _BROKEN = re.compile(
     r"truncat|corrupt|checksum|\bcrc\b|end of (file|data|stream)|too (short|small)|broken"
-    r"|not enough data|could not read bytes|less than expected",
+    r"|not enough data|could not read bytes|less than expected|requires a buffer",
     re.IGNORECASE,
 )
 

@@ -185,7 +185,8 @@ def test_black_on_white_is_warned_of_and_can_be_inverted(cli):
         ("m.csv", "x,y\n1,2\n", "napari"),
         ("m.csv", NAPARI.replace("9.5", "nine"), "nine"),
         ("m.csv", NAPARI.replace("shape-type", "kind"), "shape-type"),
-        ("m.roi", "text", "damaged"),
+        ("m.roi", "Iout", "damaged"),
+        ("m.roi", "text " * 20, "not an ImageJ ROI"),
     ],
 )
 def test_bad_region_files_are_named(refusal, name, content, word):

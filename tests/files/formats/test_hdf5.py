@@ -19,7 +19,7 @@ PATTERN, RESIDUAL = (f"refsep-out/a.{name}.h5" for name in ("pattern", "residual
         {"dtype": ">u2"},
         {"chunks": (2, 16, 30)},
         {"compression": "lzf", "chunks": (1, 60, 72)},
-        hdf5plugin.Bitshuffle(),
+        dict(hdf5plugin.Bitshuffle()),
     ],
     ids=str,
 )
