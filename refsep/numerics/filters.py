@@ -97,7 +97,12 @@ def cropped(values: np.ndarray, rows: int, cols: int) -> np.ndarray:
     return values[..., rows : values.shape[-2] - rows, cols : values.shape[-1] - cols]
 
 
+def filtered(values: np.ndarray, down: np.ndarray, across: np.ndarray, mode: str) -> np.ndarray:
+    """`correlate` with filters of odd length, keeping the shape; `mode` is NumPy's for padding."""
+    return _in_place(padded(values, len(down) // 2, len(across) // 2, mode), down, across)
+
+
 def blur(values: np.ndarray, sigma: float, mode: str = "reflect") -> np.ndarray:
-    """A Gaussian blur that keeps the shape; `mode` is NumPy's for padding."""
+    """A Gaussian blur that keeps the shape."""
     weights = gaussian(sigma)
-    return _in_place(padded(values, reach(sigma), reach(sigma), mode), weights, weights)
+    return filtered(values, weights, weights, mode)

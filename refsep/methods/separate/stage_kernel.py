@@ -146,6 +146,7 @@ def _layer(inputs: Floats, weights: Floats, outputs: int, out: Floats, low: floa
             bias = spread(b[0]), spread(b[1]), spread(b[2]), spread(b[3]), spread(b[4]), spread(b[5])
             sums = bias, bias
             for k in range(count):
+                # Adding 0 widens the index to the type that `dense` passes, so `_term` is compiled once.
                 sums = _term(sums, x, HIDDEN, Rows(shifted(weights, o), outputs), awake[k] + 0)
             _store_six(target, low, sums[0])
             _store_six(shifted(target, outputs * LANES), low, sums[1])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from refsep.methods.separate.far.votes import Votes
-from refsep.numerics.filters import correlate, gaussian, padded, reach
+from refsep.numerics.filters import filtered, gaussian
 
 OCTAVES = (0.5, 1, 2, 4, 8, 16, 32, 64)
 """The blurs across the lines between which the bands lie."""
@@ -17,7 +17,7 @@ def level(energy: np.ndarray) -> np.ndarray:
 
 def across(values: np.ndarray, sigma: float) -> np.ndarray:
     """(..., lines, blocks), blurred over the lines."""
-    return correlate(padded(values, reach(sigma), 0, "symmetric"), gaussian(sigma), np.ones(1))
+    return filtered(values, gaussian(sigma), np.ones(1), "symmetric")
 
 
 def _beside(values: np.ndarray, axis: int, step: int) -> np.ndarray:
