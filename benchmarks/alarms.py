@@ -1,4 +1,4 @@
-"""The warnings' misses and false alarms, on scenes and backdrops that the classifiers were not fitted on.
+"""The misses and false alarms of `pnlf`'s warnings, on scenes and backdrops that the classifiers were not fitted on.
 
 `python -m benchmarks.alarms`
 """
@@ -33,7 +33,7 @@ class Outcome(NamedTuple):
 def outcome(index: int) -> Outcome:
     made = results.case(stock.VALIDATION, HELD_BACK, index)
     with warnings.catch_warnings(action="ignore"):
-        result = refsep.separate(made.image.astype("f4"), made.mask, threads=1)
+        result = refsep.pnlf(made.image.astype("f4"), made.mask, threads=1)
     tame = made.image.clip(*np.quantile(made.image, [0.01, 0.99]))
     ours, whole = ((part - ndimage.gaussian_filter(part, 3))[made.mask].var() for part in (made.pattern, tame))
     return Outcome(ours / (whole + 1e-30), *made.shares(result.pattern), " ".join(result.warnings))

@@ -17,6 +17,7 @@ Parser = Callable[[Any], Any]
 MAX_PATCH = 1001
 MAX_WINDOW = 501
 MAX_DEPTH = 31
+KINDS = ("columns", "rows", "stripes", "rings", "waves", "screen", "rules", "texture")
 
 
 def number(value: Any) -> float:
@@ -148,6 +149,9 @@ class Settings:
     mixing: str | None = declared(
         Choice("add", "multiply"), "add|multiply", "Whether the pattern adds to the picture or follows its light."
     )
+    kind: str | None = declared(
+        Choice(*KINDS), "KIND", f"What the pattern is: {', '.join(KINDS)}. Only a texture needs a mark."
+    )
     follow: bool = declared(
         switch, "", "Also where the pattern has turned or changed its spacing: rings, perspective.", False
     )
@@ -198,7 +202,7 @@ _FILTER = f"{_KERNEL} delta"
 COMMANDS: dict[str, tuple[str, ...]] = {
     command: (*names.split(), "nodata", "range", "seed")
     for command, names in {
-        "separate": f"strength period mixing follow depth fixed {_GUARDS}",
+        "separate": f"kind strength period mixing follow depth fixed {_GUARDS}",
         "nlf": f"{_FILTER} features {_GUARDS}",
         "pnlf": f"{_FILTER} eta clusters components {_GUARDS}",
         "diffuse": f"{_FILTER} features kernel eigenfunctions min_eigenvalue eta clusters components {_GUARDS}",

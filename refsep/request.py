@@ -144,6 +144,10 @@ class Request:
     def marked(self) -> bool:
         return bool(self.mask or self.box or self.polygon)
 
+    @property
+    def finds_mark(self) -> bool:
+        return self.auto or bool(self.settings.kind and not (self.marked or self.model))
+
     def anchored(self) -> "Request":
         """The same request for a process in another working folder. What was `given` stays as it was typed."""
         paths: dict[str, Any] = {
@@ -191,10 +195,12 @@ def request(command: str, given: Mapping[str, Any]) -> Request:
         raise UsageError("--auto stands in place of a mark or a model: give one or the other")
     if made.model and any(getattr(made, name) for name in KEEP):
         raise UsageError("what must stay is learnt with the mark, and is saved in the model: give it when you mark")
-    if not (made.marked or made.model or made.auto) and command not in ("embed", "nlmeans", "smooth"):
+    if made.finds_mark and made.settings.kind == "texture":
+        raise UsageError("--kind texture needs a mark, to tell it from the picture's own: add --box X,Y,W,H")
+    if not (made.marked or made.model or made.finds_mark) and command not in ("embed", "nlmeans", "smooth"):
         raise UsageError(
             "mark the pattern with --mask FILE, --box X,Y,W,H or --polygon, or give a --model"
-            + (" or --auto" if command == "separate" else "")
+            + (", --kind or --auto" if command == "separate" else "")
             + "; `refsep mark IMAGE` lets you draw it"
         )
     for name, needed in (("invert_mask", "mask"), ("label", "mask"), ("column", "color_by")):

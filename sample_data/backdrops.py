@@ -12,7 +12,7 @@ def field(rng: np.random.Generator, shape: tuple[int, ...], length: float | tupl
     noise = np.fft.rfftn(rng.normal(size=shape))
     smooth = ndimage.fourier_gaussian(noise, length, shape[-1])
     values = np.fft.irfftn(smooth, shape, range(len(shape)))
-    return (values - values.mean()) / values.std()
+    return (values - values.mean()) / (values.std() or 1)
 
 
 def painting(rng: np.random.Generator, side: int) -> np.ndarray:

@@ -13,16 +13,16 @@ FINER = 2
 """Strokes are drawn on a sheet so much larger, to smooth their edges."""
 
 
-def _sheet(side: int, tone: float = 0) -> tuple[Image.Image, ImageDraw.ImageDraw]:
+def blank_sheet(side: int, tone: float = 0) -> tuple[Image.Image, ImageDraw.ImageDraw]:
     sheet = Image.new("L", (FINER * side,) * 2, round(255 * tone))
     return sheet, ImageDraw.Draw(sheet)
 
 
-def _seen(sheet: Image.Image) -> np.ndarray:
+def seen(sheet: Image.Image) -> np.ndarray:
     return np.asarray(sheet.resize((sheet.width // FINER,) * 2, Image.Resampling.LANCZOS)) / 255
 
 
-def _stroke(pen: ImageDraw.ImageDraw, path: np.ndarray, tone: float, width: float) -> None:
+def stroke(pen: ImageDraw.ImageDraw, path: np.ndarray, tone: float, width: float) -> None:
     """The path's points are x + iy."""
     points = FINER * np.ascontiguousarray(path, complex).view(float)
     pen.line(points.tolist(), round(255 * np.clip(tone, 0, 1)), max(1, round(FINER * width)))
@@ -64,39 +64,39 @@ def brushwork(rng: Rng, side: int) -> np.ndarray:
     flow = rng.uniform(0, np.pi) + rng.uniform(0.5, 1.6) * field(rng, beneath.shape, rng.uniform(15, 60))
     width, long, scatter = 0.8 * 4 ** rng.random(), rng.uniform(4, 14), rng.uniform(0.05, 0.4)
     boldness = rng.uniform(0.04, 0.16) * np.exp(0.4 * field(rng, beneath.shape, 40))
-    sheet, pen = _sheet(side, 0.5)
+    sheet, pen = blank_sheet(side, 0.5)
     for y, x in rng.integers(side, size=(int(2 * side**2 / (width**2 * long + 12)), 2)):
         step = np.exp(1j * (flow[y, x] + scatter * rng.normal() + rng.normal(0, 0.15) * np.array([-1, 0, 1])))
         path = x + 1j * y + step * [-1, 0, 1] * width * long * rng.uniform(0.2, 0.8)
-        _stroke(pen, path, beneath[y, x] + boldness[y, x] * rng.normal(), width * rng.uniform(0.5, 1.5))
-    return (_seen(sheet) + 0.03 * rng.random() * fractal(rng, side, 0.4)).clip(0.02, 1)
+        stroke(pen, path, beneath[y, x] + boldness[y, x] * rng.normal(), width * rng.uniform(0.5, 1.5))
+    return (seen(sheet) + 0.03 * rng.random() * fractal(rng, side, 0.4)).clip(0.02, 1)
 
 
 def clutter(rng: Rng, side: int) -> np.ndarray:
     """Thousands of leaves, poles, hoops and wires, of which some lie in shade or out of focus."""
-    sheet, pen = _sheet(side, rng.random())
+    sheet, pen = blank_sheet(side, rng.random())
     least, spread, wiry = rng.uniform(1.5, 5), rng.uniform(0.08, 0.28), 0.25 * rng.random() ** 2
     upright, tones = rng.choice([0, np.pi / 2]), 0.45 + 0.12 * fractal(rng, side, 1.8)
     for size in (least * rng.uniform(0.0008, 1, int(side**2 / least**2 / rng.uniform(6, 30))) ** -0.5).tolist():
         y, x = rng.integers(side, size=2)
         tone, choice = tones[y, x] + spread * rng.normal(), rng.random() / (wiry + 0.005)
         if choice < 0.1:
-            _stroke(pen, x + 1j * y + 4 * size * np.exp(1j * np.linspace(0, 6.3, 40)), tone, rng.uniform(1, 4))
+            stroke(pen, x + 1j * y + 4 * size * np.exp(1j * np.linspace(0, 6.3, 40)), tone, rng.uniform(1, 4))
         elif choice < 1:
             heading = upright + rng.normal(0, 0.05) if rng.random() < 0.3 else None
-            _stroke(pen, _bent(rng, side, 10 * size, rng.choice([0, 0.08]), heading), tone, 0.7 * 5 ** rng.random())
+            stroke(pen, _bent(rng, side, 10 * size, rng.choice([0, 0.08]), heading), tone, 0.7 * 5 ** rng.random())
         else:
             angles = np.linspace(0, 2 * np.pi, rng.choice([3, 4, 4, 6, 16]), endpoint=False) + np.pi / 4
             outline = (np.cos(angles) + 1j * np.sin(angles) * rng.uniform(0.25, 1)) * np.exp(7j * rng.random())
             pen.polygon((FINER * (x + 1j * y + size * outline)).view(float).tolist(), round(255 * np.clip(tone, 0, 1)))
-    sharp = _seen(sheet) * np.exp(rng.uniform(0.02, 0.2) * fractal(rng, side, rng.uniform(0.6, 1.4)))
+    sharp = seen(sheet) * np.exp(rng.uniform(0.02, 0.2) * fractal(rng, side, rng.uniform(0.6, 1.4)))
     far = (2 * fractal(rng, side, 2.2) - rng.uniform(0, 3)).clip(0, 1)
     return (sharp + far * (ndimage.gaussian_filter(sharp, rng.uniform(2, 8)) - sharp)).clip(0.02, 1)
 
 
 def chart(rng: Rng, side: int) -> np.ndarray:
     """A printed page or a map: letters, ruled and winding lines, and patches of contours."""
-    sheet, pen = _sheet(side)
+    sheet, pen = blank_sheet(side)
     letters, size = [*"abcdefghilmnoprstuvwyAEHMRT      "], 7 * 3 ** rng.random()
     for _ in range(rng.integers(1, 7)):
         font = ImageFont.load_default(FINER * size * rng.uniform(0.8, 1.8))
@@ -108,10 +108,10 @@ def chart(rng: Rng, side: int) -> np.ndarray:
         ruled = rng.random() < 0.3
         heading = np.pi / 2 * rng.integers(4) if ruled else None
         path = _bent(rng, side, side * rng.uniform(0.1, 1), 0 if ruled else 0.3 * rng.random(), heading)
-        _stroke(pen, path, rng.uniform(0.4, 1), rng.uniform(0.6, 2.5))
+        stroke(pen, path, rng.uniform(0.4, 1), rng.uniform(0.6, 2.5))
     height = fractal(rng, side, 2.3) * rng.uniform(2, 8)
     contours = np.exp(-(((height - height.round()) / (np.hypot(*np.gradient(height)) + 1e-3) / 0.6) ** 2))
-    ink = np.maximum(_seen(sheet), 0.6 * contours * (4 * fractal(rng, side, 2) - rng.uniform(0, 9)).clip(0, 1))
+    ink = np.maximum(seen(sheet), 0.6 * contours * (4 * fractal(rng, side, 2) - rng.uniform(0, 9)).clip(0, 1))
     paper = rng.uniform(0.7, 0.95) + rng.uniform(0.005, 0.04) * fractal(rng, side, rng.uniform(0.6, 1.5))
     return (paper * (1 - rng.uniform(0.5, 0.9) * ndimage.gaussian_filter(ink, rng.uniform(0.2, 0.7)))).clip(0.02, 1)
 

@@ -65,10 +65,23 @@ def regular(rng: Rng, count: int) -> np.ndarray:
 
 def lone(rng: Rng, count: int) -> np.ndarray:
     """A few bad lines among good ones."""
-    bad = np.bincount(rng.integers(count, size=(few := rng.integers(1, 9))), rng.normal(size=few), count)
+    places = rng.integers(count, size=(few := rng.integers(1, 9)))
+    # A detector's outermost lines are bad more often than the others.
+    places = np.where(rng.random(few) < 0.2, rng.integers(-3, 3, few) % count, places)
+    bad = np.bincount(places, rng.normal(size=few), count)
     return _unit(
         _unit(ndimage.uniform_filter1d(bad, rng.choice([1, 1, 2, 5]))) + 0.5 * rng.random() ** 2 * offsets(rng, count)
     )
+
+
+def ringing(rng: Rng, count: int) -> np.ndarray:
+    """A transmitter's own pulse, the same on every trace: one bold wavelet, and a tail that rings and dies away."""
+    since, width = np.arange(count) - rng.uniform(0.03, 0.4) * count, 1.2 * 4 ** rng.random()
+    delay = (since / width) ** 2
+    pulse = (1 - delay if rng.random() < 0.7 else since / width) * np.exp(-delay / 2)
+    tail = np.sin(since / width * rng.uniform(0.7, 1.8) + rng.uniform(0, 0.6) * field(rng, (count,), 20))
+    tail *= (since / width).clip(0, 1) * np.exp(-since.clip(0) / count / rng.uniform(0.08, 1))
+    return _unit(rng.choice([-1, 1]) * pulse + 0.03 * 20 ** rng.random() * tail)
 
 
 def streaks(rng: Rng, rows: int, cols: int) -> np.ndarray:

@@ -55,10 +55,7 @@ def example(
     purpose: int, backdrops: Sequence[str], index: int
 ) -> tuple[list[np.ndarray], np.ndarray, float, float] | None:
     """The mark's measures at each scale, the result's measures, and the two true shares."""
-    made, command = (
-        case(purpose, backdrops, index),
-        ("separate", "separate", "pnlf", "separate", "nlf", "separate", "pnlf")[index % 7],
-    )
+    made, command = (case(purpose, backdrops, index), ("pnlf", "nlf", "pnlf")[index % 3])
     canvas = Canvas(ArraySource(made.image.astype("f4"), Axes.of(made.image.shape)), 0, Scale(0, 1))
     try:
         run = Run(request(command, {"mask": "array", "trust_mark": True}), canvas, None, tuple(labelled(made.mask)))

@@ -10,12 +10,13 @@ from PIL import Image
 from refsep.engine.axes import ArraySource, Axes
 from refsep.engine.tiles import Box, Canvas, Scale
 from refsep.marks.pieces import Marks, Piece
-from refsep.methods.separate.estimators.interface import Component
-from refsep.methods.separate.estimators.plane import Plane
-from refsep.methods.separate.select import choose
+from refsep.methods.separate.select.scorer import WHOLE_PLANE
+from refsep.methods.separate.select.surroundings import Surroundings
+from refsep.methods.separate.select.trials import Trials
 from refsep.numerics.filters import blur
 from refsep.options import Settings
 from sample_data.backdrops import PHOTOGRAPHS, painting
+from sample_data.lookalikes import LOOKALIKES
 from sample_data.scenery import SCENERY
 from sample_data.scenes import Parts, Stage
 from sample_data.specimens import SPECIMENS
@@ -23,7 +24,7 @@ from training.patterns import FOLLOWED, KINDS, LASTING, MATERIALS, picture
 
 SIDE = 384
 PAINTING = "painting"
-GENERATED = (PAINTING, *SPECIMENS, *SCENERY)
+GENERATED = (PAINTING, *SPECIMENS, *SCENERY, *LOOKALIKES)
 EDITIONS = 16
 """Of each generated backdrop, for each purpose."""
 BACKDROPS = (
@@ -68,11 +69,9 @@ def _start_error(scene: Scene, rng: np.random.Generator) -> np.ndarray | None:
     canvas = Canvas(ArraySource(image, Axes.of(image.shape, "CYX")), 0, Scale(0, 1))
     top, left = (4 * np.clip(at - 12, 0, SIDE // 4 - 24) for at in divmod(int(blur(scene.fit, 8).argmax()), SIDE // 4))
     marks = Marks((Piece(int(top), int(left), np.ones((96, 96), bool)),))
-    if not (taken := choose.whole_plane_candidates(canvas, marks, Settings(mixing="add"))):
+    components = Trials(Surroundings.of(canvas, marks, Settings(mixing="add"), 3)).best(WHOLE_PLANE).fitted.components
+    if not components:
         return None
-    components = list[Component]()
-    for candidate in taken:
-        components += candidate.fit(Plane.whole(canvas, "add").without(*components))
     return (np.sum([each.render(Box(0, 0, SIDE, SIDE)) for each in components], 0) - scene.pattern).astype("f2")
 
 
@@ -83,7 +82,7 @@ def _generated(name: str, purpose: int, index: int) -> np.ndarray:
     colours = painting(rng, SIDE + 64)
     if name != PAINTING:
         hues = (colours + 0.3) / (colours + 0.3).mean(2, keepdims=True)
-        colours = hues * (SPECIMENS | SCENERY)[name](rng, SIDE + 64)[..., None]
+        colours = hues * (SPECIMENS | SCENERY | LOOKALIKES)[name](rng, SIDE + 64)[..., None]
     return colours.astype("f4")
 
 

@@ -26,6 +26,7 @@ def separate(
     image: ArrayLike,
     mask: ArrayLike | None = None,
     *,
+    kind: Literal["columns", "rows", "stripes", "rings", "waves", "screen", "rules", "texture"] | None = None,
     strength: float | None = None,
     period: float | None = None,
     mixing: Literal["add", "multiply"] | None = None,
@@ -69,6 +70,9 @@ def separate(
         change from pixel to pixel, as in a ramp or a blurred stroke, marks where it is above half of its peak.
         Where a mask has several flat areas with soft rims, the rims are left out. Rounding or enlarging a soft
         mask can make flat areas of it, so give a map of probabilities as `probability > 0.5`.
+    kind
+        What the pattern is. It stands in place of a mark, but for "texture", and with one it narrows the choice.
+        "stripes" run in any direction, "screen" is a halftone, and "rules" are printed lines or a grid.
     strength
         Above 1 removes more, and below 1 less; try 2 or 0.5. By default 1.
     period
@@ -91,7 +95,7 @@ def separate(
     stuck_lines
         Rows or columns that hold one value. By default, "auto", thin ones along the marked stripes are repaired.
     trust_mark
-        Take what is like the mark even if that seems to hold no pattern.
+        Take all that is like the mark, however doubtful, and even if that seems to hold no pattern.
     box
         (x, y, width, height) in pixels from the top left, or a list of them. It adds to any other mark.
     polygon

@@ -38,6 +38,17 @@ class Line(NamedTuple):
     """Within its pattern's group."""
 
 
+class Judgement(NamedTuple):
+    """A method's own estimate of how well it does with one pattern on one plane."""
+
+    gain: float
+    """The dB by which the residual is expected to be nearer the clean picture than the input was."""
+    removed: float
+    """The energy that is taken from a pixel, in all its channels and in the image's units."""
+    pattern_left: float
+    picture_taken: float
+
+
 class Adapted(NamedTuple):
     """What belongs to one plane, for one pattern. None of it is stored."""
 
@@ -47,6 +58,7 @@ class Adapted(NamedTuple):
     """What was measured there, for `Method.findings`."""
     defective: tuple[Line, ...] = ()
     """Lines that hold no usable data, beyond the stuck ones that the pipeline sees for itself. It repairs both."""
+    judgement: Judgement | None = None
 
 
 class Pass(NamedTuple):
@@ -81,6 +93,10 @@ class Method(Generic[State]):
     """Works out what needs a whole plane, such as sums over all its pixels, before that plane's tiles are done."""
     findings: Callable[[Sequence[Learnt[State]], Mapping[int, dict[str, Any]]], dict[str, Any]] | None = None
     """Its own entries in the log, from the model's patterns and from the `Adapted.facts` of each plane so far."""
+    idle_options: Callable[[Sequence[Learnt[State]], Mapping[int, dict[str, Any]]], dict[str, str]] | None = None
+    """From the same: the options that can have had no effect, each with the reason."""
+    judges: bool = False
+    """It gives a `Judgement` of each pattern that it removes, so the pipeline need not estimate its quality."""
     textons: Callable[[Learnt[State]], np.ndarray] | None = None
     """Pictures of what was learnt, as (count, channels, rows, cols)."""
     adjustable: tuple[str, ...] = ()

@@ -22,7 +22,7 @@ from refsep.methods import method
 from refsep.options import COMMANDS, Settings, checked, parameters
 
 FORMAT = "refsep-model"
-VERSION = 2
+VERSION = 3
 BLANK_IN_VERSION_1 = 48
 """Such a model does not say how large a flat area must be to be blank, so only a large one is."""
 

@@ -8,6 +8,7 @@ from typing import Any
 from refsep.engine.method import Method
 from refsep.engine.tiles import Canvas
 from refsep.marks.pieces import Mark, Marks
+from refsep.options import Settings
 
 HOMES = {
     "separate": "separate",
@@ -35,6 +36,6 @@ def weights_sha256(command: str) -> str | None:
     return getattr(_home(command), "weights_sha256", lambda: None)()
 
 
-def find_marks(command: str, canvas: Canvas, keep: Mark, any_plane: bool) -> Marks:
+def find_marks(command: str, canvas: Canvas, keep: Mark, any_plane: bool, settings: Settings) -> Marks:
     """For a command that takes `--auto`: the mark that its module chooses, on the canvas's plane or on any."""
-    return _home(command).find_marks(canvas, keep, any_plane)
+    return _home(command).find_marks(canvas, keep, any_plane, settings)

@@ -24,8 +24,9 @@ from refsep.page.choice import METHODS, Choice
 from refsep.page.pyramid import SIDE, Pyramid
 from refsep.pipeline import learning
 from refsep.pipeline.nodata_screen import Screen, named
+from refsep.pipeline.preparing import surveying
 from refsep.pipeline.range_survey import Surveyor
-from refsep.pipeline.run import Run, surveying
+from refsep.pipeline.run import Run
 from refsep.request import Request, request
 
 WHOLE, PART = 768, 512

@@ -14,6 +14,7 @@ from refsep.methods.shared.channel_groups import of_group
 from refsep.pipeline import constant_regions, double_counting, quality_estimate
 from refsep.pipeline.findings import Tally
 from refsep.pipeline.nodata_screen import Examined, Screen, union
+from refsep.pipeline.plane_report import PlaneSums
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,8 @@ def period(model: Model) -> float:
 def _overlapping(model: Model, planned: list[Pass]) -> bool:
     """Whether two passes could both take the same thing."""
     groups = [model.patterns[each.members[0]].group for each in planned]
-    return model.patterns[0].oscillates and len(groups) > (1 if len(model.labels) > 1 else len(set(groups)))
+    channels = [channel for group in groups for channel in (group.channels if group else range(model.channels))]
+    return model.patterns[0].oscillates and len(channels) > len(set(channels))
 
 
 def margin(model: Model, planned: list[Pass]) -> tuple[int, int]:
@@ -78,13 +80,13 @@ def block(model: Model, adapted: Sequence[Adapted], canvas: Canvas, box: Box, ma
     # One reading serves every pass, and the work is done a little beyond the box where it looks to its neighbours.
     around = screen.examined(canvas.plane, box.grown(margin(model, planned), canvas.shape))
     more = double_counting.margin(period(model)) if overlapping else 0
-    more += screen.line_width if _repairs(model, adapted, around) else 0
+    more += screen.line_width + 4 if _repairs(model, adapted, around) else 0
     seen = screen.examined(canvas.plane, box.grown((more, more), canvas.shape))
     rivals = len(model.labels) > 1 and not model.patterns[0].oscillates
     on_plane = [learnt.holding(own.state) for learnt, own in zip(model.patterns, adapted, strict=True)]
     by_pass = [_run(each, on_plane, canvas, seen, maps | {"score"} if rivals else maps) for each in planned]
     if overlapping:
-        _share(by_pass, seen, period(model))
+        _share(by_pass, seen, period(model), _precisions(model, adapted, planned))
     parts = {label: [part for own in by_pass for part in own if part.learnt.label == label] for label in model.labels}
     patterns = [_all_channels(own, seen.values) for own in parts.values()]
     layers = [_merged([part.maps for part in own]) for own in parts.values()]
@@ -96,8 +98,11 @@ def block(model: Model, adapted: Sequence[Adapted], canvas: Canvas, box: Box, ma
     inner, seen = box.within(seen.box), seen.cut(box)
     patterns, residual = [pattern[inner] for pattern in patterns], residual[inner]
     layers = [_masked({name: a[inner] for name, a in named.items() if name in maps}, seen) for named in layers]
-    tally = Tally.of(canvas.plane, seen, [None if lines is None else lines[inner] for lines in repaired])
-    if role(model) is Role.SUBTRACTS:
+    mended = [None if lines is None else lines[inner] for lines in repaired]
+    tally = Tally.of(canvas.plane, seen, mended)
+    if method(model.command).judges:
+        tally.plane_sums[canvas.plane] = _plane_sums(adapted, seen, residual, mended)
+    elif role(model) is Role.SUBTRACTS:
         tally.window_sums = _window_sums(model, canvas.scale, seen, patterns, residual)
     return Block(canvas.plane, box, tuple(patterns), residual, tuple(layers), tally)
 
@@ -150,11 +155,20 @@ def _all_channels(parts: list[Part], like: np.ndarray) -> np.ndarray:
     return total
 
 
-def _share(by_pass: list[list[Part]], seen: Examined, period: float) -> None:
+def _precisions(model: Model, adapted: Sequence[Adapted], planned: list[Pass]) -> list[float] | None:
+    """Of the passes of one label, beside the best one's, if the method judges them. Labels count alike."""
+    if len(model.labels) > 1 or not method(model.command).judges:
+        return None
+    judged = ([adapted[k].judgement for k in each.members] for each in planned)
+    gains = [max(each.gain if each else 0 for each in own) for own in judged]
+    return [max(10 ** ((gain - max(gains)) / 5), 1e-3) for gain in gains]
+
+
+def _share(by_pass: list[list[Part]], seen: Examined, period: float, precisions: list[float] | None) -> None:
     hidden = union(seen.declared, seen.outliers, seen.blank)
     totals = (_all_channels(parts, seen.values) for parts in by_pass)
     shown = [np.moveaxis(total if hidden is None else total * ~hidden, -1, 0) for total in totals]
-    for parts, factor in zip(by_pass, double_counting.shares(shown, period), strict=True):
+    for parts, factor in zip(by_pass, double_counting.shares(shown, period, precisions), strict=True):
         for part in parts:
             part.pattern[...] *= np.moveaxis(factor, 0, -1)[_channels(part.learnt)]
 
@@ -167,17 +181,17 @@ def _merged(maps: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
     }
 
 
-def _repairs(model: Model, adapted: Sequence[Adapted], seen: Examined) -> list[tuple[int, int, np.ndarray]]:
-    """The lines to be repaired: the index of their label, the axis that they run along, and a mask of them."""
+def _repairs(model: Model, adapted: Sequence[Adapted], seen: Examined) -> list[tuple[int, int, np.ndarray, bool]]:
+    """The lines to be repaired: their label's index, the axis that they run along, a mask, and whether all is bad."""
     repairs = []
     for axis, stuck in enumerate((seen.stuck_columns, seen.stuck_rows)):
         owners = [index for index, own in enumerate(model.labels.values()) if any(_owns(p, axis) for p in own)]
         if stuck is not None and owners and stuck.any():
-            repairs.append((owners[0], axis, stuck))
+            repairs.append((owners[0], axis, stuck, True))
         for index, label in enumerate(model.labels):
             own = [(learnt, on) for learnt, on in zip(model.patterns, adapted, strict=True) if learnt.label == label]
             if (defective := _defective(own, seen, axis)) is not None:
-                repairs.append((index, axis, defective))
+                repairs.append((index, axis, defective, False))
     return repairs
 
 
@@ -216,7 +230,8 @@ def _restored(
         for pattern in patterns:
             pattern[~np.isfinite(values)] = np.nan
     residual, repaired = values - sum(patterns[1:], patterns[0]), list[np.ndarray | None]([None, None])
-    for label, axis, stuck in _repairs(model, adapted, seen):
+    for label, axis, lines, all_bad in _repairs(model, adapted, seen):
+        stuck = lines if all_bad else lines & constant_regions.stands_out(residual, axis)
         unfit = union(seen.declared, seen.outliers)
         beside = residual if unfit is None else np.where(unfit, np.nan, residual)
         mended = constant_regions.interpolate(beside, stuck, axis)
@@ -224,6 +239,25 @@ def _restored(
         patterns[label][stuck] += residual[stuck] - mended
         residual[stuck], repaired[axis] = mended, union(repaired[axis], stuck)
     return residual, repaired
+
+
+def _plane_sums(
+    adapted: Sequence[Adapted], seen: Examined, residual: np.ndarray, repaired: list[np.ndarray | None]
+) -> PlaneSums:
+    """A repair is expected to be as wrong as it would be on the good lines of its tile."""
+    hidden = union(~np.isfinite(seen.values), seen.declared, seen.outliers)
+    assert hidden is not None
+    values, rest = (np.where(hidden, 0, each) if hidden.any() else each for each in (seen.values, residual))
+    judgements = {index: each.judgement for index, each in enumerate(adapted) if each.judgement}
+    sums = PlaneSums(
+        judgements, float(abs(values).sum(dtype="f8")), float((values - rest).sum(dtype="f8")), values.size
+    )
+    for axis, lines in enumerate(repaired):
+        if lines is not None and lines.any() and lines.shape[1 - axis] > 2:
+            error = np.mean((np.diff(np.moveaxis(rest, axis, 0)[::4].astype("f8"), 2, 1) / 2).clip(-1e100, 1e100) ** 2)
+            removed = ((values[lines].astype("f8") - rest[lines]).clip(-1e100, 1e100) ** 2).sum()
+            sums.add(PlaneSums(repaired=(float(removed), float(error * np.count_nonzero(lines)))))
+    return sums
 
 
 def _window_sums(

@@ -134,3 +134,12 @@ def interpolate(values: np.ndarray, stuck: np.ndarray, axis: int) -> np.ndarray:
         sides.append((values[*there], abs(there - places)[1 - axis]))
     (first, before), (second, after) = sides
     return first + (second - first) * (before / np.maximum(before + after, 1))
+
+
+def stands_out(values: np.ndarray, axis: int) -> np.ndarray:
+    """Where a line along the axis is, over seven pixels, twice as far from its neighbours as lines three away are."""
+    lines = np.pad(np.moveaxis(np.nan_to_num(values), axis, 0), [(3, 3), (4, 4), (0, 0)], "reflect")
+    with np.errstate(over="ignore", invalid="ignore"):
+        curvature = abs(np.diff(lines, 2, 1))
+        near = sum(curvature[k : len(curvature) - 6 + k] for k in range(1, 7)) + curvature[:-6]
+        return np.moveaxis(near[:, 3:-3] > 2 * np.minimum(near[:, :-6], near[:, 6:]), 0, axis)

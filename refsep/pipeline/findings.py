@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from refsep.pipeline.nodata_screen import Examined
+from refsep.pipeline.plane_report import PlaneSums
 from refsep.pipeline.quality_estimate import WindowSums
 
 
@@ -21,6 +22,8 @@ class Tally:
     """By label."""
     planes: dict[int, dict[str, Any]] = field(default_factory=dict)
     """What a method measured on each."""
+    plane_sums: dict[int, PlaneSums] = field(default_factory=dict)
+    """For a method that judges each plane."""
 
     @classmethod
     def of(cls, plane: int, seen: Examined, repaired: list[np.ndarray | None]) -> "Tally":
@@ -37,6 +40,8 @@ class Tally:
     def add(self, other: "Tally") -> None:
         self.outliers, self.blank = self.outliers + other.outliers, self.blank + other.blank
         self.planes.update(other.planes)
+        for plane, own in other.plane_sums.items():
+            self.plane_sums.setdefault(plane, PlaneSums()).add(own)
         for line, planes in other.stuck.items():
             self.stuck.setdefault(line, set()).update(planes)
         for label, sums in other.window_sums.items():

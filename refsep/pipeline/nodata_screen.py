@@ -11,6 +11,8 @@ from refsep.pipeline import constant_regions, range_survey
 
 THIN, WIDEST = 4, 32
 """The most flat lines side by side that count as stuck: by themselves, and under `--stuck-lines repair`."""
+END = 3
+"""So many pixels at the end of a line show whether it is stuck there."""
 SIDES = (5, 128)
 """The least and the greatest side of a blank square."""
 
@@ -108,7 +110,31 @@ class Screen:
         examined = Examined(
             wider, raw, declared, None if self.fences is None else range_survey.beyond(values, self.fences)
         )
-        return (self._with_constant_regions(examined, values) if reach else examined).cut(box)
+        if not reach:
+            return examined.cut(box)
+        examined = self._with_constant_regions(examined, values).cut(box)
+        if self.line_width == WIDEST:
+            return examined
+        columns, rows = (
+            lines if lines is None else self._reaching_an_edge(plane, examined, lines, axis)
+            for axis, lines in enumerate((examined.stuck_columns, examined.stuck_rows))
+        )
+        return replace(examined, stuck_columns=columns, stuck_rows=rows)
+
+    def _reaching_an_edge(self, plane: int, examined: Examined, stuck: np.ndarray, axis: int) -> np.ndarray:
+        """A detector's line is stuck up to one end at least. One that stops short of both is drawn, as a border is."""
+        if not stuck.any():
+            return stuck
+        length, reaches = self.shape[1 + axis], np.zeros_like(stuck)
+        for end in (slice(0, min(END, length)), slice(max(length - END, 0), length)):
+            spans = (end, examined.box.slices[1]) if axis == 0 else (examined.box.slices[0], end)
+            raw = self.source.read(plane, *spans)
+            absent = union(~np.isfinite(raw), named(raw, self.nodata))
+            absent = union(absent, None if self.fences is None else range_survey.beyond(raw, self.fences))
+            assert absent is not None
+            same = [absent.take([k], axis) | (raw.take([k], axis) == examined.values) for k in range(raw.shape[axis])]
+            reaches |= np.all(same, 0)
+        return np.asarray(stuck & reaches)
 
     def _with_constant_regions(self, examined: Examined, values: np.ndarray) -> Examined:
         equal, reach = (

@@ -10,23 +10,19 @@ import numpy as np
 from refsep import progress
 from refsep.engine.method import Adapted, Role
 from refsep.engine.model import Group, Model
-from refsep.engine.tiles import Box, Canvas, Scale, mapped
+from refsep.engine.tiles import Box, Canvas, mapped
 from refsep.errors import RefsepError
-from refsep.marks.pieces import Mark, Marks, Piece, by_label
-from refsep.methods import find_marks, method
-from refsep.methods.shared import mark_summary, period
+from refsep.marks.pieces import Mark, Marks
+from refsep.methods import method
 from refsep.methods.shared.channel_groups import of_group
-from refsep.pipeline import applying, learning, nodata_screen, quality_estimate, range_transfer
+from refsep.options import flag
+from refsep.pipeline import applying, learning, plane_report, preparing, quality_estimate
 from refsep.pipeline.applying import Block
 from refsep.pipeline.findings import Tally
 from refsep.pipeline.nodata_screen import Screen
-from refsep.pipeline.range_survey import Survey, Surveyor
+from refsep.pipeline.range_survey import Surveyor
 from refsep.request import Request
 
-DENOISERS_SIDE = 8
-"""The least side of a blank square."""
-DEEP = 0.5
-"""A pattern that spans this share of the image's range can saturate between its stripes."""
 ADAPTING = 0.2
 """About the share of a plane's time that is spent on what is its own."""
 
@@ -45,32 +41,19 @@ class Run:
         surveyor: Surveyor | None = None,
     ) -> None:
         """`white` is the largest value of the image's integer type. Runs on one image can share its `surveyor`."""
-        self.request, self.tally, self._remarks = request, Tally(), list[str]()
-        saved, settings = saved and learning.adjusted(saved, request), request.settings
+        self.request, self.tally, saved = request, Tally(), saved and learning.adjusted(saved, request)
         if saved and image.channels != saved.channels:
             raise RefsepError(
                 f"it has {image.channels} channel(s), and the model was learnt on {saved.channels}: "
                 "learn one from an image of this kind"
             )
-        role = applying.role(saved) if saved else method(request.command).role(settings, image.channels)
-        surveyor, marks = surveyor or surveying(image, settings.nodata), Marks(mark, keep)
-        if request.auto:
-            unmarked = _screened(image, surveyor, surveyor.survey(()))
-            marks = find_marks(request.command, unmarked, keep, "plane" not in request.given)
-        self.mark = mark = marks.pattern
-        self._survey = survey = surveyor.survey(mark, role is not Role.LITERAL)
-        scale = Scale(*settings.range) if settings.range else survey.scale()
-        if saved and not settings.range:
-            scale, self._remarks = range_transfer.transferred(saved, scale, white)
-        canvas = replace(_screened(image, surveyor, survey), scale=scale)
-        side = saved.flat_side if saved else _flat_side(role, canvas, survey, mark)
-        self.canvas = _without_constant_regions(
-            canvas, role, side, (saved.patterns[0].settings if saved else settings).stuck_lines
-        )
+        prepared = preparing.prepare(request, image, white, Marks(mark, keep), saved, surveyor)
+        self.canvas, marks, self._survey, side, self._remarks = prepared
+        self.mark = marks.pattern
         if not saved:
             patterns = learning.learn(request, self.canvas, marks)
-            saved = Model(request.command, scale, image.channels, white, patterns, side)
-            self.mark = () if request.auto and not saved.present else mark
+            saved = Model(request.command, self.canvas.scale, image.channels, white, patterns, side)
+            self.mark = () if request.finds_mark and not saved.present else self.mark
         elif not saved.present:
             self._remarks.append("the model was learnt with no pattern: what follows was said then; learn it again")
         if saved.patterns[0].settings.depth > 1 and len(image.near(3)) == 1:
@@ -123,11 +106,13 @@ class Run:
     def findings(self) -> dict[str, Any]:
         """What the blocks held. Each measure of quality is that of the worst label."""
         findings: dict[str, Any] = self.tally.described()
-        if self.request.auto:
+        if self.request.finds_mark:
             boxes = (Box.of_piece(piece) for piece in self.mark)
             findings["mark"] = next(([box.left, box.top, box.cols, box.rows] for box in boxes), None)
         if own := method(self.model.command).findings:
             findings |= own(self.model.patterns, self.tally.planes)
+        if method(self.model.command).judges:
+            return findings | self._report().findings()
         return findings | quality_estimate.worst(self._qualities().values())
 
     def warnings(self) -> list[str]:
@@ -142,26 +127,26 @@ class Run:
             own = [*dict.fromkeys(warning for part in parts for warning in part.warnings)]
             own += qualities[label].warnings() if label in qualities else []
             warnings += [f"{label}: " * (len(self.model.labels) > 1) + warning for warning in own]
-        return warnings
+        return warnings + self._idle_options() + self._report().warnings()
+
+    def _idle_options(self) -> list[str]:
+        if not (own := method(self.model.command).idle_options):
+            return []
+        idle = own(self.model.patterns, self.tally.planes)
+        if self.request.settings.stuck_lines == "repair" and not self.tally.stuck:
+            idle["stuck_lines"] = "no line is stuck"
+        return [f"{flag(name)} had no effect, as {why}" for name, why in idle.items() if name in self.request.given]
+
+    def _report(self) -> plane_report.Report:
+        return plane_report.Report(self.model, self.tally.plane_sums, stacked=self.canvas.source.shape[0] > 1)
 
     def _qualities(self) -> dict[str, quality_estimate.Quality]:
-        if applying.role(self.model) is not Role.SUBTRACTS:
+        if applying.role(self.model) is not Role.SUBTRACTS or method(self.model.command).judges:
             return {}
         return {
             label: quality_estimate.estimate(parts, self.tally.window_sums.get(label))
             for label, parts in self.model.labels.items()
         }
-
-
-def surveying(image: Canvas, nodata: tuple[float, ...]) -> Surveyor:
-    return Surveyor(replace(image, source=Screen(image.source, nodata)))
-
-
-def _screened(image: Canvas, surveyor: Surveyor, survey: Survey) -> Canvas:
-    """On its own grey scale, and without its fills and outliers."""
-    assert isinstance(surveyor.source, Screen)
-    source = replace(surveyor.source, fences=survey.fences)
-    return replace(image, source=source, scale=survey.scale(), usual=survey.usual, ranges=survey.ends)
 
 
 def _typed(value: float) -> str:
@@ -173,33 +158,6 @@ def _typed(value: float) -> str:
         if abs(value) <= float(np.finfo("f4").max) and float(np.float32(value)) == value
         else repr(value)
     )
-
-
-def _flat_side(role: Role, canvas: Canvas, survey: Survey, mark: Mark) -> int | None:
-    if role in (Role.SUBTRACTS, Role.GATES):
-        # A pattern that spans the image's range, as a halftone does, can leave its ends flat between two stripes.
-        low, _, high = mark_summary.spread(canvas.source, mark)
-        deep = (high - low > DEEP * (survey.ends[1] - survey.ends[0])).any()
-        side = nodata_screen.flat_side(
-            canvas.source, mark, round(1.2 * period.measure(canvas, mark).main) if deep else 0
-        )
-        # A mark on a blank area is learnt as it is, and is then found to hold no pattern.
-        shown = _without_constant_regions(canvas, role, side, "auto").source
-        return side if all(nodata_screen.shows(shown, pieces) for pieces in by_label(mark).values()) else None
-    if role is not Role.DENOISES:
-        return None
-    boxes = replace(canvas, tile_side=384).boxes()
-    spread = (Piece(*box[:2], np.ones(box[2:], bool), plane=canvas.plane) for box in boxes[:: -(-len(boxes) // 4)])
-    return nodata_screen.flat_side(canvas.source, tuple(spread), DENOISERS_SIDE)
-
-
-def _without_constant_regions(canvas: Canvas, role: Role, side: int | None, stuck_lines: str) -> Canvas:
-    assert isinstance(canvas.source, Screen)
-    if role not in (Role.SUBTRACTS, Role.GATES, Role.DENOISES):
-        return canvas
-    width = nodata_screen.WIDEST if stuck_lines == "repair" else nodata_screen.THIN
-    screen = replace(canvas.source, flat_side=side, line_width=width, hides_blanks=role is not Role.DENOISES)
-    return replace(canvas, source=screen)
 
 
 def _made_ready(model: Model, canvas: Canvas) -> Model:
@@ -237,6 +195,6 @@ def _on_tile(
         with progress.part(ADAPTING * bool(method(model.command).adapt)):
             adapted = _adapted(model, canvas)
     block = applying.block(model, adapted, canvas, place[1], maps)
-    if adapted[0].facts:
-        block.tally.planes[place[0]] = adapted[0].facts
+    if facts := next((each.facts for each in adapted if each.facts), None):
+        block.tally.planes[place[0]] = facts
     return block

@@ -10,15 +10,19 @@ from scipy import ndimage
 from refsep.engine.tiles import Box
 from refsep.methods.separate.estimators import plane
 from refsep.methods.separate.estimators.stripes import resampling, robust_gradients
+from refsep.methods.separate.estimators.stripes.estimator import steepest_stripe
 from refsep.methods.separate.estimators.stripes.geometry import Geometry
 from sample_data import stripes
 from sample_data.backdrops import field
+from sample_data.lookalikes import LOOKALIKES
 from sample_data.specimens import SPECIMENS
 from training import stock
 
 SIDE = 512
 VARIANTS = 150
 """Of each generated backdrop."""
+DRAWN = SPECIMENS | LOOKALIKES
+ALONG_COLUMNS = ("sinogram", "vessel", "spectra", "echoes")
 Rng = np.random.Generator
 
 
@@ -42,18 +46,18 @@ class Example(NamedTuple):
 
 @cache
 def _specimen(name: str, purpose: int, index: int) -> np.ndarray:
-    return SPECIMENS[name](np.random.default_rng([stock.PAINT, purpose, index, *name.encode()]), SIDE).astype("f4")
+    return DRAWN[name](np.random.default_rng([stock.PAINT, purpose, index, *name.encode()]), SIDE).astype("f4")
 
 
 def _backdrop(name: str, purpose: int, rng: Rng) -> np.ndarray:
-    if name in SPECIMENS:
+    if name in DRAWN:
         picture = _specimen(name, purpose, int(rng.integers(stock.EDITIONS if name == "paint" else VARIANTS)))
     else:
         picture = 0.03 + stock.backdrop(name, purpose, rng)[..., rng.integers(3)]
-    turned = {"sinogram": 0.05, "events": 0.8, "facade": 0.2}.get(name, 0.5)
+    turned = {"events": 0.8, "facade": 0.2, "page": 0.7}.get(name, 0.05 if name in ALONG_COLUMNS else 0.5)
     picture = picture.T if rng.random() < turned else picture
     rows = rng.integers(40, 200) if rng.random() < 0.15 else rng.integers(250, SIDE + 100)
-    rows, cols = np.minimum([rows, rng.integers(160, SIDE)], picture.shape)
+    rows, cols = np.minimum([SIDE if name in ("spectra", "framed") else rows, rng.integers(110, SIDE)], picture.shape)
     top, left = rng.integers(np.subtract(picture.shape, (rows, cols)) + 1)
     picture = picture[top : top + rows, left : left + cols]
     # A small part of a large image is smooth, and a long line is seen at only every few pixels.
@@ -102,15 +106,29 @@ def _straight(grid: resampling.Grid, values: np.ndarray, missing: np.ndarray) ->
     return out
 
 
+def _mark(rng: Rng, clean: np.ndarray, pattern: np.ndarray, boldest: bool) -> np.ndarray:
+    """A box on a calm place where the pattern shows, or one that holds the pattern at its `boldest`."""
+    size = np.minimum(rng.integers(36, 140, 2), clean.shape)
+    corners = rng.integers(np.subtract(clean.shape, size) + 1, size=(rng.integers(1, 9), 2))
+    if boldest:
+        corners[:, 1] = np.clip(abs(pattern).mean(0).argmax() - size[1] // 2, 0, clean.shape[1] - size[1])
+    boxes = [np.s_[y : y + size[0], x : x + size[1]] for y, x in corners]
+    inside = np.zeros(clean.shape, bool)
+    inside[max(boxes, key=lambda box: (pattern[box].std() + 1e-9) ** 0.5 / (clean[box].std() + 1e-9))] = True
+    return inside
+
+
 def example(purpose: int, backdrops: Sequence[str], index: int) -> Example | None:
     rng = np.random.default_rng([stock.LINES, purpose, index])
     name = str(rng.choice(backdrops))
     light = _backdrop(name, purpose, rng)
     shape, usual = (light.shape[0], light.shape[1]), float(np.median(light))
     geometry, size = _geometry(rng, shape), 0.008 * 22 ** rng.random()
-    pattern = _pattern(rng, geometry, shape) * size * (rng.random() > 0.08)
+    pattern, pulse = _pattern(rng, geometry, shape) * size * (rng.random() > 0.08), False
     if probe := name == "molecules" and geometry.axis is not None and rng.random() < 0.7:
         pattern = np.tile(stripes.drift(rng, shape[1]) * 0.02 * 50 ** rng.random(), (shape[0], 1))
+    elif pulse := geometry.axis is not None and rng.random() < {"echoes": 0.7, "events": 0.15}.get(name, 0):
+        pattern = np.tile(stripes.ringing(rng, shape[1]) * size * 30 ** rng.random(), (shape[0], 1))
     elif rng.random() < (0.6 if geometry.rings else 0.15):
         light = _walled(rng, geometry, light)
     if rng.random() < 0.06:
@@ -124,7 +142,8 @@ def example(purpose: int, backdrops: Sequence[str], index: int) -> Example | Non
         * np.sqrt(usual * (light if rng.random() < 0.5 else usual))
     )
     # The mixing is not always what it is taken for.
-    multiplies, follows = rng.random() < 0.45 and not probe, rng.random() if rng.random() < 0.15 * (not probe) else None
+    adds = probe or pulse
+    multiplies, follows = rng.random() < 0.45 and not adds, rng.random() if rng.random() < 0.15 * (not adds) else None
     share = multiplies if follows is None else follows
     clean = light + noise
     image = clean + (share * light * np.expm1(pattern.clip(-3, 2)) + (1 - share) * usual * pattern)
@@ -142,12 +161,14 @@ def example(purpose: int, backdrops: Sequence[str], index: int) -> Example | Non
     if multiplies:
         image, clean = (np.log(np.maximum(part, 0.1 * light)) for part in (image, clean))
     grid = resampling.Grid.of(geometry, Box(0, 0, *shape))
-    if not (measured := robust_gradients.measure(_straight(grid, image, missing), grid.block, grid.strides())):
+    largest = steepest_stripe(image[None].astype("f4"), _mark(rng, clean, pattern, pulse)) / geometry.density
+    straight = _straight(grid, image, missing)
+    if not (measured := robust_gradients.measure(straight, grid.block, grid.strides(), largest)):
         return None
     truth = _straight(grid, image - clean, missing) / measured[1]
     truth = np.pad(truth, [(0, -len(truth) % grid.block), (0, 0)], constant_values=np.nan)
     truth = np.ma.masked_invalid(truth.reshape(-1, grid.block, truth.shape[1]))
     seen = 0.01 * np.subtract(*np.quantile(clean[::3, ::3], [0.75, 0.25])) / measured[1]
-    floor = truth.var(1).mean() + 2e-3 * truth.var() + (seen**2 if not pattern.any() else 0)
+    floor = truth.var(1).mean() + (1e-4 if pulse else 2e-3) * truth.var() + (seen**2 if not pattern.any() else 0)
     # A line that is missing is repaired afterwards, so it has no truth.
     return Example(measured[0], truth.mean(1).filled(np.nan).T.astype("f4"), float(floor) + 1e-6, name)

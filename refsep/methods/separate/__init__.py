@@ -1,9 +1,9 @@
 """`separate`: split an image v into a marked pattern and a residual, in three steps.
 
 **Propose.** Each estimator offers candidates for what the mark holds: stripes, sinusoids, or anything else with a power
-spectrum of its own. **Score.** Stripes and sinusoids are tried around the mark, and kept if they remove enough of its
-pattern. The cascade is always kept, and runs if any pattern is left for it. Those two steps are `learn`, which gives a
-`model`. **Apply.** `fit_plane` fits the model to each plane of the image, and `apply` renders that tile by tile:
+spectrum of its own. **Score.** They are tried around the mark, and a fitted scorer predicts what each result gains.
+The best is kept, unless that is to remove nothing. Those two steps are `learn`, which gives a `model`. **Apply.**
+`fit_plane` fits the model to each plane, and has the scorer shrink what is doubtful. `apply` renders that by tiles:
 
     pattern = stripes + sinusoids + cascade(v - stripes - sinusoids),        residual = v - pattern
 
@@ -12,7 +12,7 @@ Any term may be absent. For a pattern that multiplies, v is the logarithm of the
     mark ──► learn ──► model ──► fit_plane ──► fitted_plane ──► apply ──► pattern
                       (stored)                 (never stored)
 
-    select/        the rules: whether there is a pattern, which candidates are taken, and where to mark
+    select/        the scorer, the trials that it chooses among, and where to mark
     stacks/        what other planes add: `--depth` and `--fixed`
     estimators/    a package for each kind of pattern, behind one interface
     transforms/    what is done to the image before the estimators, and to the pattern after them
@@ -28,6 +28,7 @@ from refsep.methods.separate import apply, diagnostics, fit_plane, learn
 from refsep.methods.separate.estimators.spectral import network as cascade_network
 from refsep.methods.separate.estimators.stripes import network as stripe_network
 from refsep.methods.separate.model import PatternModel
+from refsep.methods.separate.select import scorer
 from refsep.methods.separate.select.auto_mark import find_marks
 
 __all__ = ["METHOD", "find_marks", "weights_sha256"]
@@ -40,9 +41,13 @@ METHOD = Method(
     adapt=fit_plane.fit,
     findings=diagnostics.findings,
     textons=diagnostics.textons,
+    idle_options=diagnostics.idle_options,
+    judges=True,
     adjustable=("strength", "depth"),
 )
 
 
 def weights_sha256() -> str:
-    return hashlib.sha256((cascade_network.current().sha256 + stripe_network.shipped()[1]).encode()).hexdigest()
+    return hashlib.sha256(
+        (cascade_network.current().sha256 + stripe_network.shipped()[1] + scorer.shipped()[1]).encode()
+    ).hexdigest()

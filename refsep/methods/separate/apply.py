@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -13,25 +13,15 @@ from refsep.methods.separate import diagnostics, joint_patterns
 from refsep.methods.separate.estimators.interface import Pixels
 from refsep.methods.separate.estimators.spectral.reference import channel_blocks
 from refsep.methods.separate.estimators.spectral.render import CascadeFit, render_jointly
-from refsep.methods.separate.fitted_plane import FittedPlane
+from refsep.methods.separate.fitted_plane import FittedPlane, Separated
 from refsep.methods.separate.model import FixedPatternModel, PatternModel
 from refsep.methods.separate.signal import highpass
 from refsep.methods.separate.signal.polyphase import Phase
 from refsep.methods.separate.transforms import logarithm, noise_gate, strength
 from refsep.methods.separate.transforms.colour_wiener_filter import ColourFilter
+from refsep.methods.separate.transforms.domain import Domain
 from refsep.methods.separate.transforms.keep_sample import Protection
 from refsep.numerics.filters import reach
-
-
-class Separated(NamedTuple):
-    """In the additive domain."""
-
-    patterns: np.ndarray
-    """(patterns, channels, rows, cols)"""
-    values: np.ndarray
-    """The image that they were taken from."""
-    box: Box
-    """What these cover: the tile's box, and as much of its margin as lies within the image."""
 
 
 def plan(patterns: Sequence[Learnt[PatternModel]]) -> list[Pass]:
@@ -60,8 +50,20 @@ def gain_sigma(learnt: Learnt[Any]) -> float:
 
 def separate(patterns: Sequence[Learnt[FittedPlane]], tile: Tile, unit_gain: bool = True) -> Separated:
     """One joint group. Unless `unit_gain` is off, what the cascade takes of a gain is made to keep the brightness."""
-    lead, mixing = patterns[0].state, patterns[0].settings.mixing
-    values, known, box, crop = _read(tile, mixing)
+    lead = patterns[0].state
+    if lead.rendered and len(patterns) == 1 and patterns[0].settings.strength == 1 and unit_gain:
+        box = tile.box.grown(tile.margin, tile.image_shape)
+        estimates, values = (part[..., *box.slices] for part in lead.rendered[:2])
+    else:
+        estimates, values, box = _whole_estimates(patterns, tile, unit_gain)
+    return Separated(
+        estimates * np.array([each.state.share for each in patterns], "f4")[:, None, None, None], values, box
+    )
+
+
+def _whole_estimates(patterns: Sequence[Learnt[FittedPlane]], tile: Tile, unit_gain: bool) -> Separated:
+    lead, domain = patterns[0].state, patterns[0].state.domain
+    values, known, box, crop = _read(tile, domain)
     values = lead.reference.colour_space.forward(values)
     settled = sum((each.render(box) for each in lead.components if not each.needs_pixels), np.zeros_like(values))
     pixels = Pixels(values - settled, settled, known, np.zeros_like(known), tile.box, tile.image_shape)
@@ -70,35 +72,36 @@ def separate(patterns: Sequence[Learnt[FittedPlane]], tile: Tile, unit_gain: boo
     for estimate, learnt in zip(estimates, patterns, strict=True):
         reference = learnt.state.reference
         if isinstance(reference.colours, ColourFilter):
-            residual, light = (values - estimates.sum(0)) * known, logarithm.illumination(tile, mixing)[crop]
+            residual, light = (values - estimates.sum(0)) * known, domain.illumination(tile)[crop]
             missing = None if tile.missing is None else tile.missing[crop]
             estimate[...] = reference.colours.apply(estimate, residual, light, missing, box, reference.stride)
         estimate[...] = reference.colour_space.inverse(estimate)
-    if unit_gain and mixing == "multiply" and lead.filters:
+    if unit_gain and domain.multiplies and lead.filters:
         for estimate, learnt in zip(estimates, patterns, strict=True):
             estimate[...] = settled + logarithm.to_unit_gain(estimate - settled, gain_sigma(learnt))
     return Separated(estimates, values, box)
 
 
 def _apply(patterns: Sequence[Learnt[FittedPlane]], tile: Tile, maps: Collection[str]) -> list[Estimate]:
-    return _as_estimates(patterns, separate(patterns, tile), tile.box, maps)
+    return _as_estimates(patterns, separate(patterns, tile), tile, maps)
 
 
-def _apply_fixed(patterns: Sequence[Learnt[FixedPatternModel]], tile: Tile, maps: Collection[str]) -> list[Estimate]:
+def _apply_fixed(patterns: Sequence[Learnt[FittedPlane]], tile: Tile, maps: Collection[str]) -> list[Estimate]:
+    """A fixed pattern has been through every transform already."""
     (learnt,) = patterns
-    values, _, box, _ = _read(tile, learnt.settings.mixing)
-    pattern = learnt.state.fixed_pattern[None, :, *box.slices] * np.float32(learnt.settings.strength)
-    return _as_estimates(patterns, Separated(pattern, values, box), tile.box, maps)
+    values, _, box, _ = _read(tile, learnt.state.domain)
+    pattern = learnt.state.components[0].render(box) * np.float32(learnt.settings.strength * learnt.state.share)
+    return _as_estimates(patterns, Separated(pattern[None], values, box), tile, maps)
 
 
-def _read(tile: Tile, mixing: str | None) -> tuple[np.ndarray, np.ndarray, Box, tuple[Any, ...]]:
+def _read(tile: Tile, domain: Domain) -> tuple[np.ndarray, np.ndarray, Box, tuple[Any, ...]]:
     """A tile in the additive domain and where it is known, without what was mirrored; that box; and its index.
 
     The cascade needs no mirrored border, as it is told which pixels are missing.
     """
     box = tile.box.grown(tile.margin, tile.image_shape)
     crop = np.s_[..., *box.within(Box(tile.box.top - tile.margin[0], tile.box.left - tile.margin[1], 0, 0))]
-    values, known = logarithm.to_additive(tile, mixing)
+    values, known = domain.forward(tile)
     return values[crop], known[crop], box, crop
 
 
@@ -147,10 +150,15 @@ def _residual(pixels: Pixels, filtered: np.ndarray, block: slice, phase: Phase) 
     return (highpass.detail(pixels.values[block][phase.pixels], seen) - filtered[:, block][phase.pixels].sum(0)) * seen
 
 
-def _as_estimates(patterns: Sequence[Learnt[Any]], done: Separated, box: Box, maps: Collection[str]) -> list[Estimate]:
-    multiplies, crop = patterns[0].settings.mixing == "multiply", np.s_[..., *box.within(done.box)]
-    results, estimates = logarithm.to_shares(done.patterns[crop]) if multiplies else done.patterns[crop], []
+def _as_estimates(
+    patterns: Sequence[Learnt[FittedPlane]], done: Separated, tile: Tile, maps: Collection[str]
+) -> list[Estimate]:
+    domain, crop = patterns[0].state.domain, np.s_[..., *tile.box.within(done.box)]
+    results, estimates = logarithm.to_shares(done.patterns[crop]) if domain.multiplies else done.patterns[crop], []
+    if domain.dark_level is not None:
+        results *= tile.trimmed(domain.above_dark(tile))
+    relative = domain.multiplies and domain.dark_level is None
     for learnt, additive, result in zip(patterns, done.patterns, results, strict=True):
         layers = diagnostics.maps(learnt, additive, done.values) if maps else {}
-        estimates.append(Estimate(result, maps={name: a[crop] for name, a in layers.items()}, relative=multiplies))
+        estimates.append(Estimate(result, maps={name: a[crop] for name, a in layers.items()}, relative=relative))
     return estimates

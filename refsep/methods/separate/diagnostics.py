@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from refsep.engine.model import Learnt
+from refsep.methods.separate.estimators.spectral.estimator import SteeredCascade
+from refsep.methods.separate.estimators.stripes.estimator import Stripes
 from refsep.methods.separate.model import PatternModel
 from refsep.methods.separate.signal import power_spectra, stft
 from refsep.numerics.filters import blur
@@ -38,3 +40,20 @@ def findings(patterns: Sequence[Learnt[PatternModel]], planes: Mapping[int, dict
             for name, own in candidate.findings().items():
                 entries.setdefault(name, []).extend({"label": learnt.label} | entry for entry in own)
     return entries
+
+
+def idle_options(patterns: Sequence[Learnt[PatternModel]], planes: Mapping[int, dict[str, Any]]) -> dict[str, str]:
+    """Those that can have had no effect on any of the patterns that are removed, and why."""
+    if not (present := [learnt for learnt in patterns if learnt.present]):
+        return {}
+    settings, active = present[0].settings, [each for learnt in present for each in learnt.state.active]
+    lines = [family for each in active if isinstance(each, Stripes) for family in each.families]
+    turns = any(isinstance(each, SteeredCascade) for each in active) or any(f.rings or f.spread for f in lines)
+    idle = {}
+    if settings.follow and not turns:
+        idle["follow"] = "the pattern is better taken in the mark's own direction"
+    if settings.depth > 1 and len(planes) > 1 and not any(facts["deep"] for facts in planes.values()):
+        idle["depth"] = "the planes beside each one show another picture, or the same pattern"
+    if not settings.fixed and not any(each.fallback for each in active):
+        idle["period"] = "the pattern is whole lines or sinusoids, which are fitted at every spacing"
+    return idle

@@ -1,43 +1,98 @@
-"""Fitting a model to one plane: all that needs the whole plane, or its neighbours, before its tiles can be rendered."""
+"""Fitting a model to one plane and judging it there: all that must be done before the plane's tiles can be rendered."""
 
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from refsep.engine.method import Adapted
+from refsep.engine.method import Adapted, Judgement
 from refsep.engine.model import Learnt
 from refsep.engine.tiles import Box, Canvas, Tile
 from refsep.errors import RefsepError
 from refsep.methods.separate import apply
+from refsep.methods.separate.estimators.interface import Candidate, Component
 from refsep.methods.separate.estimators.plane import Plane
 from refsep.methods.separate.estimators.spectral.render import CascadeFit
 from refsep.methods.separate.estimators.stripes.profiles import StripeFit
 from refsep.methods.separate.fitted_plane import FittedPlane
-from refsep.methods.separate.model import FixedPatternModel, PatternModel
-from refsep.methods.separate.select import choose, stack_rules
+from refsep.methods.separate.model import FixedPatternModel, MarkRecord, PatternModel
+from refsep.methods.separate.select import choose, judge, regions, result_measures, stack_rules
+from refsep.methods.separate.select.scorer import Verdict
+from refsep.methods.separate.signal.octaves import BANDS
 from refsep.methods.separate.stacks.volume import blocks, neighbour_mean
 from refsep.methods.separate.transforms.chroma import AllChannels, ChromaOnly
 from refsep.methods.separate.transforms.colour_wiener_filter import AnyColour
+from refsep.methods.separate.transforms.domain import ADDS, Domain
+from refsep.options import Settings
+
+STANDBY = (8.0, 3.0)
+"""Under the first of these dB the cascade on standby is tried, and with the second more it is taken."""
+
+
+class Judged(NamedTuple):
+    fitted: FittedPlane
+    """Not yet shrunk."""
+    case: judge.Case
+    verdict: Verdict
+
+    def taken(self, settings: Settings) -> FittedPlane:
+        return self.fitted if settings.trust_mark else self.fitted.shrunk(self.verdict.shares)
+
+    def judgement(self, settings: Settings, canvas: Canvas) -> Judgement:
+        verdict, energies = self.verdict, np.exp(self.case.inputs[:BANDS])
+        share = 1.0 if settings.trust_mark else float(verdict.shares @ energies / energies.sum())
+        removed = share**2 * self.case.energy * canvas.channels * min(canvas.scale.span, 1e100) ** 2
+        left = 1 - share * (1 - verdict.pattern_left)
+        return Judgement(verdict.gain if removed else 0.0, removed, left, verdict.picture_taken)
 
 
 def fit(learnt: Learnt[PatternModel], canvas: Canvas) -> Adapted:
-    model, deep = learnt.state, len(canvas.near(learnt.settings.depth)) > 1
+    model, settings, deep = learnt.state, learnt.settings, len(canvas.near(learnt.settings.depth)) > 1
+    domain, reference = model.domain_under(settings), model.reference
     if isinstance(model, FixedPatternModel):
         _require_same_size(model, canvas)
-        return Adapted(model)
+        fixed = FittedPlane(domain, (blocks.Raster(model.fixed_pattern),), reference)
+        judged = judged_on(canvas, fixed, settings, None)
+        return Adapted(judged.taken(settings), judgement=judged.judgement(settings, canvas) if learnt.present else None)
     if not learnt.present:
         # Nothing will be removed, but the maps still show what is like the mark.
-        return Adapted(FittedPlane(model.reference, () if model.sufficient else (CascadeFit(model.reference),)))
-    fitted = _fit_alone(model, canvas, learnt.settings.mixing)
-    if deep and not fitted.filters:
-        fitted = _fit_with_plane_mean(learnt, fitted, canvas)
+        return Adapted(FittedPlane(domain, () if model.sufficient else (CascadeFit(reference),), reference))
+    judged = alone = _or_fallback(learnt, _fit_alone(learnt, canvas, domain, model.record), canvas)
+    if deep and not alone.fitted.filters:
+        judged = _fit_with_plane_mean(learnt, alone, canvas)
+    fitted = judged.taken(settings)
     defective = dict.fromkeys(
-        line for each in fitted.components if isinstance(each, StripeFit) for line in each.defective
+        line for each in judged.fitted.components if isinstance(each, StripeFit) for line in each.defective
     )
-    if deep and fitted.filters:
+    if in_volume := bool(deep and fitted.filters and fitted.share):
         fitted = _fit_in_volume(learnt, fitted, canvas)
-    return Adapted(fitted, defective=tuple(defective))
+    facts = {"deep": in_volume or judged is not alone}
+    return Adapted(fitted, facts, tuple(defective), judged.judgement(settings, canvas))
+
+
+def judged_on(
+    canvas: Canvas,
+    fitted: FittedPlane,
+    settings: Settings,
+    record: MarkRecord | None,
+    by: judge.Judge = judge.by_scorer,
+) -> Judged:
+    """A result that takes long to render is rendered whole if that is one tile, and is then kept for that tile."""
+    boxes = regions.windows(canvas.shape, record.box if record else None)
+    if fitted.filters and len(whole := replace(canvas, tile_side=None).boxes()) == 1:
+        fitted = replace(fitted, rendered=regions.render(canvas, fitted, settings, whole[0])[1])
+    seen = [regions.render(canvas, fitted, settings, box)[0] for box in boxes]
+    measures = result_measures.measure(seen, judge.binning(fitted.reference.stride))
+    case = judge.case(fitted, settings, canvas.shape, seen, measures, record.mark_measures if record else None)
+    return Judged(fitted, case, by(case))
+
+
+def components_on(candidates: tuple[Candidate, ...], plane: Plane) -> tuple[Component, ...]:
+    components: tuple[Component, ...] = ()
+    for candidate in candidates:
+        components += candidate.fit(plane.without(*components))
+    return components
 
 
 def whole_pattern(learnt: Learnt[PatternModel], canvas: Canvas) -> np.ndarray:
@@ -62,32 +117,48 @@ def _require_same_size(model: FixedPatternModel, canvas: Canvas) -> None:
         )
 
 
-def _fit_alone(model: PatternModel, canvas: Canvas, mixing: str | None) -> FittedPlane:
-    return FittedPlane(model.reference, choose.on_plane(model, Plane.whole(canvas, mixing)))
+def _fit_alone(learnt: Learnt[PatternModel], canvas: Canvas, domain: Domain, record: MarkRecord | None) -> Judged:
+    model = learnt.state
+    if record and model.first_plane and (tried := model.first_plane.pop(choose.fingerprint(canvas), None)):
+        return Judged(replace(tried[0], measured=model.reference), *tried[1:])
+    fitted = FittedPlane(domain, components_on(model.active, Plane.whole(canvas, domain)), model.reference)
+    return judged_on(canvas, fitted, learnt.settings, record)
 
 
-def _fit_with_plane_mean(learnt: Learnt[PatternModel], alone: FittedPlane, canvas: Canvas) -> FittedPlane:
+def _or_fallback(learnt: Learnt[PatternModel], best: Judged, canvas: Canvas) -> Judged:
+    """A cascade on standby is tried where a provisional candidate does poorly, and is taken if it does clearly better."""
+    model, domain = learnt.state, best.fitted.domain
+    if not model.sufficient or model.never_falls_back or best.verdict.gain > STANDBY[0]:
+        return best
+    fitted = FittedPlane(domain, components_on(model.candidates[-1:], Plane.whole(canvas, domain)), model.reference)
+    other = judged_on(canvas, fitted, learnt.settings, None)
+    return other if other.verdict.gain > max(best.verdict.gain, 0) + STANDBY[1] else best
+
+
+def _fit_with_plane_mean(learnt: Learnt[PatternModel], alone: Judged, canvas: Canvas) -> Judged:
     """Stripes and sinusoids under `--depth`. They stay as they were fitted `alone` if the other planes do not help."""
-    model, mixing = learnt.state, learnt.settings.mixing
-    mean = neighbour_mean.ScaledMean(**vars(canvas), depth=learnt.settings.depth, mixing=mixing)
-    if (of_mean := _fit_alone(model, mean, None)).filters:
+    settings, domain = learnt.settings, alone.fitted.domain
+    mean = neighbour_mean.ScaledMean(**vars(canvas), depth=settings.depth, domain=domain)
+    of_mean = _fit_alone(learnt, mean, ADDS, None).taken(settings)
+    difference = neighbour_mean.LessCleanedMean(**vars(mean), of_mean=of_mean.components, share=of_mean.share)
+    deep = _fit_alone(learnt, difference, ADDS, None)
+    before, after = Plane.whole(canvas, domain), Plane.whole(difference, ADDS)
+    if not stack_rules.planes_help(before.without(*alone.fitted.components), after.without(*deep.fitted.components)):
         return alone
-    difference = neighbour_mean.LessCleanedMean(**vars(mean), of_mean=of_mean.components)
-    if (deep := _fit_alone(model, difference, None)).filters:
-        return alone
-    before = Plane.whole(canvas, mixing).without(*alone.components)
-    return deep if stack_rules.planes_help(before, Plane.whole(difference, None).without(*deep.components)) else alone
+    # What was missed of the mean's pattern does not show in the difference, and N planes gain no more than this.
+    gain = min(deep.verdict.gain, max(alone.verdict.gain, 0) + 10 * np.log10(len(canvas.near(settings.depth))))
+    return Judged(replace(deep.fitted, domain=domain), deep.case, deep.verdict._replace(gain=float(gain)))
 
 
 def _fit_in_volume(learnt: Learnt[PatternModel], alone: FittedPlane, canvas: Canvas) -> FittedPlane:
     """Any other pattern under `--depth`. What the plane gives `alone` is the first guess."""
     settings, reference = replace(learnt.settings, strength=1), alone.reference
     first_guess = partial(_first_guess, replace(learnt, settings=settings).holding(alone))
-    problem = blocks.Problem(settings.depth, settings.mixing, reference.contrast, apply.margin(learnt), first_guess)
+    problem = blocks.Problem(settings.depth, alone.domain, reference.contrast, apply.margin(learnt), first_guess)
     if isinstance(reference.colour_space, ChromaOnly):
         # The result is in all the channels, where the colours that were measured on chroma mean nothing.
         reference = replace(reference, colour_space=AllChannels(), colours=AnyColour())
-    return FittedPlane(reference, (blocks.solve(canvas, problem),))
+    return FittedPlane(alone.domain, (blocks.solve(canvas, problem),), reference)
 
 
 def _first_guess(learnt: Learnt[FittedPlane], tile: Tile) -> tuple[np.ndarray, Box]:

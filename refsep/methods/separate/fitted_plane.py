@@ -1,18 +1,51 @@
 """What belongs to one plane once a model has been fitted to it. It is never stored."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
+import numpy as np
+
+from refsep.engine.tiles import Box
 from refsep.methods.separate.estimators.interface import Component
 from refsep.methods.separate.estimators.spectral.reference import Reference
+from refsep.methods.separate.transforms.domain import Domain
+
+
+class Separated(NamedTuple):
+    """In the additive domain."""
+
+    patterns: np.ndarray
+    """(patterns, channels, rows, cols)"""
+    values: np.ndarray
+    """The image that they were taken from."""
+    box: Box
+    """What these cover: the tile's box, and as much of its margin as lies within the image."""
 
 
 @dataclass(frozen=True)
 class FittedPlane:
-    reference: Reference
-    components: tuple[Component, ...]
+    domain: Domain
+    components: tuple[Component, ...] = ()
     """The plane's pattern is their sum."""
+    measured: Reference | None = None
+    """The mark's reference. A trial without the cascade has no need of it."""
+    share: float = 1.0
+    """How much of that sum is taken."""
+    rendered: Separated | None = None
+    """All of the sum, if it had to be made in order to be judged."""
+
+    @property
+    def reference(self) -> Reference:
+        assert self.measured
+        return self.measured
 
     @property
     def filters(self) -> list[Component]:
         """The components that filter each tile's pixels, as the cascade does."""
         return [component for component in self.components if component.needs_pixels]
+
+    def shrunk(self, shares: np.ndarray) -> "FittedPlane":
+        """By a share for each octave. They are all the same unless every component can be shrunk so."""
+        if np.ptp(shares):
+            return replace(self, components=tuple(each.shrunk(shares) for each in self.components), rendered=None)
+        return replace(self, share=float(shares[0]))

@@ -24,7 +24,7 @@ def split(patterns: Sequence[Learnt[PatternModel]]) -> list[list[int]]:
 
     def compatible(j: int, k: int) -> bool:
         alike = references[j].stride == references[k].stride and (spectra[j] * spectra[k]).sum() > ALIKE
-        one_mixing = patterns[j].settings.mixing == patterns[k].settings.mixing
+        one_mixing = len({patterns[i].state.domain_under(patterns[i].settings) for i in (j, k)}) == 1
         return _is_plain_cascade(patterns[j]) and _is_plain_cascade(patterns[k]) and one_mixing and not alike
 
     groups: list[list[int]] = []

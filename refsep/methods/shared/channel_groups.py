@@ -59,6 +59,11 @@ class MarkedChannels:
         """The highest log odds among a group's channels."""
         return float(self.log_odds[list(group.channels) if group else slice(None)].max())
 
+    def all_groups(self) -> list[Group | None]:
+        """Every channel that varies is in one. Those in which the mark shows nothing go together if they can."""
+        faint = self.log_odds <= mark_evidence.LEAST
+        return replace(self, alike=self.alike | np.outer(faint, faint)).groups(np.ones_like(faint))
+
     def groups(self, patterned: np.ndarray) -> list[Group | None]:
         """The groups that gather round the channels that are taken to be `patterned`. There may be none.
 

@@ -27,6 +27,7 @@ RELEASED = {
     ),
     *("courses", "frequencies", "sufficient", "boldest", "template", "marked_contrast", "plate"),
     *("reference_size", "marked_pixels", "thinned", "evidence", "wavelength", "along_rows", "along_columns"),
+    *("mark_measures", "mark_box", "negative", "mosaic"),
 }
 
 

@@ -24,7 +24,7 @@ from refsep.options import Settings
 
 @dataclass(frozen=True)
 class Search:
-    """A mark and the image around it, under one mixing."""
+    """A mark and the image around it, in one additive domain."""
 
     canvas: Canvas
     marks: Marks
@@ -61,6 +61,12 @@ class Component(ABC):
 
     needs_pixels: ClassVar[bool] = False
     """True if `render` filters the box's pixels, and False if `fit` has already determined the pattern."""
+    by_octave: ClassVar[bool] = False
+    """True if it can be `shrunk` by another share in each octave."""
+
+    def shrunk(self, shares: np.ndarray) -> "Component":
+        """With each of its `signal.octaves` times a share."""
+        raise NotImplementedError
 
     @abstractmethod
     def render(self, box: Box, pixels: Pixels | None = None) -> np.ndarray:
@@ -103,7 +109,7 @@ class Candidate(ABC):
 
     @property
     def provisional(self) -> bool:
-        """A rule in `select.choose.HOLDS` may refuse it on some plane, which the fallback must then be ready for."""
+        """It may fail on a plane that still holds the pattern, which the fallback must then be ready for."""
         return False
 
     @property

@@ -11,7 +11,7 @@ from typing import NamedTuple, Protocol, TypeVar
 import numpy as np
 
 from refsep.engine.tiles import Box, Canvas, mapped
-from refsep.methods.separate.transforms import logarithm
+from refsep.methods.separate.transforms.domain import Domain
 
 MARGIN = 12
 """Around a patch, so that a cubic spline or a blur of it is that of the whole image."""
@@ -34,25 +34,27 @@ class Patch(NamedTuple):
 @dataclass(frozen=True)
 class Plane:
     canvas: Canvas
-    mixing: str | None
+    domain: Domain
     box: Box
     removed: tuple[Renderable, ...] = ()
     held: Patch | None = None
     """All of it, once it has been read."""
-    trial: bool = False
-    """It is only a crop on which candidates are compared, so a quick fit will do."""
 
     @classmethod
-    def whole(cls, canvas: Canvas, mixing: str | None) -> "Plane":
+    def whole(cls, canvas: Canvas, domain: Domain) -> "Plane":
         """Nothing is read until it is needed."""
-        return cls(replace(canvas, tile_side=None), mixing, Box(0, 0, *canvas.shape))
+        return cls(replace(canvas, tile_side=None), domain, Box(0, 0, *canvas.shape))
 
     @classmethod
-    def crop(cls, canvas: Canvas, mixing: str | None, box: Box, most_channels: int | None = None) -> "Plane":
-        """A box of the plane for trials, read at once. Of many channels, it holds a few that are spread over them."""
-        plane = replace(cls.whole(canvas, mixing), box=box, trial=True)
-        (values, missing, _), step = plane._read(box), -(-canvas.channels // (most_channels or canvas.channels))
-        return replace(plane, held=Patch(values[::step], missing[::step], box))
+    def crop(cls, canvas: Canvas, domain: Domain, box: Box) -> "Plane":
+        """A box of the plane, read at once."""
+        plane = replace(cls.whole(canvas, domain), box=box)
+        return replace(plane, held=plane._read(box))
+
+    @property
+    def is_crop(self) -> bool:
+        """It is only a part of the plane, on which candidates are compared, so a quick fit will do."""
+        return self.box[2:] != self.canvas.shape
 
     def cached(self) -> "Plane":
         """For several visits: a plane that is small enough is read once and held."""
@@ -60,7 +62,7 @@ class Plane:
 
     @property
     def channels(self) -> int:
-        return len(self.held.values) if self.held else self.canvas.channels
+        return self.canvas.channels
 
     @property
     def patch(self) -> Patch:
@@ -83,8 +85,8 @@ class Plane:
         return mapped(self.canvas.mapper, partial(_on_patch, alone, work), self.canvas.boxes(), 0.3)
 
     def _read(self, box: Box) -> Patch:
-        tile = self.canvas.tile(box, (MARGIN + logarithm.margin(self.mixing),) * 2)
-        values, known = (tile.trimmed(a, (MARGIN, MARGIN)) for a in logarithm.to_additive_by_channel(tile, self.mixing))
+        tile = self.canvas.tile(box, (MARGIN + self.domain.margin,) * 2)
+        values, known = (tile.trimmed(a, (MARGIN, MARGIN)) for a in self.domain.forward_by_channel(tile))
         return _less(Patch(values, ~known, box), self.removed)
 
 

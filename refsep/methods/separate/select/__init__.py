@@ -1,15 +1,23 @@
-"""The rules that decide whether there is a pattern, and which of the estimators' candidates are taken.
+"""One fitted decision: which of the estimators' candidates is taken, how much of it, and what that is expected to gain.
+
+    mark ─► surroundings ─► trials ─► regions ─► result_measures ─► scorer ─► verdict
+                              ▲                                                 │
+                              └──────── what else is worth trying ──────────────┘
+
+    choose            a mark's model, from the best of its trials
+      trials          the few and unlike candidates, and the order in which they are tried
+      surroundings    what is measured around the mark before any is
+    judge             a verdict on some components of a plane, at a mark or on any later plane
+      regions         the parts of a result that are looked at
+      result_measures what is measured of them
+      scorer          the network, whose weights `training/scorer` fits
+
+These only prepare what is proposed:
 
     auto_mark         where to mark, if nobody has
     mark_clusters     which parts of a mark are different patterns
-    add_or_multiply   which mixings are possible
-    choose            the loop: each estimator proposes, and its rules take or refuse
-      trial           candidates tried around the mark, and scored by `residual_measures`
-      stripe_rules, sinusoid_rules, spectral_rules
-    stack_rules       what the other planes decide, under `--depth` and `--fixed`
-    presence          the last word on whether anything is removed
-
-The rules compare measures with thresholds that were set by hand. Two kinds of threshold lie elsewhere. An estimator has
-those that it needs in order to propose at all, such as how high a peak must be. And the log odds at which a mark holds
-a pattern are in `shared.mark_evidence`, since the paper's filters go by them too.
+    add_or_multiply   which mixings are possible, and the likelier
+    smoothness        which of them suits some stripes or sinusoids
+    dark_level        the level from which a gain counts the light
+    stack_rules       what the other planes say, under `--depth` and `--fixed`
 """

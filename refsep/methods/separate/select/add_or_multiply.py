@@ -1,6 +1,7 @@
 """Whether a pattern is additive or multiplicative. That shows in how its strength goes with the brightness."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -9,19 +10,30 @@ from refsep.engine.tiles import Box, Canvas, Tile
 from refsep.marks.pieces import Piece
 from refsep.methods.separate.signal.stft import sine_window
 from refsep.methods.separate.transforms import logarithm
+from refsep.methods.separate.transforms.domain import Domain
 from refsep.numerics.filters import blur
 from refsep.numerics.spectra import radial_frequency, whitening
 
 SIDE = 16
 """The side of the windows that are compared, in decimated pixels. Small ones fit within a bright or a dark patch."""
 LEAD = 0.08
-"""The margin by which the multiplicative hypothesis must beat the additive one, which is the default."""
+"""By so much the multiplicative hypothesis must beat the additive one to be tried first."""
 DEEP = 0.65
 """A pattern that dips below this share of the light, as a halftone does, is distorted by the logarithm."""
 
 
-def possible(canvas: Canvas, piece: Piece, stride: int) -> list[str]:
-    """The mixings that the image allows, the likelier first."""
+class Mixings(NamedTuple):
+    possible: list[str]
+    """Those that the image allows, the likelier first."""
+    lead: float = 0.0
+    dip: float = 1.0
+    """The share of the light that the darker marked pixels have."""
+
+    def measures(self) -> list[float]:
+        return [len(self.possible), float(np.arcsinh(10 * self.lead)), self.dip]
+
+
+def measure(canvas: Canvas, piece: Piece, stride: int) -> Mixings:
     marked, canvas = canvas.around(piece, (SIDE * stride // 4,) * 2), replace(canvas, plane=piece.plane)
     size = [min(length, 384 * stride) for length in canvas.shape]
     tops, lefts = (
@@ -29,15 +41,17 @@ def possible(canvas: Canvas, piece: Piece, stride: int) -> list[str]:
     )
     tiles = [canvas.tile(Box(int(top), int(left), *size)) for top in tops for left in lefts]
     if _sparse_counts(canvas, marked.box, *(tile.box for tile in tiles)):
-        return ["multiply"]
+        return Mixings(["multiply"])
     # No gain takes a value below zero.
     negative = np.mean([np.mean(tile.values < tile.black - 1e-6) for tile in tiles])
     if negative > 0.002 or np.mean(marked.values <= marked.black) > 0.1:
-        return ["add"]
+        return Mixings(["add"])
     light = marked.values - np.float32(marked.black)
-    if np.quantile(light / np.maximum(blur(light, 4 * stride), 1e-30), 0.15) < DEEP:
-        return ["add", "multiply"]
-    return ["multiply", "add"] if lead(marked, tiles, stride) > LEAD else ["add", "multiply"]
+    dip, ahead = (
+        float(np.quantile(light / np.maximum(blur(light, 4 * stride), 1e-30), 0.15)),
+        lead(marked, tiles, stride),
+    )
+    return Mixings(["multiply", "add"] if ahead > LEAD and dip > DEEP else ["add", "multiply"], ahead, dip)
 
 
 def _sparse_counts(canvas: Canvas, *boxes: Box) -> bool:
@@ -96,7 +110,7 @@ def lead(marked: Tile, tiles: list[Tile], stride: int) -> float:
 
 def _windows(tile: Tile, stride: int, most: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For windows that are all lit: the spectrum of the logarithm, its mean, and how far it changes across them."""
-    logs, known = logarithm.to_additive(tile, "multiply")
+    logs, known = Domain(multiplies=True).forward(tile)
     known = (known & (tile.values > tile.black).all(0))[::stride, ::stride]
     logs = logs[:3, ::stride, ::stride] / np.float32(logarithm.LOG_SCALE)
     if min(known.shape) < SIDE:

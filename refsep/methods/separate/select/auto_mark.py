@@ -1,8 +1,7 @@
-"""`--auto`: find an image's most evident pattern, and the box where it is most alone.
+"""`--auto` and `--kind`: find an image's most evident pattern, and the box where it is most alone.
 
 A picture has places that look like a pattern, but they differ from each other. So a pattern is evident if a window
-shows it clearly and other windows show the same. Stripes that run across the image need not show in any window:
-learning from the box finds those, and is then `certain`.
+shows it clearly and other windows show the same. This only places a mark: the scorer says whether it holds anything.
 """
 
 from dataclasses import dataclass, replace
@@ -16,6 +15,7 @@ from refsep.methods.shared import mark_evidence, period
 from refsep.numerics.filters import blur
 from refsep.numerics.spectra import coarse_rings, radial_log_floor
 from refsep.numerics.tapers import hann_2d
+from refsep.options import Settings
 
 SIDE = 128
 """The largest side of a window, in binned pixels."""
@@ -30,17 +30,19 @@ ALIKE = 0.5
 RECURRING = 8.0
 """A window's score is its log odds, plus this times the share of the other windows that show the same pattern."""
 EVIDENT = 11.0
-"""A pattern is evident if the median score is above this."""
+"""At this median score the search stops, and tries no other scale or plane."""
 DROWNED = 0.1
-"""Unless its power is under this share of the windows' upper quartile at its frequencies: mostly picture would go."""
+"""A pattern under this share of the windows' upper quartile at its frequencies is passed over: picture would go."""
 PERIODS = 4
 """The box is widened to hold so many of the pattern's periods."""
 
 
 @dataclass(frozen=True)
 class AutoMarks(Marks):
-    evident: bool = False
-    """The windows alone show that the box holds a pattern."""
+    """Nobody chose them."""
+
+    drowned: bool = False
+    """The box holds a pattern that is far fainter than the rest of the image is at its frequencies."""
 
 
 @dataclass(frozen=True)
@@ -118,28 +120,46 @@ def _odds(window: Window) -> float:
     return max(mark_evidence.log_odds(channel, np.ones(channel.shape, bool)) for channel in window.values)
 
 
-def find_marks(canvas: Canvas, keep: Mark, any_plane: bool) -> AutoMarks:
+def _most_striped(windows: list[Window], kind: str, shape: tuple[int, int]) -> tuple[Box, float]:
+    """Where the usual slope across the lines is steepest beside that along them. Rings are taken to be centred."""
+
+    def striped(window: Window) -> float:
+        down, across = (np.nan_to_num(slope[..., 1:, 1:]) for slope in np.gradient(window.values[:, ::-1], axis=(1, 2)))
+        middle = np.add(window.box[:2], np.divide(window.box[2:], 2)) - np.divide(shape, 2)
+        given = {"columns": 0, "rows": np.pi / 2, "rings": -np.arctan2(*middle)}
+        angles = [given[kind]] if kind in given else [k * np.pi / 12 for k in range(12)]
+        slopes = (
+            np.cos(angle) * across + np.sin(angle) * down for each in angles for angle in (each, each + np.pi / 2)
+        )
+        sizes = np.array([np.sqrt(abs(slope)).mean() for slope in slopes]) + 1e-30
+        return float((sizes[::2] / sizes[1::2]).max())
+
+    heights = [*map(striped, windows)]
+    return windows[int(np.argmax(heights))].box, EVIDENT * max(heights) / 1.2
+
+
+def find_marks(canvas: Canvas, keep: Mark, any_plane: bool, settings: Settings) -> AutoMarks:
     """The likeliest box. A stack's ends are often dark or empty, so on `any_plane` its middle is tried first."""
     count, tried = canvas.source.shape[0], []
     for plane in dict.fromkeys((count // 2, 0, count - 1) if any_plane else (canvas.plane,)):
-        piece, evident = _on_plane(replace(canvas, plane=plane))
-        tried.append(AutoMarks((piece,), keep, evident))
-        if evident:
-            return tried[-1]
-    return tried[0]
+        tried.append(_on_plane(replace(canvas, plane=plane), settings.kind))
+        if tried[-1][1] > EVIDENT:
+            break
+    # The middle is left only for a plane that is clearly better.
+    piece, score = max(tried, key=lambda each: each[1] + 2 * (each is tried[0]))
+    return AutoMarks((piece,), keep, drowned=score == -np.inf)
 
 
-def _on_plane(canvas: Canvas) -> tuple[Piece, bool]:
+def _on_plane(canvas: Canvas, kind: str | None) -> tuple[Piece, float]:
     def piece(box: Box) -> Piece:
         return Piece(box.top, box.left, np.ones(box[2:], bool), plane=canvas.plane)
 
-    box, evident = None, False
-    for binning in (1, COARSE)[: 1 + (min(canvas.shape) >= 200 * COARSE)]:
-        if not evident and (windows := _windows(canvas, binning)):
-            best, score = _best(windows)
-            evident = score > EVIDENT
-            box = best if evident or not box else box
+    box, score, lined = None, -np.inf, kind in ("columns", "rows", "stripes", "rings")
+    for binning in (1, COARSE)[: 1 + (min(canvas.shape) >= 200 * COARSE and not lined)]:
+        if score <= EVIDENT and (windows := _windows(canvas, binning)):
+            best, height = _most_striped(windows, kind, canvas.shape) if kind and lined else _best(windows)
+            box, score = (best, height) if height > EVIDENT or not box else (box, score)
     if not box:
-        return piece(Box(0, 0, *canvas.shape).widened((8 * SIDE,) * 2, canvas.shape)), False
+        return piece(Box(0, 0, *canvas.shape).widened((8 * SIDE,) * 2, canvas.shape)), score
     side = min(round(PERIODS * period.measure(canvas, (piece(box),)).main), min(canvas.shape) // 2)
-    return piece(box.widened((max(box.rows, side), max(box.cols, side)), canvas.shape)), evident
+    return piece(box.widened((max(box.rows, side), max(box.cols, side)), canvas.shape)), score

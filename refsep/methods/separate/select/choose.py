@@ -1,112 +1,120 @@
-"""Choosing among the estimators' candidates: once for a mark, and again on each plane."""
+"""A mark's model: the candidates of its best trial, or none if the best is to remove nothing."""
 
-from collections.abc import Callable
+import hashlib
 from dataclasses import replace
-from functools import partial
-from typing import Any, NamedTuple
-
-import numpy as np
 
 from refsep.engine.model import Coverage, Learnt
 from refsep.engine.tiles import Box, Canvas
 from refsep.marks.pieces import Marks, area, largest
-from refsep.methods.separate.estimators.interface import Candidate, Component, Search
+from refsep.methods.separate.estimators.interface import Candidate
 from refsep.methods.separate.estimators.plane import Plane
-from refsep.methods.separate.estimators.registry import ESTIMATORS
-from refsep.methods.separate.estimators.sinusoids.demodulation import SinusoidFit
-from refsep.methods.separate.estimators.sinusoids.estimator import Sinusoids
 from refsep.methods.separate.estimators.spectral import mark_samples
 from refsep.methods.separate.estimators.spectral.estimator import Cascade
 from refsep.methods.separate.estimators.stripes.estimator import Stripes
-from refsep.methods.separate.model import PatternModel
-from refsep.methods.separate.select import add_or_multiply, sinusoid_rules, spectral_rules, stripe_rules
-from refsep.methods.separate.select.trial import Trial
-from refsep.methods.shared import period
+from refsep.methods.separate.model import MarkRecord, PatternModel
+from refsep.methods.separate.select import surroundings
+from refsep.methods.separate.select.auto_mark import AutoMarks
+from refsep.methods.separate.select.scorer import FAMILIES, WHOLE_PLANE
+from refsep.methods.separate.select.surroundings import Surroundings
+from refsep.methods.separate.select.trials import Trial, Trials
+from refsep.methods.separate.stacks.volume.neighbour_mean import NewOnPlane
+from refsep.methods.shared import mark_summary
 from refsep.options import Settings
 
-USUAL_PERIOD = 9
-"""The stride is chosen to bring a longer period down to about this."""
-PIECE = 256
-"""Candidates are scored on the mark's largest piece, cut down to this side."""
-AROUND = 640
-"""They are fitted to a crop of this side around that piece."""
-SMALLEST = 24
-"""On an image with a shorter side, only the fallback is tried."""
-RULES: dict[type[Candidate], Callable[[Trial], Trial]] = {
-    Stripes: stripe_rules.take,
-    Sinusoids: sinusoid_rules.take,
-    Cascade: spectral_rules.take,
-}
-"""An estimator that has none of its own gets `_take_the_best`."""
-HOLDS: dict[type[Component], Callable[[Any], bool]] = {SinusoidFit: sinusoid_rules.holds}
-"""Whether a component is believed on the plane that it was fitted to. One with no rule always is."""
+CLEARLY = 3.0
+SAYS_FOLLOW = (1.0, 2.5)
+"""`--follow` is tried if it promises the first of these dB, and advised if it is then expected to add the second."""
+FOLLOW = "the pattern seems to turn or to change its spacing: --follow is expected to gain {:.0f} dB more"
 
 
-class Choice(NamedTuple):
-    learnt: Learnt[PatternModel]
-    """It is `present` if any estimator saw a pattern."""
-    certain: bool
-    """The pattern was seen far beyond the mark, so it is there however faintly the mark shows it."""
+def for_mark(canvas: Canvas, marks: Marks, settings: Settings, evidence: float) -> Learnt[PatternModel]:
+    """The `evidence` is that of the mark alone. The summary has the scorer's, which has seen the result."""
+    trials = Trials(Surroundings.of(canvas, marks, settings, evidence))
+    best, on_new = _best(trials), _on_what_is_new(trials, evidence)
+    if on_new and on_new.verdict.takes and on_new.verdict.gain > best.verdict.gain:
+        learnt = _learnt(replace(on_new, search=trials.around.search_in(trials.domains()[0])), keeps_record=False)
+    else:
+        learnt = _learnt(best, keeps_record=best.verdict.takes)
+    return replace(learnt, warnings=(*learnt.warnings, *_advice(trials, best, evidence)))
 
 
-def for_mark(canvas: Canvas, marks: Marks, settings: Settings) -> Choice:
-    """The model of the pattern under a mark."""
-    trial = _try_in_turn(ESTIMATORS, canvas, marks, settings)
-    search, model = trial.search, PatternModel(trial.taken, trial.sufficient)
-    coverage = Coverage.of(area(mark_samples.pieces(marks.pattern, search.stride)), area(marks.pattern))
-    present = len(model.candidates) > 1 or bool(model.reference.active.any())
-    used = replace(search.settings, mixing=search.plane.mixing)
-    return Choice(Learnt(used, model, coverage, warnings=trial.warnings, present=present), trial.certain)
+def _best(trials: Trials) -> Trial:
+    """A result that gains nothing is still kept if it is trusted, has lines to repair, or may hold on other planes."""
+    search = trials.around.search
+    best = trials.best()
+    if own := max(trials.of_other_estimators(), key=lambda trial: trial.rank, default=None):
+        # An estimator that was written for a pattern has it, unless another does clearly better.
+        best = own if own.verdict.takes and own.verdict.merit > best.verdict.merit - CLEARLY else best
+    if best.verdict.takes:
+        return best
+    broken = (name for name in trials.moves if name in FAMILIES and trials.around.families[name].defective)
+    if search.settings.stuck_lines != "keep" and (move := next(broken, None)):
+        return trials.make(move) or best
+    if search.settings.trust_mark:
+        return trials.likeliest(["cascade"]) or trials.likeliest() or best
+    if search.settings.kind and isinstance(search.marks, AutoMarks) and search.canvas.source.shape[0] > 1:
+        return trials.likeliest(WHOLE_PLANE) or trials.nothing
+    seen = (trial.verdict.evidence for trial in trials.among(trials.moves))
+    return replace(
+        trials.nothing, verdict=trials.nothing.verdict._replace(evidence=max(seen, default=best.verdict.evidence))
+    )
 
 
-def whole_plane_candidates(canvas: Canvas, marks: Marks, settings: Settings) -> tuple[Candidate, ...]:
-    """Those that `for_mark` takes before the cascade, which is trained to go on from them."""
-    return _try_in_turn([each for each in ESTIMATORS if not each.fallback], canvas, marks, settings).taken
+def _on_what_is_new(trials: Trials, evidence: float) -> Trial | None:
+    """Under `--depth`, stripes that the picture hides may show in a plane less its neighbours."""
+    search, best = trials.around.search, trials.best()
+    canvas, settings = search.plane.canvas, search.settings
+    if len(canvas.near(settings.depth)) < 2 or (best.verdict.takes and not best.fitted.filters):
+        return None
+    new = NewOnPlane(
+        **vars(canvas), depth=settings.depth, domain=trials.around.search_in(trials.domains()[0]).plane.domain
+    )
+    return Trials(Surroundings.of(new, search.marks, replace(settings, mixing="add"), evidence)).best(WHOLE_PLANE)
 
 
-def on_plane(model: PatternModel, plane: Plane) -> tuple[Component, ...]:
-    """A model's components on one plane. Where a candidate does not hold there, the fallback works in its place."""
-    components, cleared = list[Component](), model.sufficient
-    for candidate in model.candidates:
-        if not (candidate.fallback and cleared):
-            fitted = candidate.fit(plane.without(*components))
-            if all(HOLDS[type(each)](each) for each in fitted if type(each) in HOLDS):
-                components += fitted
-            else:
-                cleared = False
-    return tuple(components)
+def _advice(trials: Trials, best: Trial, evidence: float) -> tuple[str, ...]:
+    search = trials.around.search
+    if search.settings.follow or best.verdict.promises["follow"] < SAYS_FOLLOW[0]:
+        return ()
+    followed = Trials(Surroundings.of(search.canvas, search.marks, replace(search.settings, follow=True), evidence))
+    more = followed.best().verdict.gain - max(best.verdict.gain, 0)
+    return (FOLLOW.format(max(more, 3)),) if more > SAYS_FOLLOW[1] else ()
 
 
-def _try_in_turn(estimators: list[type[Candidate]], canvas: Canvas, marks: Marks, settings: Settings) -> Trial:
-    """Each estimator proposes candidates for what the ones before it have left of the mark."""
-    trial = Trial(_searches(canvas, marks, settings))
-    searchable = min(trial.search.inside.shape) >= SMALLEST and (trial.search.inside & trial.search.plane.known()).any()
-    for estimator in estimators:
-        if searchable or estimator.fallback:
-            trial = RULES.get(estimator, partial(_take_the_best, estimator))(trial)
-    return trial
+def _learnt(trial: Trial, keeps_record: bool) -> Learnt[PatternModel]:
+    """The cascade is always in a model: it holds the mark's reference, and is on standby if it was not taken."""
+    search, taken, warnings = trial.search, tuple(_on_whole_plane(each, trial) for each in trial.taken), trial.warnings
+    domain, marked = search.plane.domain, search.marks.pattern
+    if not trial.fitted.filters:
+        standby = next(Cascade.propose(search, standby=True))
+        taken, warnings = (*taken, standby.candidate), (*warnings, *standby.warnings)
+    record = MarkRecord(trial.mark_measures, tuple(Box.of_piece(largest(marked, surroundings.PIECE, 1)[0])))
+    sufficient = bool(trial.taken) and not trial.fitted.filters
+    model = PatternModel(taken, sufficient, domain=domain, record=record if keeps_record else None)
+    if keeps_record and not search.plane.is_crop:
+        model.first_plane[fingerprint(search.plane.canvas)] = trial.fitted, trial.case, trial.verdict
+    families = (family for each in trial.taken if isinstance(each, Stripes) for family in each.families)
+    axes = tuple(family.axis for family in families if family.axis is not None)
+    return Learnt(
+        replace(search.settings, mixing=search.settings.mixing or domain.mixing),
+        model,
+        Coverage.of(area(mark_samples.pieces(marked, search.stride)), area(marked)),
+        warnings=warnings,
+        present=bool(trial.taken),
+        summary=mark_summary.summarise(search.canvas, marked, trial.verdict.evidence, axes),
+    )
 
 
-def _take_the_best(estimator: type[Candidate], trial: Trial) -> Trial:
-    """The proposal that leaves least of the mark's pattern, if that is clearly less than there was."""
-    best = trial
-    for proposal in estimator.propose(trial.search) if trial.unfinished else ():
-        tried = trial.after(proposal.candidate)
-        if tried.improves_on(trial) and tried.left < best.left:
-            best = replace(tried, warnings=(*trial.warnings, *proposal.warnings))
-    return best
+def _on_whole_plane(candidate: Candidate, trial: Trial) -> Candidate:
+    """A tilt or a centre that was found on a crop is corrected on the whole plane before it is stored."""
+    crop = trial.search.plane
+    if isinstance(candidate, Stripes) and crop.is_crop:
+        return candidate.refine(Plane.whole(crop.canvas, crop.domain))
+    return candidate
 
 
-def _searches(canvas: Canvas, marks: Marks, settings: Settings) -> tuple[Search, ...]:
-    """One for each mixing that is possible, the likelier first."""
-    periods = period.measure(canvas, marks.pattern)
-    # A broad-band pattern needs room for its long waves too.
-    length = settings.period or max(periods.main, 0.7 * periods.longest)
-    stride = max(1, min(round(length / USUAL_PERIOD), max(canvas.shape) // 16))
-    main, (piece,) = mark_samples.pieces(marks.pattern, stride)[0], largest(marks.pattern, PIECE, 1)
-    box = Box.of_piece(piece).widened(tuple(np.maximum(AROUND, piece.inside.shape)), canvas.shape)
-    inside = np.zeros(box[2:], bool)
-    inside[Box.of_piece(piece).within(box)] = piece.inside
-    mixings = [settings.mixing] if settings.mixing else add_or_multiply.possible(canvas, main, stride)
-    crops = (Plane.crop(replace(canvas, plane=piece.plane), each, box, most_channels=3) for each in mixings)
-    return tuple(Search(canvas, marks, replace(settings, period=length), stride, crop, crop, inside) for crop in crops)
+def fingerprint(canvas: Canvas) -> bytes:
+    """Of a small plane's values, and of its zero."""
+    tile = canvas.tile(Box(0, 0, *canvas.shape))
+    parts = tile.values.tobytes(), b"" if tile.missing is None else tile.missing.tobytes()
+    return hashlib.sha256(b"".join(parts) + repr((tile.black, canvas.shape)).encode()).digest()

@@ -5,10 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from refsep.engine.tiles import Box, Canvas
+from refsep.marks.pieces import Marks
 from refsep.methods.separate.estimators.plane import Plane
+from refsep.methods.separate.select import choose, surroundings
 from refsep.methods.separate.stacks.fixed_pattern import FixedPattern
 from refsep.methods.separate.stacks.temporal_mean import TemporalMean, frames
+from refsep.methods.separate.transforms.domain import Domain
 from refsep.numerics.filters import blur
+from refsep.options import Settings
 
 SIDE = 512
 """Only so much of the middle of a plane is looked at."""
@@ -23,12 +27,22 @@ def planes_help(alone: Plane, deep: Plane) -> bool:
 
 def _roughness(plane: Plane) -> float:
     """The mean root of the gradient of what is left of a plane. It is blurred first, so that noise counts little."""
-    values, missing, _ = Plane.crop(plane.canvas, plane.mixing, _middle(plane.canvas)).without(*plane.removed).patch
+    values, missing, _ = Plane.crop(plane.canvas, plane.domain, _middle(plane.canvas)).without(*plane.removed).patch
     gradients = np.gradient(blur(values, 1.5), axis=(1, 2))
     return float(np.sqrt(np.hypot(*gradients))[~missing].sum() / max(np.count_nonzero(~missing), 1))
 
 
-def film_mixing(canvas: Canvas) -> str | None:
+def film_domain(canvas: Canvas, marks: Marks, settings: Settings) -> Domain:
+    """That of a fixed pattern. Where the film leaves its mixing unclear, the marked plane says."""
+    mixing = (
+        settings.mixing
+        or _film_mixing(canvas)
+        or choose.for_mark(canvas, Marks(marks.pattern), settings, 0).settings.mixing
+    )
+    return Domain(mixing == "multiply", mosaic=surroundings.has_mosaic(canvas.tile(_middle(canvas)).values, settings))
+
+
+def _film_mixing(canvas: Canvas) -> str | None:
     """A fixed pattern multiplies if the detail common to all frames grows with the light. None if that is unclear."""
     tiles = [replace(canvas, plane=plane).tile(_middle(canvas)) for plane in frames(canvas, 16)]
     values = np.array([tile.values[:3] - np.float32(tile.black) for tile in tiles])
@@ -45,9 +59,9 @@ def film_mixing(canvas: Canvas) -> str | None:
     return "multiply" if (weights * expected * (detail - detail.mean(0))).sum() > 0.5 * spread else "add"
 
 
-def is_certain(fixed: FixedPattern, mean: TemporalMean, certain_in_mean: bool) -> bool:
-    """A fixed pattern is certain if an estimator was, or if it is far above the split-half error where things move."""
-    return certain_in_mean or _fine_energy(fixed.values * fixed.moving) > 4 * _fine_energy(mean.split_half_error) > 0
+def stands_above_the_scene(fixed: FixedPattern, mean: TemporalMean) -> bool:
+    """A fixed pattern is there, whatever its mark shows, if it is far above the split-half error where things move."""
+    return _fine_energy(fixed.values * fixed.moving) > 4 * _fine_energy(mean.split_half_error) > 0
 
 
 def _fine_energy(values: np.ndarray) -> float:

@@ -14,6 +14,7 @@ import numpy as np
 from refsep.engine.axes import ArraySource, Axes
 from refsep.engine.tiles import Box, Canvas, mapped
 from refsep.methods.separate.transforms import logarithm
+from refsep.methods.separate.transforms.domain import Domain
 from refsep.numerics import poisson
 from refsep.numerics.filters import blur
 
@@ -32,27 +33,27 @@ class TemporalMean(NamedTuple):
     motion: np.ndarray
     """(rows, cols): the variance from frame to frame of the `bandpass` detail."""
 
-    def as_image(self, like: Canvas, mixing: str | None) -> Canvas:
+    def as_image(self, like: Canvas, domain: Domain) -> Canvas:
         """A still image in the film's own units."""
         scale = like.scale
-        if mixing == "multiply":
+        if domain.multiplies:
             values = np.exp(self.values.astype("f8") / logarithm.LOG_SCALE) * scale.span
         else:
             values = self.values.astype("f8") * scale.span + scale.low
         return Canvas(ArraySource(values, Axes("CYX", values.shape)), 0, scale, usual=like.usual)
 
 
-def measure(canvas: Canvas, mixing: str | None) -> TemporalMean:
+def measure(canvas: Canvas, domain: Domain) -> TemporalMean:
     planes, alone = frames(canvas), canvas.alone()
-    sums, counts = _by_halves(canvas, partial(_counted, alone, mixing), planes).swapaxes(0, 1)
+    sums, counts = _by_halves(canvas, partial(_counted, alone, domain), planes).swapaxes(0, 1)
     mean = sums.sum(0) / counts.sum(0).clip(1)
     error = np.subtract(*(sums / counts.clip(1))) / 2 * counts.all(0)
     for _ in range(ITERATIONS if len(planes) > 2 else 0):
-        sums, weights = _by_halves(canvas, partial(_weighted_gradients, alone, mixing, mean), planes).swapaxes(0, 1)
+        sums, weights = _by_halves(canvas, partial(_weighted_gradients, alone, domain, mean), planes).swapaxes(0, 1)
         mean = mean + integrate(sums.sum(0) / (weights.sum(0) + 1e-20))
         error = integrate(np.subtract(*(sums / (weights + 1e-20))) / 2 * weights.all(0))
     some = frames(canvas, 24)
-    motion = _by_halves(canvas, partial(_motion, alone, mixing, mean), some).sum(0) / len(some)
+    motion = _by_halves(canvas, partial(_motion, alone, domain, mean), some).sum(0) / len(some)
     return TemporalMean(np.where(counts.any(0), mean, np.nan), error, motion)
 
 
@@ -72,23 +73,23 @@ def integrate(gradients: np.ndarray) -> np.ndarray:
     return poisson.integrate(gradients[0], gradients[1], screening=LONGEST**-2)
 
 
-def _frame(canvas: Canvas, mixing: str | None, plane: int) -> tuple[np.ndarray, np.ndarray]:
-    return logarithm.to_additive_by_channel(replace(canvas, plane=plane).tile(Box(0, 0, *canvas.shape)), mixing)
+def _frame(canvas: Canvas, domain: Domain, plane: int) -> tuple[np.ndarray, np.ndarray]:
+    return domain.forward_by_channel(replace(canvas, plane=plane).tile(Box(0, 0, *canvas.shape)))
 
 
-def _counted(canvas: Canvas, mixing: str | None, plane: int) -> np.ndarray:
-    values, known = _frame(canvas, mixing, plane)
+def _counted(canvas: Canvas, domain: Domain, plane: int) -> np.ndarray:
+    values, known = _frame(canvas, domain, plane)
     return np.array([values * known, known])
 
 
-def _motion(canvas: Canvas, mixing: str | None, mean: np.ndarray, plane: int) -> np.ndarray:
-    values, known = _frame(canvas, mixing, plane)
+def _motion(canvas: Canvas, domain: Domain, mean: np.ndarray, plane: int) -> np.ndarray:
+    values, known = _frame(canvas, domain, plane)
     return np.asarray((bandpass(values - mean, known) ** 2).mean(0))
 
 
-def _weighted_gradients(canvas: Canvas, mixing: str | None, mean: np.ndarray, plane: int) -> np.ndarray:
+def _weighted_gradients(canvas: Canvas, domain: Domain, mean: np.ndarray, plane: int) -> np.ndarray:
     """The weighted gradients of a frame less the mean, and their weights; each down and across."""
-    values, known = _frame(canvas, mixing, plane)
+    values, known = _frame(canvas, domain, plane)
     rest, gradients, counts = values - mean, np.zeros((2, *values.shape), "f4"), np.zeros((2, *values.shape), bool)
     gradients[0, :, :-1], gradients[1, ..., :-1] = np.diff(rest, axis=1), np.diff(rest, axis=2)
     counts[0, :, :-1], counts[1, ..., :-1] = known[:, 1:] & known[:, :-1], known[..., 1:] & known[..., :-1]

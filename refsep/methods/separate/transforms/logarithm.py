@@ -1,12 +1,10 @@
 """Homomorphic filtering: a pattern that multiplies the picture is one that adds to its logarithm.
 
-So every estimator works in an *additive domain*, which is the image itself or its logarithm, as the mixing says
-(Oppenheim, Schafer and Stockham, 1968).
+See Oppenheim, Schafer and Stockham (1968). `domain` says when it is used.
 """
 
 import numpy as np
 
-from refsep.engine.tiles import Tile
 from refsep.numerics.filters import blur
 
 LOG_SCALE = 0.35
@@ -17,38 +15,18 @@ REACH = 18
 """How far around a pixel the logarithm looks."""
 
 
-def margin(mixing: str | None) -> int:
-    """How far around a pixel `to_additive` looks."""
-    return REACH if mixing == "multiply" else 0
-
-
-def to_additive(tile: Tile, mixing: str | None) -> tuple[np.ndarray, np.ndarray]:
-    """A tile's values in the additive domain, and the (rows, cols) where they are known."""
-    known = tile.real()
-    if mixing != "multiply":
-        return tile.values, known
-    above = tile.values - np.float32(tile.black)
-    dim = above <= DIMMEST * blur(abs(above), 1.5)
+def of_light(light: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The scaled logarithm of (channels, rows, cols), and where any channel has light."""
+    dim = light <= DIMMEST * blur(abs(light), 1.5)
     if dim.any():
         # Among sparse counts the nearest few pixels are no measure of the light.
-        above = np.where(dim, DIMMEST * blur(abs(above), 6), above)
-    lit = above > 1e-30
-    values = np.log(np.maximum(above, 1e-30))
+        light = np.where(dim, DIMMEST * blur(abs(light), 6), light)
+    lit = light > 1e-30
+    values = np.log(np.maximum(light, 1e-30))
     # Where there is no light at all there is no pattern, and no edge should be made of it.
     if not lit.all():
         values = np.where(lit, values, values.min((1, 2), keepdims=True, where=lit, initial=0))
-    return values * np.float32(LOG_SCALE), known & lit.any(0)
-
-
-def to_additive_by_channel(tile: Tile, mixing: str | None) -> tuple[np.ndarray, np.ndarray]:
-    """`to_additive`, with where each channel is known."""
-    values, known = to_additive(tile, mixing)
-    return values, np.broadcast_to(known, values.shape) & (True if tile.missing is None else ~tile.missing)
-
-
-def illumination(tile: Tile, mixing: str | None) -> np.ndarray:
-    """The light that might still tint a pattern in the additive domain. Under the logarithm none does."""
-    return np.ones_like(tile.values) if mixing == "multiply" else tile.values - np.float32(min(tile.black, 0))
+    return values * np.float32(LOG_SCALE), np.asarray(lit.any(0))
 
 
 def to_unit_gain(logs: np.ndarray, sigma: float) -> np.ndarray:

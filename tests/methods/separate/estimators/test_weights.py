@@ -11,6 +11,7 @@ import refsep
 from refsep.methods.separate.estimators import weights_file
 from refsep.methods.separate.estimators.spectral import network
 from refsep.methods.separate.estimators.stripes import network as stripe_network
+from refsep.methods.separate.select import scorer
 from sample_data import fields
 from training.shipping import RECORDS
 from training.subjects import SUBJECTS
@@ -45,6 +46,10 @@ def test_the_hash_is_that_of_the_file_and_of_the_record_of_how_it_was_made(subje
     digest, record = hashlib.sha256(SUBJECTS[subject].shipped.read_bytes()).hexdigest(), RECORDS / f"{subject}.json"
     assert digest == (stripe_network.shipped()[1] if subject == "lines" else network.current().sha256)
     assert json.loads(record.read_text())["sha256"] == digest
+
+
+def test_the_scorer_is_the_one_that_its_record_describes():
+    assert json.loads((RECORDS / "scorer.json").read_text())["sha256"] == scorer.shipped()[1]
 
 
 def test_the_lines_have_lost_no_quality():

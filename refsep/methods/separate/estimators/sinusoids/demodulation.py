@@ -7,29 +7,29 @@ least squares (Holland and Welsch, 1977), so that the picture's edges have almos
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from refsep.engine.tiles import Box
 from refsep.methods.separate.estimators.interface import Component, Pixels
 from refsep.methods.separate.estimators.plane import Patch, Plane, inner
+from refsep.methods.separate.signal import octaves
 from refsep.numerics.filters import blur
 
 CELL = 32
 """The least side of a cell, in pixels."""
 ITERATIONS = 3
+UNEVEN = 0.2
+"""A sinusoid counts half if its amplitude and phase differ by this share between large parts of the image."""
 
 
-class Stationarity(NamedTuple):
-    """How well some sinusoids hold all over the plane that they were fitted to. The three energies share one unit."""
+def credibility(variation: np.ndarray, chance: np.ndarray) -> np.ndarray:
+    """From 0 to 1: how far some peaks are taken for sinusoids, and not for noise or a thing in the picture.
 
-    converged: bool = False
-    energy: float = 0
-    noise: float = 0
-    """What chance alone gives a cell."""
-    variation: float = 0
-    """What differs between about 6x6 parts of the plane, beyond chance."""
+    Both are shares of a peak's power: its variance between 4x4 parts of the image beyond chance, and what noise gives.
+    """
+    uneven = variation.clip(0, 1e3) / (UNEVEN**2 + 10 * chance)
+    return np.asarray(1 / (1 + uneven**4) / (1 + (6 * chance.clip(0, 1e3)) ** 3))
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,12 @@ class SinusoidFit(Component):
     """(sinusoids, 2), as this plane has corrected them."""
     amplitudes: np.ndarray
     """(channels, sinusoids), complex, at the image's corner."""
-    stationarity: Stationarity
+    credible: np.ndarray
+    """The `credibility` of each on this plane, by which its amplitude has been multiplied."""
+    by_octave = True
+
+    def shrunk(self, shares: np.ndarray) -> "SinusoidFit":
+        return replace(self, amplitudes=self.amplitudes * octaves.response(shares, np.hypot(*self.frequencies.T)))
 
     def render(self, box: Box, pixels: Pixels | None = None) -> np.ndarray:
         down, across = _phasors(self.frequencies, box)
@@ -55,7 +60,7 @@ def fit(plane: Plane, frequencies: np.ndarray) -> SinusoidFit:
         (np.maximum(k * side, s.start) + np.minimum((k + 1) * side, s.stop) - 1) / 2
         for k, s in zip((y, x), box.slices, strict=True)
     ]
-    waves = SinusoidFit(frequencies, np.zeros((plane.channels, len(frequencies)), complex), Stationarity())
+    waves = SinusoidFit(frequencies, np.zeros((plane.channels, len(frequencies)), complex), np.ones(len(frequencies)))
     usual = float(np.median([*plane.visit(usual_energy)]))
     for index in range(ITERATIONS):
         sums = np.zeros((*waves.amplitudes.shape, len(y), len(x)), complex)
@@ -73,11 +78,9 @@ def fit(plane: Plane, frequencies: np.ndarray) -> SinusoidFit:
         # At the Nyquist frequency a sinusoid is its own alias, and has been counted twice.
         twice = (abs((2 * waves.frequencies + 0.5) % 1 - 0.5) * box[2:] < 0.3).all(1)
         amplitudes = np.where(twice, (amplitudes + waves.amplitudes) / 2, amplitudes)
-        converged = np.linalg.norm(abs(amplitudes) - abs(waves.amplitudes)) < 0.1 * np.linalg.norm(amplitudes)
         waves = replace(waves, frequencies=waves.frequencies + drifts * ~twice[:, None], amplitudes=amplitudes)
-    return replace(
-        waves, stationarity=_stationarity(sums * down[..., None] * across[:, None], weights, bool(converged))
-    )
+    credible = credibility(*_stationarity(sums * down[..., None] * across[:, None], weights))
+    return SinusoidFit(waves.frequencies, waves.amplitudes * credible, credible)
 
 
 def usual_energy(patch: Patch) -> float:
@@ -139,16 +142,21 @@ def _demodulate_patch(
     return patch.box, *demodulate(*weighted_laplacian(patch, usual, sharp), patch.box, frequencies, cell)
 
 
-def _stationarity(sums: np.ndarray, weights: np.ndarray, converged: bool) -> Stationarity:
-    """The noise is read from how much neighbouring cells differ."""
+def _stationarity(sums: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The arguments of `credibility`. The noise is read from how much neighbouring cells differ."""
 
-    def energy(step: int) -> float:
+    def energy(step: int) -> tuple[np.ndarray, int]:
         ours, theirs = (merge_cells(part, step) for part in (sums, weights))
-        return float((abs(ours) ** 2 / theirs).sum())
+        return (abs(ours) ** 2 / theirs).sum((0, 2, 3)), int((theirs.sum((0, 1)) > 1e-20).sum())
 
-    cells, step = sums[0, 0].size, -(-max(sums.shape[2:]) // 6)
-    whole, noise = energy(max(sums.shape[2:])), (energy(1) - energy(2)) / (0.75 * cells)
-    return Stationarity(converged, whole, noise, energy(step) - whole - 1.5 * noise * cells / step**2)
+    side = max(sums.shape[2:])
+    (cells, many), (pairs, fewer), (parts, few), (whole, _) = map(energy, (1, 2, -(-side // 4), side))
+    # A cell is too small for a broad sinusoid, whose noise it overstates.
+    noise = np.minimum(
+        (cells - pairs) / max(many - fewer, 1), (pairs - parts) / (fewer - few) if fewer > 3 * few else np.inf
+    )
+    noise = noise.clip(0)
+    return (parts - whole - 1.3 * noise * (few - 1)) / (whole + 1e-30), (noise + 1e-30) / (whole + 1e-30)
 
 
 def _drift(sums: np.ndarray, centres: list[np.ndarray], side: int, near: bool) -> np.ndarray:

@@ -11,24 +11,50 @@ from refsep.methods.separate.estimators.interface import Candidate, Component, P
 from refsep.methods.separate.estimators.plane import Plane
 from refsep.methods.separate.estimators.sinusoids import demodulation, peak_search
 
+DRIFT, ANYWHERE = 0.25, 1000.0
+SEARCHED = 640
+"""The side of the middle of a plane, in which a sinusoid that has moved is looked for."""
+
 
 @dataclass(frozen=True)
 class Sinusoids(Candidate):
     frequencies: np.ndarray
     """(sinusoids, 2), in cycles a pixel down and across."""
+    drift: float = DRIFT
+    """On another plane a frequency may have moved by this share of itself."""
 
     @classmethod
-    def propose(cls, search: Search, keep: peak_search.PeakFilter = peak_search.every_peak) -> Iterator[Proposal]:
-        """One candidate with all the sharp peaks of the spectrum around the mark that `keep` lets through."""
-        if len(frequencies := peak_search.find_frequencies(search.plane, keep)):
-            yield Proposal(cls(frequencies))
+    def propose(cls, search: Search, peaks: peak_search.Peaks | None = None) -> Iterator[Proposal]:
+        """One candidate with all the sharp peaks of the spectrum around the mark. The strong ones may be known."""
+        frequencies = peak_search.find_frequencies(search.plane, peaks or peak_search.strong_peaks(search.plane))
+        if len(frequencies):
+            yield Proposal(cls(frequencies, ANYWHERE if search.settings.kind == "waves" else DRIFT))
 
     def fit(self, plane: Plane) -> tuple[Component, ...]:
-        return (demodulation.fit(plane.cached(), self.frequencies),) if len(self.frequencies) else ()
+        """A sinusoid that is not where it was is looked for nearby."""
+        if not len(self.frequencies):
+            return ()
+        fitted = demodulation.fit(plane := plane.cached(), self.frequencies)
+        if plane.is_crop or (fitted.credible > 0.5).all():
+            return (fitted,)
+        moved = self._moved(plane, fitted)
+        return (demodulation.fit(plane, moved) if len(moved) else fitted,)
+
+    def _moved(self, plane: Plane, fitted: demodulation.SinusoidFit) -> np.ndarray:
+        """The frequencies that hold, and the plane's own peaks near those that do not; or none, if it has no such."""
+        middle = plane.box.widened((SEARCHED, SEARCHED), plane.canvas.shape)
+        rest = (plane if middle == plane.box else Plane.crop(plane.canvas, plane.domain, middle)).without(fitted)
+        rest = rest if middle == plane.box else rest.without(*plane.removed)
+        peaks, lost = peak_search.find_frequencies(rest, peak_search.strong_peaks(rest)), fitted.credible <= 0.5
+        was = self.frequencies[lost]
+        apart = np.min([np.linalg.norm(peaks[:, None] + sign * was, axis=2) for sign in (1, -1)], 0)
+        near = peaks[(apart < self.drift * np.hypot(*was.T)).any(1)]
+        return np.concatenate([fitted.frequencies[~lost], near])[: peak_search.MOST] if len(near) else near
 
     def check(self, channels: int) -> None:
         soundness.sized("frequencies", self.frequencies, None, 2, most=1)
         soundness.within(0, peak_search.MOST, frequencies=len(self.frequencies))
+        soundness.within(0, ANYWHERE, drift=self.drift)
         soundness.within(1e-7, 1, frequency=float(abs(self.frequencies).max(1).min(initial=1)))
 
     @property

@@ -4,7 +4,6 @@ The periodogram is that of the image's robustly weighted Laplacian, in which the
 peak's frequency is refined by a parabola through its neighbours (Smith and Serra, 1987).
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,52 +16,61 @@ from refsep.numerics.tapers import hann_2d
 
 STRONG = 50
 """In the first search, a peak has this many times the power of the spectrum around it."""
-FAINT = 20
+FAINT = 17
 """The same in the second search, once the strong ones have been taken off."""
 MOST = 24
+DOUBTFUL = 0.1
+"""A peak of less `credibility` is not worth fitting."""
 
 
 class Peaks(NamedTuple):
-    """How far the amplitude and phase of each of some peaks are from being the same everywhere."""
-
+    frequencies: np.ndarray
+    """(peaks, 2), in cycles a pixel down and across."""
+    chance: np.ndarray
+    """The share of each one's power that is the spectrum's floor."""
     coarse_variation: np.ndarray
-    """Their variance between 4x4 parts of the image, beyond chance, as a share of the peak's power."""
+    """The variance of its amplitude and phase between 4x4 parts of the image, beyond chance, as such a share."""
     fine_variation: np.ndarray
-    """The same between 8x8 parts."""
-    weights: np.ndarray
-    """How much each matters."""
-    strong: bool
-    """They are those of the first search."""
+    """The same between 8x8 parts. A halftone's is high, as its dots follow the tone."""
+
+    def where(self, chosen: np.ndarray) -> "Peaks":
+        return Peaks(*(part[chosen] for part in self))
+
+    def credible(self) -> "Peaks":
+        kept = demodulation.credibility(self.coarse_variation, self.chance) > DOUBTFUL
+        return self.where(np.flatnonzero(kept)[:MOST])
 
 
-PeakFilter = Callable[[Peaks], np.ndarray]
-"""Says which peaks are sinusoids. It is asked during the search, so that no time is spent beyond those it refuses."""
+NONE = Peaks(np.zeros((0, 2)), *np.zeros((3, 0)))
 
 
-def every_peak(peaks: Peaks) -> np.ndarray:
-    return np.ones(len(peaks.weights), bool)
+def strong_peaks(plane: Plane) -> Peaks:
+    return _search(plane.patch, STRONG)
 
 
-def find_frequencies(plane: Plane, keep: PeakFilter) -> np.ndarray:
-    """(sinusoids, 2). Once the strong ones are off, the picture's edges show, and faint ones can be told from those."""
-    strong = _search(plane.patch, keep, strong=True)
-    if not 0 < len(strong) < MOST:
+def find_frequencies(plane: Plane, peaks: Peaks) -> np.ndarray:
+    """(sinusoids, 2), from a plane's `strong_peaks`.
+
+    Once those are off, the picture's edges show, and faint ones can be told from them.
+    """
+    if len(strong := peaks.credible().frequencies) == MOST:
         return strong
-    first = demodulation.fit(plane, strong)
-    faint = _search(plane.without(first).patch, keep, strong=False)
+    if len(strong):
+        strong, plane = (first := demodulation.fit(plane, strong)).frequencies, plane.without(first)
+    faint = _search(plane.patch, FAINT).credible().frequencies
     apart = [abs((faint[:, None] + sign * strong + 0.5) % 1 - 0.5) * plane.box[2:] for sign in (1, -1)]
-    return np.concatenate([first.frequencies, faint[np.max(apart, 3).min((0, 2)) > 3]])[:MOST]
+    return np.concatenate([strong, faint[np.max(apart, 3).min((0, 2), initial=np.inf) > 3]])[:MOST]
 
 
-def _search(patch: Patch, keep: PeakFilter, strong: bool) -> np.ndarray:
-    rows, cols = patch.box[2:]
+def _search(patch: Patch, height: float) -> Peaks:
+    (rows, cols), strong = patch.box[2:], height >= STRONG
     if min(rows, cols) < 2 * demodulation.CELL:
-        return np.zeros((0, 2))
+        return NONE
     usual = demodulation.usual_energy(patch) / (1 if strong else 4)
     laplacian, weight = demodulation.weighted_laplacian(patch, usual, sharp=not strong)
-    frequencies, chance = _pick_peaks(laplacian, STRONG if strong else FAINT)
+    frequencies, chance = _pick_peaks(laplacian, height)
     if not len(frequencies):
-        return frequencies
+        return NONE
     cell = -(-rows // 8), -(-cols // 8)
     sums, weights = demodulation.demodulate(laplacian, weight, Box(0, 0, rows, cols), frequencies, cell)
     power = (abs(sums.sum((2, 3))) ** 2 / (weights.sum((1, 2))[:, None] + 1e-30)).sum(0) + 1e-30
@@ -71,8 +79,7 @@ def _search(patch: Patch, keep: PeakFilter, strong: bool) -> np.ndarray:
         ours, theirs = demodulation.merge_cells(sums, step), demodulation.merge_cells(weights, step)
         return (abs(ours) ** 2 / (theirs[:, None] + 1e-30)).sum((0, 2, 3)) / power - 1 - 1.3 * (8 / step) ** 2 * chance
 
-    peaks = Peaks(variation(2), variation(1), power * demodulation.laplacian_response(frequencies) ** 0.5, strong)
-    return frequencies[keep(peaks)][:MOST]
+    return Peaks(frequencies, chance, variation(2), variation(1))
 
 
 def _pick_peaks(images: np.ndarray, height: float) -> tuple[np.ndarray, np.ndarray]:
@@ -84,10 +91,18 @@ def _pick_peaks(images: np.ndarray, height: float) -> tuple[np.ndarray, np.ndarr
     size = -(-rows // 64) * 96, -(-cols // 64) * 96
     spectra = np.fft.rfft2(images * hann_2d((rows, cols), 0.5), size)
     power = (spectra.real**2 + spectra.imag**2).sum(0) + np.float32(1e-20)
-    logs = np.log(power)
+    radius = np.hypot(np.fft.fftfreq(size[0]).astype("f4")[:, None], np.fft.rfftfreq(size[1]).astype("f4"))
+    # Near zero the spectrum is too steep for a local mean, so it is first levelled by its mean on each ring.
+    ring, logs = np.rint(np.sqrt(radius) * 60).astype(int).clip(4), np.log(power)
+    sums, counts = (np.bincount(ring[::2].ravel(), each) for each in (logs[::2].ravel(), None))
+    level = np.interp(np.sqrt(radius) * 60, np.flatnonzero(counts), sums[counts > 0] / counts[counts > 0])
+    power = np.exp(logs := logs - level.astype("f4"))
     coarse = logs[:, :-1].reshape(size[0] // 12, 12, -1, 12).mean((1, 3))
     floor = 1.78 * np.exp(blur(np.pad(coarse, [(3, 3), (0, 0)], "wrap"), 0.8)[3:-3])
-    y, x = np.nonzero(power > height * np.pad(floor.repeat(12, 0).repeat(12, 1), [(0, 0), (0, 1)], "edge"))
+    # There are few low frequencies, so chance raises fewer peaks among them.
+    # There are few low frequencies, so chance raises fewer peaks among them.
+    least = height + 1.5 * np.log(2 * radius.clip(0.01, 0.5))
+    y, x = np.nonzero(power > least * np.pad(floor.repeat(12, 0).repeat(12, 1), [(0, 0), (0, 1)], "edge"))
 
     def beside(down: int, across: int) -> np.ndarray:
         beyond = (x + across < 0) | (x + across >= logs.shape[1])

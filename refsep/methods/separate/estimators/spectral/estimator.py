@@ -14,6 +14,7 @@ from refsep.methods.separate.estimators.spectral import follow_cells, mark_sampl
 from refsep.methods.separate.estimators.spectral.mark_samples import View
 from refsep.methods.separate.estimators.spectral.reference import Reference
 from refsep.methods.separate.estimators.spectral.render import SLACK, CascadeFit, SteeredCascadeFit
+from refsep.methods.separate.transforms.domain import Domain
 
 MARGIN = 88
 """How far the cascade looks around a box, in decimated pixels."""
@@ -27,23 +28,17 @@ class Cascade(Candidate):
     fallback = True
 
     @classmethod
-    def propose(
-        cls,
-        search: Search,
-        refine: measurement.SpectraTest = lambda spectra: True,
-        active: measurement.SpectraTest = lambda spectra: True,
-        standby: bool = False,
-    ) -> Iterator[Proposal]:
-        """Always one candidate. The two tests are those of `measurement.measure`.
+    def propose(cls, search: Search, standby: bool = False) -> Iterator[Proposal]:
+        """Always one candidate.
 
-        If it is only to be on `standby`, for planes where another candidate fails, it is never steered.
+        If it is only to be on `standby`, for planes where another fails, it is measured quickly and never steered.
         """
-        reference, warnings = measurement.measure(search, refine, active)
+        reference, warnings = measurement.measure(search, refine=not standby)
         if standby or not search.settings.follow:
             yield Proposal(Cascade(reference), warnings=warnings)
             return
         piece = mark_samples.pieces(search.marks.pattern, search.stride)[0]
-        view = _view(replace(search.canvas, plane=piece.plane), search.plane.mixing, reference)
+        view = _view(replace(search.canvas, plane=piece.plane), search.plane.domain, reference)
         yield Proposal(SteeredCascade(reference, *tracking.template(view, piece)), warnings=warnings)
 
     def fit(self, plane: Plane) -> tuple[Component, ...]:
@@ -72,7 +67,7 @@ class SteeredCascade(Cascade):
     """That of the windows that the template was measured on."""
 
     def fit(self, plane: Plane) -> tuple[Component, ...]:
-        view = _view(plane.canvas, plane.mixing, self.reference)
+        view = _view(plane.canvas, plane.domain, self.reference)
         track = tracking.track(view, self.template, self.template_contrast or np.inf)
         return (SteeredCascadeFit(self.reference, track),)
 
@@ -86,6 +81,6 @@ class SteeredCascade(Cascade):
         return (follow_cells.MARGIN + SLACK) * self.reference.stride
 
 
-def _view(canvas: Canvas, mixing: str | None, reference: Reference) -> View:
+def _view(canvas: Canvas, domain: Domain, reference: Reference) -> View:
     """Tracking normalises the local contrast, and so needs no outliers suppressed."""
-    return View(canvas, reference.stride, mixing, colour_space=reference.colour_space)
+    return View(canvas, reference.stride, domain, colour_space=reference.colour_space)

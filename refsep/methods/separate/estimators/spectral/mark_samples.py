@@ -9,8 +9,8 @@ from refsep.engine.tiles import Box, Canvas, Tile
 from refsep.errors import RefsepError
 from refsep.marks.pieces import Mark, Piece, largest
 from refsep.methods.separate.signal import highpass, power_spectra
-from refsep.methods.separate.transforms import logarithm
 from refsep.methods.separate.transforms.chroma import AllChannels, ColourSpace
+from refsep.methods.separate.transforms.domain import Domain
 from refsep.methods.shared.outliers import WIDTH, Limits
 
 MOST_PIECES = 8
@@ -32,13 +32,13 @@ class View(NamedTuple):
 
     canvas: Canvas
     stride: int
-    mixing: str | None
+    domain: Domain
     limits: Limits | None = None
     colour_space: ColourSpace = AllChannels()
 
     def transform(self, tile: Tile) -> tuple[np.ndarray, np.ndarray]:
         """A tile's values, and where they are known and are no outliers."""
-        values, known = logarithm.to_additive(tile, self.mixing)
+        values, known = self.domain.forward(tile)
         values = self.colour_space.forward(values)
         if self.limits is None:
             return values, known
@@ -58,7 +58,7 @@ def of_channels(samples: list[Sample], channels: slice) -> list[Sample]:
 def limits(view: View, piece: Piece, factor: float) -> Limits | None:
     """What counts as an outlier beside the pattern in a piece, were that `factor` times as strong."""
     tile = view.canvas.around(piece, (WIDTH * view.stride,) * 2)
-    values, known = logarithm.to_additive(tile, view.mixing)
+    values, known = view.domain.forward(tile)
     own = Limits.of(values, known & np.pad(piece.inside, tile.margin[0]), view.stride)
     return own and replace(own, threshold=factor * own.threshold)
 
@@ -74,7 +74,7 @@ def _in_phases(view: View, piece: Piece) -> list[Sample]:
     """A piece's samples in up to three phases, which are enough to average its noise."""
     spare, reach, stride = power_spectra.THICKNESS, 40, view.stride
     tile = view.canvas.around(piece, ((spare + reach) * stride,) * 2)
-    (values, real), light = view.transform(tile), logarithm.illumination(tile, view.mixing)
+    (values, real), light = view.transform(tile), view.domain.illumination(tile)
     inside = np.pad(piece.inside, [(0, -length % stride) for length in piece.inside.shape])
     inside = inside.reshape(len(inside) // stride, stride, -1, stride).max((1, 3))
     crop = np.s_[..., reach : reach + len(inside) + 2 * spare, reach : reach + inside.shape[1] + 2 * spare]

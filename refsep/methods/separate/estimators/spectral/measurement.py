@@ -1,6 +1,5 @@
 """Measuring the reference on a mark: its power spectra, its colours, and what is to be protected."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -29,8 +28,6 @@ HOLDS_THE_PATTERN = (
 )
 TOO_SMALL = "the sample to keep is too small to be told from the pattern: choose a larger one"
 
-SpectraTest = Callable[[PowerSpectra], bool]
-
 
 class Measured(NamedTuple):
     spectra: list[PowerSpectra]
@@ -40,14 +37,10 @@ class Measured(NamedTuple):
     """The detail around the mark, and where it is known."""
 
 
-def measure(search: Search, refine: SpectraTest, active: SpectraTest) -> tuple[Reference, tuple[str, ...]]:
-    """The reference, and any warnings.
-
-    A block of channels is measured a second time, without its edges, if its first spectra pass `refine`. It is to be
-    separated if its last ones pass `active`.
-    """
+def measure(search: Search, refine: bool) -> tuple[Reference, tuple[str, ...]]:
+    """The reference, and any warnings. To `refine` it is to measure the mark a second time, without its edges."""
     pieces = mark_samples.pieces(search.marks.pattern, search.stride)
-    view = View(search.canvas, search.stride, search.plane.mixing)
+    view = View(search.canvas, search.stride, search.plane.domain)
     view = view._replace(limits=mark_samples.limits(view, pieces[0], FOLLOWED if search.settings.follow else 1))
     measured = _measure_blocks(view, pieces, refine)
     # The components before the cascade were fitted in all the channels, so after any of them it has no choice.
@@ -58,12 +51,16 @@ def measure(search: Search, refine: SpectraTest, active: SpectraTest) -> tuple[R
     spectra, protected, warnings = _without_sample(view, measured, search.marks.keep, search.settings.period or 1)
     contrast = float(np.sqrt(sum(each.variance() for each in spectra) / search.canvas.channels))
     reference = Reference(
-        PowerSpectra.stack(spectra), np.array([*map(active, spectra)]), search.stride, contrast, view.limits
+        PowerSpectra.stack(spectra), np.array([*map(_has_detail, spectra)]), search.stride, contrast, view.limits
     )
     return replace(reference, colour_space=view.colour_space, colours=measured.colours, protection=protected), warnings
 
 
-def _measure_blocks(view: View, pieces: Mark, refine: SpectraTest) -> Measured:
+def _has_detail(spectra: PowerSpectra) -> bool:
+    return bool(spectra.variance() > highpass.ROUNDING)
+
+
+def _measure_blocks(view: View, pieces: Mark, refine: bool) -> Measured:
     (detail, known), samples = mark_samples.background(view, pieces[0]), mark_samples.cut(view, pieces, "the mark")
     spectra, colours = zip(
         *(
@@ -78,7 +75,7 @@ def _measure_blocks(view: View, pieces: Mark, refine: SpectraTest) -> Measured:
 
 
 def _measure_block(
-    samples: list[Sample], around: np.ndarray, known: np.ndarray, refine: SpectraTest
+    samples: list[Sample], around: np.ndarray, known: np.ndarray, refine: bool
 ) -> tuple[PowerSpectra, ColourFilter | AnyColour]:
     """An edge along the pattern would make a tone pass for a broad band, and its look-alikes for part of it.
 
@@ -86,7 +83,7 @@ def _measure_block(
     also shows the pattern's colours.
     """
     first = power_spectra.measure([(sample.detail, sample.window) for sample in samples], around, known)
-    if not refine(first):
+    if not (refine and _has_detail(first)):
         return first, AnyColour()
     plan = cascade.prepare(first)
 

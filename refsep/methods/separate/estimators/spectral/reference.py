@@ -25,7 +25,7 @@ class Reference:
     spectra: PowerSpectra
     """Each of its arrays has a first axis for the blocks of channels."""
     active: np.ndarray
-    """For each block: whether the mark holds a pattern there, so that the cascade is to run on it."""
+    """For each block: whether the mark holds any detail there, so that the cascade is to run on it."""
     stride: int
     """Of the polyphase decomposition that the spectra were measured in."""
     contrast: float

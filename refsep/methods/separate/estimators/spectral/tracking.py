@@ -16,7 +16,6 @@ from refsep.engine.tiles import Box, mapped
 from refsep.marks.pieces import Piece
 from refsep.methods.separate.estimators.spectral.mark_samples import View
 from refsep.methods.separate.signal.highpass import normalised_detail
-from refsep.methods.separate.transforms import logarithm
 from refsep.numerics.filters import blur
 from refsep.numerics.tapers import hann_2d
 from refsep.threads import even_spans
@@ -102,10 +101,10 @@ def _smear() -> np.ndarray:
 
 def _log_polar_spectra(view: View, windows: Box) -> tuple[np.ndarray, np.ndarray]:
     """(down, across, turns, radii) of a box of windows, and the contrast of each."""
-    canvas, mixing, stride = view.canvas, view.mixing, view.stride
+    canvas, domain, stride = view.canvas, view.domain, view.stride
     top, left, rows, cols = (n * HOP * stride for n in windows)
     reach = (SIDE // 2 + RIM) * stride
-    values, known = logarithm.to_additive(canvas.tile(Box(top, left, rows, cols), (reach, reach)), mixing)
+    values, known = domain.forward(canvas.tile(Box(top, left, rows, cols), (reach, reach)))
     shape = (len(known) // stride, stride, -1, stride)
     values, known = values[:4].reshape(len(values[:4]), *shape).mean((2, 4)), known.reshape(shape).mean((1, 3)) > 0.5
     energy = blur(((values - blur(values, 4)) ** 2).mean(0), HOP / 3)

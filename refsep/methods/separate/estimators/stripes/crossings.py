@@ -1,6 +1,6 @@
 """A correction for where two families of stripes cross. They seldom add up: ink on ink is hardly darker than ink."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -19,6 +19,11 @@ class Crossings(Component):
     second: Component
     coefficients: np.ndarray
     """(channels, terms)"""
+    by_octave = True
+
+    def shrunk(self, shares: np.ndarray) -> "Crossings":
+        """Crossings are small, so they go with the fine octaves."""
+        return replace(self, coefficients=self.coefficients * np.float32(shares[:2].mean()))
 
     def render(self, box: Box, pixels: Pixels | None = None) -> np.ndarray:
         return np.einsum("ct,ctyx->cyx", self.coefficients, _terms(self.first, self.second, box))

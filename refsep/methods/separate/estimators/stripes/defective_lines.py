@@ -18,6 +18,8 @@ AROUND = 21
 """A line is compared with so many lines about it."""
 BLOCK = 16
 """That is done in blocks of so many samples."""
+END = 6
+"""So many samples are the end of a line."""
 
 
 def find(values: np.ndarray, least: float = 0) -> np.ndarray:
@@ -38,7 +40,15 @@ def find(values: np.ndarray, least: float = 0) -> np.ndarray:
     others = near[..., ::4].mean(2), np.median(near, 2)
     farther, apart = (_quantiles(_in_blocks(near[..., 2] - other) / usual[:, likely])[1] for other in others)
     isolated = likely[(farther > 0.8 * high[likely]) & (apart > 0.4 * high[likely])]
-    return isolated[(abs(isolated[:, None] - isolated) <= 4).sum(1) <= 2]
+    isolated = isolated[(abs(isolated[:, None] - isolated) <= 4).sum(1) <= 2]
+    return np.array([line for line in isolated if _reaches_an_end(values[:, line - 1 : line + 2])], int)
+
+
+def _reaches_an_end(three: np.ndarray) -> bool:
+    """Whether the middle one of three lines stands out at one of its ends. A map's border stops short of both."""
+    curvature = abs(np.diff(three, 2)[:, 0])
+    curvature = curvature[np.isfinite(curvature)]
+    return bool(max(curvature[:END].mean(), curvature[-END:].mean()) > np.median(curvature) / STRONG)
 
 
 def beyond_correction(values: np.ndarray, pattern: np.ndarray, least: float) -> np.ndarray:

@@ -31,18 +31,18 @@ class Stripes(Candidate):
 
     @classmethod
     def propose(cls, search: Search) -> Iterator[Proposal]:
-        """Columns, rows, the best straight or fanned lines, and under `--follow` the best rings."""
+        """Columns, rows, the best straight or fanned lines, and the best rings if they are allowed."""
         orientation, largest = (
             orientation_search.OrientationSearch.of(search.plane, search.inside),
             _largest_step(search),
         )
         around, marked = orientation.points(most=8 * POINTS), orientation.points(search.inside)
-        for geometry in orientation.geometries(search.settings.follow):
+        for geometry in orientation.geometries(search.settings):
             yield Proposal(cls(np.array([geometry.to_row()]), largest), StripeMeasures(geometry, around, marked))
 
     @classmethod
     def along(cls, geometries: list[Geometry], search: Search) -> "Stripes":
-        """Those of some geometries that are known already, as strong as the mark shows them under its mixing."""
+        """Those of some geometries that are known already, as strong as the mark shows them in its domain."""
         return cls(np.array([geometry.to_row() for geometry in geometries]), _largest_step(search))
 
     @property
@@ -50,16 +50,17 @@ class Stripes(Candidate):
         return [Geometry.from_row(row) for row in self.geometries]
 
     def refine(self, plane: Plane) -> "Stripes":
-        """With each geometry corrected on a whole plane."""
+        """With each geometry corrected on a whole plane, which is larger than what was searched."""
         plane = plane.cached()
-        return replace(self, geometries=np.array([orientation_search.refine(plane, g).to_row() for g in self.families]))
+        refined = (orientation_search.refine(plane, orientation_search.lean(plane, each)) for each in self.families)
+        return replace(self, geometries=np.array([geometry.to_row() for geometry in refined]))
 
     def fit(self, plane: Plane) -> tuple[Component, ...]:
         """The profiles of each family in turn, and then their crossings."""
         plane, fitted = plane.cached() if len(self.geometries) else plane, list[Component]()
         for geometry in self.families:
             rest = plane.without(*fitted)
-            geometry = geometry if plane.trial else orientation_search.refine(rest, geometry)
+            geometry = geometry if plane.is_crop else orientation_search.refine(rest, geometry)
             fitted.append(profiles.fit(rest, geometry, self.largest_step))
         if len(fitted) > 1:
             fitted.append(crossings.fit(plane.without(*fitted), *fitted))
@@ -76,11 +77,14 @@ class Stripes(Candidate):
 
 
 def _largest_step(search: Search) -> float:
-    """A bound well above the gradients that the mark holds, or that recur or run through it."""
-    y, x = (np.flatnonzero(search.inside.any(axis)) for axis in (1, 0))
+    return steepest_stripe(inner(search.original.patch.values), search.inside & search.original.known())
+
+
+def steepest_stripe(values: np.ndarray, inside: np.ndarray) -> float:
+    """A bound well above the gradients that a mark holds, or that recur or run through it."""
+    y, x = (np.flatnonzero(inside.any(axis)) for axis in (1, 0))
     # The crop starts on the grid of squares that the statistics are taken in, and has room for a last difference.
     crop = np.s_[..., y[0] - y[0] % robust.SQUARE : y[-1] + 2, x[0] - x[0] % robust.SQUARE : x[-1] + 2]
-    slopes = outliers.steepness(poisson.gradients(inner(search.original.patch.values)[crop]))
-    marked = np.where((search.inside & search.original.known())[crop], slopes, np.nan)
+    marked = np.where(inside[crop], outliers.steepness(poisson.gradients(values[crop])), np.nan)
     recurring = np.fmax(robust.usual_peak(marked), robust.line_medians(marked)[0].max(initial=0))
-    return float(max(HEADROOM * np.nanquantile(marked, 0.8), 2 * recurring))
+    return float(np.fmax(HEADROOM * np.nanquantile(marked, 0.8), 2 * recurring))

@@ -50,6 +50,12 @@ class GradientFeatures(NamedTuple):
     """The share of the block with data."""
     samples: np.ndarray
     """The number of its pixels."""
+    boldness: np.ndarray
+    """The gradient beside the steepest that the mark gives a stripe. What goes beyond that is picture."""
+    lasting: np.ndarray
+    """The least gradient of any block of the line, if all have one sign. Picture seldom runs from edge to edge."""
+    border: np.ndarray
+    """How near the line is to the first or the last, beyond which there is no other to compare it with."""
 
 
 class EstimateFeatures(NamedTuple):
@@ -93,6 +99,9 @@ def of_gradients(gradients: Gradients) -> np.ndarray:
     """The `GradientFeatures`, as one array."""
     own, whole = (log_energy(1 / (weight + 1e-6)) for weight in (gradients.own_weight, gradients.with_line_weight))
     near_error, slope = blur_across(np.array([own, gradients.slope]), 5)
+    there, place = gradients.cover > 0.3, np.arange(len(own), dtype="f4")[:, None]
+    low = gradients.own.min(1, keepdims=True, where=there, initial=1e6)
+    high = gradients.own.max(1, keepdims=True, where=there, initial=-1e6)
     features = GradientFeatures(
         own_error=own,
         line_error=whole,
@@ -104,6 +113,9 @@ def of_gradients(gradients: Gradients) -> np.ndarray:
         near_slope=log_energy(slope**2),
         cover=gradients.cover,
         samples=log_energy(gradients.samples + 1),
+        boldness=log_energy((4 * gradients.own / (gradients.largest + 1e-6)) ** 2 + 0.01),
+        lasting=log_energy(np.clip(0, low, high) ** 2 * there + 0.01),
+        border=np.broadcast_to(2 / (1 + np.minimum(place, place[::-1]) / 2), own.shape),
     )
     return np.array(features)
 

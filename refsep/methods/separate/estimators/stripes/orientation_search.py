@@ -14,11 +14,16 @@ from refsep.methods.separate.estimators.plane import Patch, Plane, inner
 from refsep.methods.separate.estimators.stripes.geometry import Geometry
 from refsep.methods.separate.estimators.stripes.projection import POINTS, Points
 from refsep.methods.separate.signal.highpass import normalised_detail
+from refsep.options import Settings
 
 SIMPLER = 0.93
 """Parallel lines are proposed in place of a fan if they explain this share of what it does."""
 FAN = 0.12
 """Without `--follow`, lines may turn by this many radians from the mark to the farthest."""
+STRIP = (4096, 160)
+"""The length and the width of the part of a plane in which a slight lean is looked for."""
+CHANCE = 0.003
+"""A search finds a geometry that explains about this much more of any detail."""
 
 
 def _climb(score: Callable[[np.ndarray], float], start: np.ndarray, steps: np.ndarray, halvings: int) -> np.ndarray:
@@ -146,12 +151,28 @@ class OrientationSearch:
         starts = [centre] if abs(centre - self.middle).max() < 40 else [centre, self.middle]
         return max((_best_rings(points, start, searches) for start in starts), key=points.explained)
 
-    def geometries(self, follow: bool) -> Iterator[Geometry]:
+    def geometries(self, settings: Settings) -> Iterator[Geometry]:
         """The best of each kind, the simplest first."""
         yield from (Geometry(0.0), Geometry(np.pi / 2))
-        yield self.straight(self.direction(), follow)
-        if follow:
+        angle = {"columns": 0.0, "rows": np.pi / 2}.get(settings.kind or "")
+        yield self.straight(self.direction() if angle is None else angle, settings.follow)
+        if settings.follow or settings.kind == "rings":
             yield self.rings()
+
+
+def lean(plane: Plane, geometry: Geometry) -> Geometry:
+    """Rows or columns may lean by too little to show in a crop. A strip of their whole length shows it."""
+    if geometry.axis is None:
+        return geometry
+    box = plane.box.widened((STRIP[::-1] if geometry.axis else STRIP), plane.canvas.shape)
+    patch = Plane.crop(plane.canvas, plane.domain, box).patch
+    points = Points.of(inner(_grey_detail(patch)), box[:2], np.asarray(~inner(patch.missing).all(0)), 2 * POINTS)
+    middle, step = (box.top + box.rows / 2, box.left + box.cols / 2), 1 / box[2 + geometry.axis]
+    # The first of these is upright, but has the closer lines of any that lean, and so is compared fairly.
+    leaning = [Geometry(geometry.angle + 1e-9 + k * step, middle) for k in (0, -1, 1, -2, 2, -3, 3, -4.5, 4.5)]
+    best = _best_lines(points, max(leaning, key=points.explained), step / 2, 0, 3)
+    upright = max(points.explained(geometry), points.explained(leaning[0]))
+    return best if SIMPLER * points.explained(best) > max(upright, 0) + CHANCE else geometry
 
 
 def _sample(count: int, patch: Patch) -> Points:

@@ -1,6 +1,6 @@
 """Fitting one family of stripes to a whole plane: resample it, take robust gradients, and solve for the profiles."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,9 +9,10 @@ from refsep.engine.method import Line
 from refsep.engine.tiles import Box
 from refsep.methods.separate.estimators.interface import Component, Pixels
 from refsep.methods.separate.estimators.plane import Plane
-from refsep.methods.separate.estimators.stripes import defective_lines, network, robust_gradients
+from refsep.methods.separate.estimators.stripes import defective_lines, features, network, robust_gradients
 from refsep.methods.separate.estimators.stripes.geometry import Geometry
 from refsep.methods.separate.estimators.stripes.resampling import Grid
+from refsep.methods.separate.signal import octaves
 from refsep.numerics.tapers import feather
 
 PART = 2048
@@ -20,6 +21,10 @@ OVERLAP = 256
 """The lines that two neighbouring parts share."""
 DITHER = 0.004
 """Noise of this share of the largest step is added, as the network has met no drawing that is free of any."""
+GROUND = (0.45, 0.9)
+"""Over this range of its width, in standard deviations, a ground ceases to count. Gaussian noise has 1.35."""
+ONE_SIDED = (0.4, 0.9)
+"""Over this range of the stripes' skewness it comes to count. Even bars have none."""
 
 
 @dataclass(frozen=True)
@@ -29,18 +34,24 @@ class StripeFit(Component):
     """(channels, lines, blocks)"""
     defective: tuple[Line, ...]
     """The lines that still stand out when the profiles are taken off: no offset or gain describes them."""
+    by_octave = True
+
+    def shrunk(self, shares: np.ndarray) -> "StripeFit":
+        density = self.grid.geometry.density
+        profiles = octaves.weigh(shares, self.profiles, lambda p, sigma: features.blur_across(p, sigma * density))
+        return replace(self, profiles=_from_the_ground(profiles))
 
     def render(self, box: Box, pixels: Pixels | None = None) -> np.ndarray:
         return self.grid.render(self.profiles, box)
 
 
 def fit(plane: Plane, geometry: Geometry, largest_step: float) -> StripeFit:
-    """A trial repairs nothing, so no defective lines are looked for in one."""
+    """Nothing is repaired in a crop, so no defective lines are looked for there."""
     grid = Grid.of(geometry, plane.box)
     straight, largest = grid.resample(plane), largest_step / geometry.density
     straight += np.random.default_rng(0).standard_normal(straight.shape[1:], "f4") * np.float32(DITHER * largest_step)
-    profiles = np.array(threads.parallel(lambda channel: _solve(grid, channel, largest), straight))
-    if plane.trial or geometry.axis is None:
+    profiles = _from_the_ground(np.array(threads.parallel(lambda channel: _solve(grid, channel, largest), straight)))
+    if plane.is_crop or geometry.axis is None:
         return StripeFit(grid, profiles, ())
     patterns = (profiles @ grid.interpolation(grid.t)).swapaxes(1, 2)
     usual = float(np.median(abs(np.diff(profiles, axis=1, append=0))))
@@ -52,6 +63,21 @@ def fit(plane: Plane, geometry: Geometry, largest_step: float) -> StripeFit:
     return StripeFit(grid, profiles, tuple(defective))
 
 
+def _from_the_ground(profiles: np.ndarray) -> np.ndarray:
+    """Profiles of mean 0, shifted so that the bare ground between sparse stripes is 0, as paper is between its rules.
+
+    The ground is the narrowest range that holds half of the lines. It counts as far as it is narrow, and the stripes
+    lie to one side of it.
+    """
+    lines = np.sort(profiles.mean(2, "f8"), 1)
+    lines, half = lines - (mean := lines.mean(1, keepdims=True)), lines.shape[1] // 2
+    widths, spread = lines[:, half:] - lines[:, : lines.shape[1] - half], lines.std(1) + 1e-30
+    ground = lines[np.arange(len(lines)), widths.argmin(1) + half // 2]
+    skew = ((lines / spread[:, None]) ** 3).mean(1)
+    weight = np.interp(widths.min(1) / spread, GROUND, (1, 0)) * np.interp(abs(skew), ONE_SIDED, (0, 1))
+    return np.asarray(profiles - (weight * (ground + mean[:, 0]))[:, None, None], "f4")
+
+
 def _solve(grid: Grid, values: np.ndarray, largest_step: float) -> np.ndarray:
     """From one channel's (samples, lines) to its (lines, blocks)."""
     out, count = np.zeros((len(grid.u), grid.blocks), "f4"), len(grid.u)
@@ -59,9 +85,9 @@ def _solve(grid: Grid, values: np.ndarray, largest_step: float) -> np.ndarray:
     for span in threads.even_spans(count, PART):
         part = slice(max(span.start - OVERLAP // 2, 0), min(span.stop + OVERLAP // 2, count))
         own = np.zeros_like(out[part])
-        if measured := robust_gradients.measure(values[:, part], grid.block, grid.strides()[part]):
+        if measured := robust_gradients.measure(values[:, part], grid.block, grid.strides()[part], largest_step):
             gradients, unit = measured
-            own = network.solve(gradients.without_edges(largest_step / unit)) * np.float32(unit)
+            own = network.solve(gradients) * np.float32(unit)
         out[part] += feather(len(own), done - part.start + 1, 0, inset=1)[:, None] * (own - out[part])
         done = part.stop
     return out

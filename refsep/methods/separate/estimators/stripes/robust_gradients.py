@@ -13,6 +13,8 @@ from refsep.numerics.filters import blur
 
 BRIDGE = 6
 """A hole of up to so many lines is bridged, as the lines on its two sides can still be compared."""
+END = 5
+"""So many samples are the end of a line."""
 
 
 class Gradients(NamedTuple):
@@ -35,10 +37,15 @@ class Gradients(NamedTuple):
     """The share of the block that has data."""
     samples: np.ndarray
     """How many different pixels it holds."""
+    largest: np.ndarray
+    """The steepest gradient that the mark gives a stripe. It is the same everywhere."""
 
-    def without_edges(self, largest: float) -> "Gradients":
-        """Drop each gradient above the largest, as an edge or the flank of a star, unless it holds along its line."""
-        if abs(self.own).max() <= largest:
+    def without_edges(self, at_ends: np.ndarray) -> "Gradients":
+        """Drop each gradient above the largest, as an edge or the flank of a star, unless it holds along its line.
+
+        It must also show `at_ends` of the line, or at one of them, as a map's border does not.
+        """
+        if (abs(self.own) <= self.largest).all():
             return self
         ordered, counts = (
             np.sort(np.where(self.cover > 0.3, self.own, np.nan)),
@@ -46,8 +53,9 @@ class Gradients(NamedTuple):
         )
         low, high = (np.take_along_axis(ordered, k.clip(0), 1) for k in (counts // 5, counts - 1 - counts // 5))
         throughout = np.nan_to_num(np.clip(0, low, high))
-        edges = abs(self.own) > largest + 3 * abs(throughout)
-        return Gradients(*(np.where(edges, 0, part) for part in self))._replace(samples=self.samples)
+        edges = abs(self.own) > self.largest + 3 * np.minimum(abs(throughout), 2 * at_ends[:, None])
+        dropped = Gradients(*(np.where(edges, 0, part) for part in self))
+        return dropped._replace(samples=self.samples, largest=self.largest)
 
     def lines(self, chosen: slice) -> "Gradients":
         return Gradients(*(part[chosen] for part in self))
@@ -74,7 +82,7 @@ def robust_weights(misfit: np.ndarray, valid: np.ndarray, floor: float) -> np.nd
     return valid / (squares + blur(squares, 1.5) + np.float32(floor))
 
 
-def measure(values: np.ndarray, block: int, strides: np.ndarray) -> tuple[Gradients, float] | None:
+def measure(values: np.ndarray, block: int, strides: np.ndarray, largest: float) -> tuple[Gradients, float] | None:
     """From (samples, lines) with NaN for no data. Gives the gradients and their unit, or None if nothing varies."""
     values = np.pad(fill_gaps(values.astype("f4")), [(0, -len(values) % block), (0, 0)], constant_values=np.nan)
     across, along = (np.diff(values, axis=axis, append=np.float32(np.nan)) for axis in (1, 0))
@@ -106,7 +114,13 @@ def measure(values: np.ndarray, block: int, strides: np.ndarray) -> tuple[Gradie
     cover = sums(valid) / block
     unit = float(np.exp(0.5 * np.log(blur(common[None] ** 2, 4)[0][cover.any(0)] + 1e-4).mean()))
     parts = (*(gradient / unit for gradient in estimates), own_weight * unit**2, with_line_weight * unit**2, cover)
-    gradients = Gradients(
-        *(np.ascontiguousarray(part.T, "f4") for part in (*parts, cover * block * strides.clip(max=1)))
-    )
-    return gradients, unit * usual
+    sizes = cover * block * strides.clip(max=1), np.full_like(cover, min(largest / (unit * usual), 1e12))
+    gradients = Gradients(*(np.ascontiguousarray(part.T, "f4") for part in (*parts, *sizes)))
+    return gradients.without_edges(_at_ends(across, valid) / unit), unit * usual
+
+
+def _at_ends(across: np.ndarray, valid: np.ndarray) -> np.ndarray:
+    """For each line, the size of the mean gradient over its first or its last few samples, whichever is the larger."""
+    first, last, steps = valid.argmax(0), len(valid) - 1 - valid[::-1].argmax(0), np.arange(END)[:, None]
+    ends = (np.take_along_axis(across, at.clip(0, len(valid) - 1), 0) for at in (first + steps, last - steps))
+    return np.maximum(*(abs(end.mean(0)) for end in ends))

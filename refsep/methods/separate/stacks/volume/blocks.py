@@ -14,7 +14,7 @@ from refsep import progress, threads
 from refsep.engine.tiles import Box, Canvas, Tile, mapped
 from refsep.methods.separate.estimators.interface import Component, Pixels
 from refsep.methods.separate.stacks.volume import reweighting
-from refsep.methods.separate.transforms import logarithm
+from refsep.methods.separate.transforms.domain import Domain
 from refsep.numerics.filters import blur
 from refsep.numerics.tapers import cosine_feather
 
@@ -41,7 +41,7 @@ class Raster(Component):
 @dataclass(frozen=True)
 class Problem:
     depth: int
-    mixing: str | None
+    domain: Domain
     contrast: float
     """That of the mark."""
     margin: tuple[int, int]
@@ -75,7 +75,7 @@ def _on_tile(canvas: Canvas, problem: Problem, tile: Box) -> list[tuple[Box, np.
 def _refine(canvas: Canvas, problem: Problem, box: Box, guess: np.ndarray) -> np.ndarray:
     """The first guess stands wherever it is faint, so that nothing is taken where there is no pattern."""
     planes = canvas.about(problem.depth)
-    own, read = planes.index(canvas.plane), (_read(replace(canvas, plane=k), box, problem.mixing) for k in planes)
+    own, read = planes.index(canvas.plane), (_read(replace(canvas, plane=k), box, problem.domain) for k in planes)
     values, known = map(np.array, zip(*read, strict=True))
 
     def on_channel(c: int) -> np.ndarray:
@@ -92,7 +92,7 @@ def _refine(canvas: Canvas, problem: Problem, box: Box, guess: np.ndarray) -> np
     return np.array(threads.parallel(on_channel, range(canvas.channels)))
 
 
-def _read(canvas: Canvas, box: Box, mixing: str | None) -> tuple[np.ndarray, np.ndarray]:
-    tile = canvas.tile(box, (logarithm.margin(mixing),) * 2)
-    values, known = logarithm.to_additive_by_channel(tile, mixing)
+def _read(canvas: Canvas, box: Box, domain: Domain) -> tuple[np.ndarray, np.ndarray]:
+    tile = canvas.tile(box, (domain.margin,) * 2)
+    values, known = domain.forward_by_channel(tile)
     return tile.trimmed(values), tile.trimmed(known)

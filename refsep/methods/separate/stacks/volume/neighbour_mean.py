@@ -13,7 +13,7 @@ import numpy as np
 
 from refsep.engine.tiles import Box, Canvas, Tile
 from refsep.methods.separate.estimators.interface import Component
-from refsep.methods.separate.transforms import logarithm
+from refsep.methods.separate.transforms.domain import ADDS, Domain
 
 
 @dataclass(frozen=True)
@@ -21,13 +21,13 @@ class ScaledMean(Canvas):
     """√N M, as a canvas that is in the additive domain already."""
 
     depth: int = 1
-    mixing: str | None = None
+    domain: Domain = ADDS
 
     def tile(self, box: Box, margin: tuple[int, int] = (0, 0)) -> Tile:
-        more = logarithm.margin(self.mixing)
+        more = self.domain.margin
         plain = Canvas(self.source, self.plane, self.scale, usual=self.usual, run=self.run)
         tile = plain.deep_tile(box, (margin[0] + more, margin[1] + more), self.depth)
-        own, known, mean = (tile.trimmed(part, margin) for part in _mean(tile, self.mixing))
+        own, known, mean = (tile.trimmed(part, margin) for part in _mean(tile, self.domain))
         outer = Box(box.top - margin[0], box.left - margin[1], *known.shape)
         values = self._combine(own, mean, np.float32(len(tile.planes) ** 0.5), outer)
         missing = None if tile.missing is None else tile.trimmed(tile.missing, margin)
@@ -38,22 +38,32 @@ class ScaledMean(Canvas):
 
 
 @dataclass(frozen=True)
+class NewOnPlane(ScaledMean):
+    """v - M, in which a mark is looked at for stripes that the picture hides."""
+
+    def _combine(self, own: np.ndarray, mean: np.ndarray, gain: np.floating, box: Box) -> np.ndarray:
+        return np.asarray(own - mean)
+
+
+@dataclass(frozen=True)
 class LessCleanedMean(ScaledMean):
     """v - S"""
 
     of_mean: tuple[Component, ...] = ()
     """What was fitted to the `ScaledMean`."""
+    share: float = 1.0
+    """How much of that is taken."""
 
     def _combine(self, own: np.ndarray, mean: np.ndarray, gain: np.floating, box: Box) -> np.ndarray:
-        return own - mean + sum(component.render(box) for component in self.of_mean) / gain
+        return own - mean + sum(component.render(box) for component in self.of_mean) * self.share / gain
 
 
-def _mean(tile: Tile, mixing: str | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _mean(tile: Tile, domain: Domain) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """A tile in the additive domain, where it is known, and the mean of its planes in that domain."""
-    values, known = logarithm.to_additive(tile, mixing)
+    values, known = domain.forward(tile)
     total, count = values.copy(), np.ones((1, 1, 1), "f4")
     for other in (*tile.before, *tile.after):
-        theirs, there = logarithm.to_additive(other, mixing)
+        theirs, there = domain.forward(other)
         if other.missing is None and np.array_equal(there, known):
             total += theirs
             count += 1

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
-from support import left, picture
+from support import cleaned, left, picture, row_offsets
 
 import refsep
 from refsep.methods.separate.estimators.stripes import defective_lines
@@ -61,3 +61,29 @@ def test_the_paper_between_a_letter_and_its_dot_is_not_stuck(name):
     image[:64] = 200 + np.random.default_rng(1).normal(0, 1, (64, 320)) + np.random.default_rng(2).normal(0, 6, (64, 1))
     image[30] = 255
     assert getattr(refsep, name)(image, box=(60, 4, 200, 56)).findings["repaired_lines"] == [{"row": 30, "planes": [0]}]
+
+
+@pytest.mark.parametrize(("name", "noise"), [("separate", 0), ("separate", 0.003), ("pnlf", 0)])
+def test_a_border_that_stops_short_of_both_edges_is_drawn_and_stays(name, noise):
+    image = picture() + 0.02 * row_offsets().T
+    image[8:-8, [90, 151]] = image[[8, -9], 90:152] = 0.05 + noise * np.random.default_rng(0).normal(size=(1, 1))
+    image[8:-8, [90, 151]] += np.random.default_rng(1).normal(0, noise, (144, 2))
+    result, out = cleaned(name, image)
+    assert not result.findings["repaired_lines"] and out[8:-8, [90, 151]].mean() < 0.12
+
+
+def test_a_line_that_is_stuck_from_some_point_to_the_edge_is_repaired_only_there():
+    image = picture() + 0.02 * row_offsets().T
+    image[70:, 100] = 0.05
+    result, out = cleaned("separate", image)
+    assert result.findings["repaired_lines"] == [{"column": 100, "planes": [0]}]
+    assert abs(out - picture())[:, 100].mean() < 0.01
+
+
+def test_only_the_bad_pixels_of_a_defective_line_are_replaced():
+    image = picture() + 0.02 * row_offsets().T
+    image[24:, 100] += np.random.default_rng(0).normal(0, 0.1, 136)
+    result, out = cleaned("separate", image)
+    assert result.findings["repaired_lines"] == [{"column": 100, "planes": [0]}]
+    interpolated = np.isclose(out[:, 100], out[:, [99, 101]].mean(1), atol=1e-6)
+    assert interpolated[24:].all() and interpolated[:18].mean() < 0.5

@@ -1,0 +1,107 @@
+"""A verdict on a result: the scorer is shown what was measured of it, what made it, and what its mark was like."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from refsep.methods.separate.estimators.sinusoids.demodulation import SinusoidFit
+from refsep.methods.separate.estimators.spectral.render import SteeredCascadeFit
+from refsep.methods.separate.estimators.stripes.profiles import StripeFit
+from refsep.methods.separate.fitted_plane import FittedPlane
+from refsep.methods.separate.select import result_measures, scorer, surroundings
+from refsep.methods.separate.select.regions import Region
+from refsep.methods.separate.select.result_measures import Measures
+from refsep.methods.separate.select.scorer import Verdict
+from refsep.methods.separate.signal.octaves import BANDS
+from refsep.methods.separate.transforms.logarithm import LOG_SCALE
+from refsep.options import KINDS, Settings
+
+OF_MARK = 2 + 2 * BANDS + result_measures.COUNT + surroundings.COUNT
+"""The length of `mark_measures`."""
+KIND = slice(start := result_measures.COUNT + 18, start + len(KINDS))
+"""Where the inputs say which `--kind` was given."""
+
+
+class Case(NamedTuple):
+    """A result, ready to be scored."""
+
+    inputs: np.ndarray
+    regions: Sequence[Region]
+    by_octave: bool
+    energy: float
+    """The mean square of what it takes, on the grey scale."""
+
+
+Judge = Callable[[Case], Verdict]
+
+
+def by_scorer(case: Case) -> Verdict:
+    return scorer.score(with_contrasts(case.inputs), case.by_octave, empty=not case.energy)
+
+
+def binning(stride: int) -> int:
+    return max(1, stride // 2)
+
+
+def mark_measures(around: Measures, marked: Measures, of_surroundings: np.ndarray) -> np.ndarray:
+    """What a model keeps for the scorer: the result around the mark and within it, and the mark's `surroundings`."""
+    energies = np.log(np.add([around.energy, marked.energy], 1e-20))
+    return np.concatenate([energies, around.ratios[: 2 * BANDS], marked.ratios, of_surroundings], dtype="f4")
+
+
+def case(
+    fitted: FittedPlane,
+    settings: Settings,
+    shape: tuple[int, int],
+    regions: Sequence[Region],
+    measures: Measures,
+    of_mark: np.ndarray | None,
+) -> Case:
+    """The components were fitted to so many rows and columns. A model of an earlier release has nothing `of_mark`."""
+    sizes = np.log([*sorted(shape), settings.period or 8, len(regions[0].pattern), len(regions)])
+    known = np.mean([region.known.mean() for region in regions])
+    told = [settings.kind == kind for kind in KINDS]
+    parts = measures.ratios, _makers(fitted, settings), sizes, [known], told, _beside_the_mark(measures, of_mark)
+    # A gain takes the light times its size, which is the logarithm over its scale.
+    units = [1 if each.light is None else np.mean(each.light[:, ::4, ::4] ** 2) / LOG_SCALE**2 for each in regions]
+    by_octave = all(each.by_octave for each in fitted.components)
+    return Case(np.concatenate(parts, dtype="f4"), regions, by_octave, measures.energy * float(np.mean(units)))
+
+
+def with_contrasts(inputs: np.ndarray) -> np.ndarray:
+    """(..., inputs), followed by what follows from the measures of the result and of its mark."""
+    marked = inputs[..., -result_measures.COUNT - surroundings.COUNT : -surroundings.COUNT]
+    more = (result_measures.beside_the_input(each) for each in (inputs[..., : result_measures.COUNT], marked))
+    return np.concatenate([inputs, *more], -1)
+
+
+def _makers(fitted: FittedPlane, settings: Settings) -> list[float]:
+    """Which estimators made a result. Any that the scorer has not met is shown as sinusoids are."""
+    lines = [each.grid.geometry for each in fitted.components if isinstance(each, StripeFit)]
+    waves = [each.credible for each in fitted.components if isinstance(each, SinusoidFit)]
+    credible = np.concatenate([*waves, np.zeros(0)])
+    others = bool(fitted.components) and not (lines or fitted.filters or settings.fixed)
+    return [
+        len(lines),
+        any(each.axis is not None for each in lines),
+        any(each.rings for each in lines),
+        bool(waves) or others,
+        np.log1p(credible.sum()),
+        credible.max(initial=0) if waves else others,
+        bool(fitted.filters),
+        any(isinstance(each, SteeredCascadeFit) for each in fitted.components),
+        settings.fixed,
+        settings.follow,
+        0,
+        0,
+    ]
+
+
+def _beside_the_mark(measures: Measures, of_mark: np.ndarray | None) -> np.ndarray:
+    """The mark's measures, with its energies as ratios to this result's. Those show another image, or a fainter one."""
+    if of_mark is None or len(of_mark) != OF_MARK:
+        return np.zeros(OF_MARK + 2)
+    own = np.r_[[np.log(measures.energy + 1e-20)] * 2, measures.ratios[: 2 * BANDS]]
+    changes = (own - of_mark[: len(own)]).clip(-12, 12)
+    return np.concatenate([[1, np.log1p(10 * abs(changes[2:]).mean())], changes, of_mark[len(own) :]])

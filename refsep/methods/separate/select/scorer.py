@@ -1,0 +1,114 @@
+"""The scorer: a few small perceptrons that predict how good a result is, and whose answers are averaged.
+
+`judge` gives their inputs, and `training/scorer` fits them on generated scenes whose truth is known.
+"""
+
+import hashlib
+import io
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from refsep.methods.separate.signal.octaves import BANDS
+
+SHIPPED = Path(__file__).with_name("weights.npz")
+FAMILIES = ("first axis", "second axis", "oblique lines", "rings")
+AS_GAINS = ("lines, as gains", "lines, from a level")
+"""The shipped scorer has an input and an output for each of these, but they are no longer made as moves."""
+STRIPES = (*FAMILIES, *AS_GAINS, "second family")
+WHOLE_PLANE = (*STRIPES, "sinusoids", "sinusoids after")
+MOVES = (*WHOLE_PLANE, "cascade", "cascade after", "cascade, other mixing", "cascade, unsteered", "cascade, wider mark")
+"""What can be tried. `trials` says what each is."""
+PROMISES = (*MOVES, "follow")
+OUTPUTS = {
+    "shares": BANDS,
+    "share": 1,
+    "gain": 1,
+    "merit": 1,
+    "evidence": 1,
+    "left": 1,
+    "picture": 1,
+    "promises": len(PROMISES),
+}
+DECIBELS = 5.0
+"""The unit of the output for the gain."""
+FADE = (0.5, 1.5)
+"""Over this range of the expected gain, in dB, a result fades in from "remove nothing"."""
+PURE = (0.4, 0.25)
+"""Or over this range of the share of it that is picture, as it may be right and yet be little of the whole."""
+DOUBT = (0.3, 1.8)
+"""It does so too over this range of the log odds that there is a pattern."""
+
+
+class Network(NamedTuple):
+    """Each layer is (members, inputs + 1, outputs), with its bias as the last row."""
+
+    first: np.ndarray
+    second: np.ndarray
+    third: np.ndarray
+
+    def outputs(self, inputs: np.ndarray) -> dict[str, np.ndarray]:
+        values = inputs[None, None]
+        for layer in self:
+            values = values @ layer[:, :-1] + layer[:, -1:]
+            values = values if layer is self.third else values * _logistic(values)
+        return dict(zip(OUTPUTS, np.split(values.mean((0, 1)), np.cumsum([*OUTPUTS.values()])[:-1]), strict=False))
+
+
+class Verdict(NamedTuple):
+    shares: np.ndarray
+    """How much of each octave of the result is to be taken, from 0 to 1."""
+    gain: float
+    """The dB by which that is expected to bring the image nearer the clean picture."""
+    merit: float
+    """Of two results on one image, that with the higher is expected to gain so many dB more. Alone it means nothing."""
+    evidence: float
+    """The log odds that the image holds the pattern."""
+    pattern_left: float
+    """The share of the pattern's amplitude that the result would leave, were it not shrunk."""
+    picture_taken: float
+    """The share of its energy that is picture, likewise."""
+    promises: dict[str, float]
+    """The dB by which each of `PROMISES` is expected to better it."""
+
+    @property
+    def takes(self) -> bool:
+        return bool(self.shares.any())
+
+
+def _logistic(values: np.ndarray) -> np.ndarray:
+    return np.asarray(0.5 + 0.5 * np.tanh(values / 2))
+
+
+def score(inputs: np.ndarray, by_octave: bool, empty: bool, network: Network | None = None) -> Verdict:
+    """Unless a result can be shrunk `by_octave`, all its shares are the same. One that is `empty` gains nothing."""
+    out = (network or shipped()[0]).outputs(inputs)
+    gain = 0.0 if empty else DECIBELS * float(out["gain"][0])
+    left, picture = (float(_logistic(out[name])[0]) for name in ("left", "picture"))
+    belief = max(np.interp(gain, FADE, (0, 1)), np.interp(picture, PURE[::-1], (1, 0)) * (not empty))
+    belief *= np.interp(out["evidence"][0], DOUBT, (0, 1))
+    shares = (out["shares"] if by_octave else out["share"].repeat(BANDS)).clip(0, 1) * belief
+    promises = dict(zip(PROMISES, np.exp(out["promises"].clip(max=4)).tolist(), strict=True))
+    return Verdict(
+        shares,
+        max(gain, 0.1) if shares.any() else min(gain, 0.0),
+        DECIBELS * float(out["merit"][0]),
+        float(out["evidence"][0]),
+        left,
+        picture,
+        promises,
+    )
+
+
+def decode(data: bytes) -> Network:
+    with np.load(io.BytesIO(data)) as stored:
+        return Network(*(stored[name] for name in Network._fields))
+
+
+@cache
+def shipped() -> tuple[Network, str]:
+    """The shipped weights, and the SHA-256 of their file."""
+    data = SHIPPED.read_bytes()
+    return decode(data), hashlib.sha256(data).hexdigest()

@@ -1,0 +1,285 @@
+"""Trying candidates around a mark. They are few and unlike, since the scorer cannot choose among near equals.
+
+    first axis, second axis     rows or columns, the more coherent first
+    oblique lines, rings        the best geometry of that shape
+    second family               the best of those four, and the lines that cross it
+    sinusoids, cascade          alone
+    ... after                   on what the best of the moves before has left
+    cascade, other mixing
+    cascade, unsteered          under `--follow`, which is no help to every pattern
+    cascade, wider mark         a small mark grown, for a pattern that has more looks than it holds
+
+Stripes and sinusoids come in the mixing that leaves the smoother image. A result that is freer to take picture, or is
+only a variant of another, must be better by its `HANDICAP`.
+
+The most coherent family and the sinusoids cost little, and are always tried. A verdict also says what each other move is
+expected to add, and they are made in turn if that is worth their time.
+"""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from refsep.engine.tiles import Box
+from refsep.marks.pieces import area, largest
+from refsep.methods.separate.estimators.interface import Candidate, Proposal, Search
+from refsep.methods.separate.estimators.registry import ESTIMATORS
+from refsep.methods.separate.estimators.sinusoids.estimator import Sinusoids
+from refsep.methods.separate.estimators.spectral.estimator import Cascade
+from refsep.methods.separate.estimators.stripes.estimator import Stripes
+from refsep.methods.separate.estimators.stripes.geometry import Geometry
+from refsep.methods.separate.estimators.stripes.profiles import StripeFit
+from refsep.methods.separate.fitted_plane import FittedPlane
+from refsep.methods.separate.select import dark_level, judge, regions, result_measures, smoothness, surroundings
+from refsep.methods.separate.select.auto_mark import AutoMarks
+from refsep.methods.separate.select.scorer import AS_GAINS, FAMILIES, MOVES, STRIPES, WHOLE_PLANE, Verdict
+from refsep.methods.separate.select.surroundings import Family, Surroundings
+from refsep.methods.separate.transforms.domain import ADDS, Domain
+
+WORTH = 0.4
+"""A move is made if it is expected to add so many dB, and as much again for each dB of its handicap."""
+ENOUGH = 20.0
+"""No eye sees a gain beyond so many dB, so no move is made after it."""
+HANDICAP = dict.fromkeys(MOVES, 0.0) | {
+    "second family": 1.5,
+    "sinusoids after": 2.0,
+    "cascade": 1.0,
+    "cascade after": 2.5,
+    "cascade, other mixing": 2.5,
+    "cascade, unsteered": 2.5,
+    "cascade, wider mark": 3.0,
+}
+"""In dB. The highest of several uncertain merits is mostly too high, and these make up for that."""
+RIVAL = 0.6
+"""A family with this share of the best one's coherence is tried too."""
+WIDER = 144
+"""The side that a mark is grown to, in decimated pixels."""
+_CASCADE = ("cascade", "cascade, other mixing", "cascade, unsteered", "cascade, wider mark")
+OF_KIND = {
+    "columns": FAMILIES[:2],
+    "rows": FAMILIES[:2],
+    "stripes": FAMILIES[:3],
+    "rings": ("rings",),
+    "waves": ("sinusoids", "cascade after", *_CASCADE),
+    "screen": _CASCADE,
+    "rules": (*FAMILIES[:3], "second family", "cascade after", *_CASCADE),
+    "texture": _CASCADE,
+}
+"""The moves that each `--kind` allows."""
+BUILDS_ON = {"second family": FAMILIES, "sinusoids after": STRIPES, "cascade after": WHOLE_PLANE}
+ACROSS = {"columns": 0.0, "rows": np.pi / 2}
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Some candidates, fitted in turn."""
+
+    search: Search
+    """Its plane is what they leave, but for any filter."""
+    taken: tuple[Candidate, ...]
+    fitted: FittedPlane
+    family: Family | None
+    """The lines that it starts from."""
+    mark_measures: np.ndarray
+    case: judge.Case
+    verdict: Verdict
+    move: str | None
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def rank(self) -> tuple[bool, float]:
+        return rank(self.verdict, self.move)
+
+
+def rank(verdict: Verdict, move: str | None) -> tuple[bool, float]:
+    """The highest is chosen."""
+    return verdict.takes, verdict.merit - HANDICAP[move] if verdict.takes and move else verdict.gain
+
+
+def is_worth(verdict: Verdict, move: str) -> bool:
+    """Where this is the best verdict so far."""
+    return verdict.gain < ENOUGH and verdict.promises[move] >= WORTH * (1 + HANDICAP[move])
+
+
+class Trials:
+    def __init__(self, around: Surroundings, by: judge.Judge = judge.by_scorer) -> None:
+        self.around, self._judge, self._settings = around, by, around.search.settings
+        self.made: dict[str, Trial | None] = {}
+        """None for a move that had nothing to propose."""
+        self._gains: dict[Geometry, dark_level.Gains] = {}
+        self.nothing = self._judged(None, around.search, (), FittedPlane(around.search.plane.domain), None)
+        self.moves = [
+            move
+            for move in OF_KIND.get(self._settings.kind or "", MOVES)
+            if move not in AS_GAINS and self._is_possible(move)
+        ]
+
+    def best(self, moves: Collection[str] = MOVES) -> Trial:
+        """Of those of these moves that are worth making. It may be to remove `nothing`."""
+        for move in self.moves:
+            if move in moves and move not in self.made and self._is_wanted(move):
+                self.make(move)
+        return self._best_so_far(moves)
+
+    def _best_so_far(self, moves: Collection[str] = MOVES) -> Trial:
+        return max([self.nothing, *self.among(moves)], key=lambda trial: trial.rank)
+
+    def _is_wanted(self, move: str) -> bool:
+        best, families = self._best_so_far(), self.around.families
+        if move in FAMILIES:
+            highest = max(families[name].coherence for name in self.moves if name in FAMILIES)
+            return families[move].coherence >= min(RIVAL * highest, highest) or move == "rings"
+        if move == "sinusoids":
+            return True
+        if move in BUILDS_ON:
+            bases = self.among(BUILDS_ON[move])
+            base = max(bases, key=lambda trial: trial.rank, default=self.nothing)
+            return (
+                bool(bases)
+                and base.verdict.evidence > 0
+                and best.verdict.gain < ENOUGH
+                and is_worth(base.verdict, move)
+            )
+        if move != "cascade" and not any(trial.verdict.takes for trial in self.among(["cascade"])):
+            return False
+        return is_worth(best.verdict, move) or (move == "cascade" and not best.verdict.takes)
+
+    def among(self, moves: Collection[str]) -> list[Trial]:
+        return [trial for move, trial in self.made.items() if trial and move in moves]
+
+    def likeliest(self, moves: Collection[str] = MOVES) -> Trial | None:
+        """The best of these moves, even if it is expected to gain nothing."""
+        self.best(moves)
+        for move in sorted(self.moves, key=self.nothing.verdict.promises.__getitem__, reverse=True):
+            if move in moves and not self.among(moves):
+                self.make(move)
+        return max(self.among(moves), key=lambda trial: trial.rank, default=None)
+
+    def of_other_estimators(self) -> list[Trial]:
+        """Each proposal of any estimator that has no move of its own."""
+        search, others = self.around.search, (each for each in ESTIMATORS if each not in (Stripes, Sinusoids, Cascade))
+        if self._settings.kind or not surroundings.is_searchable(search):
+            return []
+        return [self._with("sinusoids", search, proposal) for each in others for proposal in each.propose(search)]
+
+    def make(self, move: str) -> Trial | None:
+        if move not in self.made:
+            self.made[move] = None
+            self.made[move] = self._make(move)
+        return self.made[move]
+
+    def _is_possible(self, move: str) -> bool:
+        search, settings = self.around.search, self._settings
+        if move in FAMILIES:
+            family, angle = self.around.families.get(move), ACROSS.get(settings.kind or "")
+            return bool(family and (angle is None or abs(np.cos(family.geometry.angle - angle)) > 0.9))
+        if (
+            isinstance(search.marks, AutoMarks)
+            and search.marks.drowned
+            and "cascade" in move
+            and not settings.trust_mark
+        ):
+            return False
+        return {
+            "cascade": True,
+            "cascade, other mixing": len(self.domains()) > 1,
+            "cascade, unsteered": settings.follow,
+            "cascade, wider mark": not settings.follow
+            and 2 * area(search.marks.pattern) < (WIDER * search.stride) ** 2,
+        }.get(move, bool(self.around.families))
+
+    def domains(self) -> list[Domain]:
+        """One for each mixing that is possible, the likelier first."""
+        mixings = [self._settings.mixing] if self._settings.mixing else self.around.mixings.possible
+        return [Domain(mixing == "multiply") for mixing in mixings]
+
+    def _make(self, move: str) -> Trial | None:
+        around = self.around
+        if move in FAMILIES:
+            return self._family(move, around.families[move])
+        if move == "sinusoids":
+            if not (proposal := next(Sinusoids.propose(around.search, around.peaks), None)):
+                return None
+            fits = [smoothness.attempt(around.search_in(each), proposal.candidate) for each in self.domains()]
+            search, waves, after = smoothness.smoothest(fits)
+            return self._judged(
+                move, replace(search, plane=after), (waves,), FittedPlane(after.domain, after.removed), None
+            )
+        if move in _CASCADE:
+            return self._cascade(move, around.search_in(self.domains()[move == "cascade, other mixing"]))
+        if not (before := self.likeliest(BUILDS_ON[move])):
+            return None
+        if move == "second family":
+            assert before.family
+            return self._second_family(before, before.family)
+        proposal = next((Sinusoids if move == "sinusoids after" else Cascade).propose(before.search), None)
+        return proposal and self._with(move, before.search, proposal, before)
+
+    def _family(self, move: str, family: Family) -> Trial:
+        """It is fitted as offsets, which shows from what level it would count as gains, and then as those."""
+        around, domains = self.around, self.domains()
+        fits = {ADDS: self._fitted(family, ADDS)}
+        possible, offsets = around.mixings.possible, fits[ADDS].after.removed[-1]
+        assert isinstance(offsets, StripeFit)
+        gains = self._gains[family.geometry] = dark_level.measure(around.search.plane, offsets, "multiply" in possible)
+        # A film's fixed pattern and sparse counts are taken from the file's zero.
+        if gains.level_is_better and self._settings.mixing != "add" and not self._settings.fixed and "add" in possible:
+            domains.append(gains.at_level)
+        fitted = [fits.get(domain) or self._fitted(family, domain) for domain in domains]
+        search, stripes, after = smoothness.smoothest(fitted)
+        fitted_plane = FittedPlane(after.domain, after.removed)
+        return self._judged(move, replace(search, plane=after), (stripes,), fitted_plane, family)
+
+    def _fitted(self, family: Family, domain: Domain) -> smoothness.Attempt:
+        search = self.around.search_in(domain)
+        return smoothness.attempt(search, Stripes.along([family.geometry], search))
+
+    def _cascade(self, move: str, search: Search) -> Trial:
+        shown = search
+        if move == "cascade, unsteered":
+            shown = replace(search, settings=replace(search.settings, follow=False))
+        elif move == "cascade, wider mark":
+            (piece,) = largest(search.marks.pattern, surroundings.PIECE, 1)
+            box = Box.of_piece(piece).widened((WIDER * search.stride,) * 2, search.canvas.shape)
+            grown = replace(piece, top=box.top, left=box.left, inside=np.ones(box[2:], bool))
+            shown = replace(search, marks=replace(search.marks, pattern=(grown,)))
+        return self._with(move, search, next(Cascade.propose(shown)))
+
+    def _second_family(self, first: Trial, family: Family) -> Trial | None:
+        others = [
+            each for each in surroundings.families(first.search).values() if not family.is_parallel_to(each.geometry)
+        ]
+        if not (second := max(others, key=lambda family: family.coherence, default=None)):
+            return None
+        search = replace(first.search, plane=first.search.original)
+        both = Stripes.along([family.geometry, second.geometry], search)
+        return self._with("second family", search, Proposal(both), family=second)
+
+    def _with(
+        self, move: str, search: Search, proposal: Proposal, before: Trial | None = None, family: Family | None = None
+    ) -> Trial:
+        candidate, start = proposal.candidate, before or self.nothing
+        own = candidate.fit(search.plane)
+        reference = candidate.reference if isinstance(candidate, Cascade) else None
+        fitted = FittedPlane(search.plane.domain, (*start.fitted.components, *own), reference)
+        search = search if fitted.filters else replace(search, plane=search.plane.without(*own))
+        trial = self._judged(move, search, (*start.taken, candidate), fitted, family or start.family)
+        return replace(trial, warnings=(*start.warnings, *proposal.warnings))
+
+    def _judged(
+        self, move: str | None, search: Search, taken: tuple[Candidate, ...], fitted: FittedPlane, family: Family | None
+    ) -> Trial:
+        plane, binning = search.plane, judge.binning(search.stride)
+        # Under `--fixed` this is the film's mean, which is judged as any image is.
+        settings = replace(search.settings, fixed=False)
+        region, rendered = regions.render(plane.canvas, fitted, settings, plane.box)
+        parts = region, region.within(search.inside)
+        around, marked = (result_measures.measure([r], binning) if taken else result_measures.NOTHING for r in parts)
+        # In its own domain a pattern adds, so there gains have no lead.
+        gains = self._gains.get(family.geometry) if family and not fitted.domain.multiplies else None
+        of_mark = judge.mark_measures(
+            around, marked, self.around.measures(move, family, (gains or dark_level.Gains())[1:])
+        )
+        case = judge.case(fitted, settings, plane.box[2:], [region], around, of_mark)
+        return Trial(search, taken, replace(fitted, rendered=rendered), family, of_mark, case, self._judge(case), move)

@@ -1,0 +1,1 @@
+"""Fitting the scorer of `separate`: `pictures` and `patterns` make `scenes`, which give `examples` for `fitting`."""
