@@ -21,8 +21,8 @@ def shares(patterns: list[np.ndarray], period: float, weights: list[float] | Non
     """A smooth factor for each (channels, rows, cols) pattern: 1 where it is alone, and 1 / N among N that agree.
 
     A pattern p that was found alone is about the projection of the whole on it. So the sum S of the shares should have
-    <p, S> = <p, p> around every pixel, and a factor is cut by as much as S is over that. With `weights` of up to 1, those
-    that agree share in that proportion.
+    <p, S> = <p, p> around every pixel, and a factor is cut by as much as S is over that. With `weights` of up to 1,
+    those that agree share in that proportion.
     """
     width, size = sigma(period), np.max([abs(pattern).max((1, 2), keepdims=True) for pattern in patterns], 0)
     units = [(pattern / np.where(size > 0, size, 1)).astype("f4") for pattern in patterns]

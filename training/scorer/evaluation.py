@@ -25,11 +25,13 @@ class Outcome(NamedTuple):
     """How many were made."""
 
 
+def _verdict(network: Network, table: Table, row: int) -> Verdict:
+    return scorer.score(table.inputs[row], table.by_octave[row], not table.gram[row].any(), table.unasked[row], network)
+
+
 def outcome(network: Network, table: Table, rows: np.ndarray) -> Outcome:
     """Of one group, whose moves are made about as `Trials` makes them."""
-    verdicts: dict[int, Verdict] = {
-        row: scorer.score(table.inputs[row], table.by_octave[row], not table.gram[row].any(), network) for row in rows
-    }
+    verdicts = {row: _verdict(network, table, row) for row in rows}
     (best,) = (row for row in rows if table.move[row] == NOTHING)
     names = {row: MOVES[table.move[row]] for row in rows if row != best}
     moves = 0
@@ -55,7 +57,7 @@ def figures(network: Network, groups: list[Group]) -> dict[str, float]:
     gain, expected, best, takes, moves = rows.T
     bare, warned = np.array([not group.examples[0].truth.energy for group in groups]), expected < POOR
     some, later = ~bare & (takes > 0), np.flatnonzero((table.move == LATER) & (table.energy == 0))
-    on_bare = [scorer.score(table.inputs[r], table.by_octave[r], not table.gram[r].any(), network).takes for r in later]
+    on_bare = [_verdict(network, table, row).takes for row in later]
     measured = {
         "results": len(groups),
         "mean gain, dB": gain[~bare].mean(),

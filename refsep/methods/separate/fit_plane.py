@@ -58,7 +58,9 @@ def fit(learnt: Learnt[PatternModel], canvas: Canvas) -> Adapted:
     if not learnt.present:
         # Nothing will be removed, but the maps still show what is like the mark.
         return Adapted(FittedPlane(domain, () if model.sufficient else (CascadeFit(reference),), reference))
-    judged = alone = _or_fallback(learnt, _fit_alone(learnt, canvas, domain, model.record), canvas)
+    judged = alone = _on_first_plane(model, canvas) or _or_fallback(
+        learnt, _fit_alone(learnt, canvas, domain, model.record), canvas
+    )
     if deep and not alone.fitted.filters:
         judged = _fit_with_plane_mean(learnt, alone, canvas)
     fitted = judged.taken(settings)
@@ -117,18 +119,28 @@ def _require_same_size(model: FixedPatternModel, canvas: Canvas) -> None:
         )
 
 
+def _on_first_plane(model: PatternModel, canvas: Canvas) -> Judged | None:
+    """The trial that the model was chosen by, if that was of all of this plane."""
+    if model.first_plane and (tried := model.first_plane.pop(choose.fingerprint(canvas), None)):
+        return Judged(replace(tried[0], measured=model.reference), *tried[1:])
+    return None
+
+
 def _fit_alone(learnt: Learnt[PatternModel], canvas: Canvas, domain: Domain, record: MarkRecord | None) -> Judged:
     model = learnt.state
-    if record and model.first_plane and (tried := model.first_plane.pop(choose.fingerprint(canvas), None)):
-        return Judged(replace(tried[0], measured=model.reference), *tried[1:])
     fitted = FittedPlane(domain, components_on(model.active, Plane.whole(canvas, domain)), model.reference)
     return judged_on(canvas, fitted, learnt.settings, record)
 
 
 def _or_fallback(learnt: Learnt[PatternModel], best: Judged, canvas: Canvas) -> Judged:
-    """A cascade on standby is tried where a provisional candidate does poorly, and is taken if it does clearly better."""
+    """A cascade on standby is tried where a provisional candidate does poorly, and taken if it is clearly better."""
     model, domain = learnt.state, best.fitted.domain
-    if not model.sufficient or model.never_falls_back or best.verdict.gain > STANDBY[0]:
+    if (
+        not model.sufficient
+        or model.never_falls_back
+        or best.verdict.gain > STANDBY[0]
+        or judge.is_unasked(best.case.inputs)
+    ):
         return best
     fitted = FittedPlane(domain, components_on(model.candidates[-1:], Plane.whole(canvas, domain)), model.reference)
     other = judged_on(canvas, fitted, learnt.settings, None)

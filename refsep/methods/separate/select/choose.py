@@ -24,6 +24,8 @@ from refsep.options import Settings
 CLEARLY = 3.0
 SAYS_FOLLOW = (1.0, 2.5)
 """`--follow` is tried if it promises the first of these dB, and advised if it is then expected to add the second."""
+FOLLOWED = ("oblique lines", "rings", "cascade")
+"""The moves that it changes."""
 FOLLOW = "the pattern seems to turn or to change its spacing: --follow is expected to gain {:.0f} dB more"
 
 
@@ -77,7 +79,7 @@ def _advice(trials: Trials, best: Trial, evidence: float) -> tuple[str, ...]:
     if search.settings.follow or best.verdict.promises["follow"] < SAYS_FOLLOW[0]:
         return ()
     followed = Trials(Surroundings.of(search.canvas, search.marks, replace(search.settings, follow=True), evidence))
-    more = followed.best().verdict.gain - max(best.verdict.gain, 0)
+    more = followed.best(FOLLOWED).verdict.gain - max(best.verdict.gain, 0)
     return (FOLLOW.format(max(more, 3)),) if more > SAYS_FOLLOW[1] else ()
 
 

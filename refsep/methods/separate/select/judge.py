@@ -19,7 +19,7 @@ from refsep.options import KINDS, Settings
 
 OF_MARK = 2 + 2 * BANDS + result_measures.COUNT + surroundings.COUNT
 """The length of `mark_measures`."""
-KIND = slice(start := result_measures.COUNT + 18, start + len(KINDS))
+KIND = slice(start := result_measures.COUNT + 16, start + len(KINDS))
 """Where the inputs say which `--kind` was given."""
 
 
@@ -37,7 +37,12 @@ Judge = Callable[[Case], Verdict]
 
 
 def by_scorer(case: Case) -> Verdict:
-    return scorer.score(with_contrasts(case.inputs), case.by_octave, empty=not case.energy)
+    return scorer.score(with_contrasts(case.inputs), case.by_octave, not case.energy, is_unasked(case.inputs))
+
+
+def is_unasked(inputs: np.ndarray) -> bool:
+    """The mark was placed by `--auto`, with no `--kind`."""
+    return bool(inputs[surroundings.AUTO] and not inputs[KIND].any())
 
 
 def binning(stride: int) -> int:
@@ -93,8 +98,6 @@ def _makers(fitted: FittedPlane, settings: Settings) -> list[float]:
         any(isinstance(each, SteeredCascadeFit) for each in fitted.components),
         settings.fixed,
         settings.follow,
-        0,
-        0,
     ]
 
 

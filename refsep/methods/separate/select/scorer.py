@@ -15,9 +15,7 @@ from refsep.methods.separate.signal.octaves import BANDS
 
 SHIPPED = Path(__file__).with_name("weights.npz")
 FAMILIES = ("first axis", "second axis", "oblique lines", "rings")
-AS_GAINS = ("lines, as gains", "lines, from a level")
-"""The shipped scorer has an input and an output for each of these, but they are no longer made as moves."""
-STRIPES = (*FAMILIES, *AS_GAINS, "second family")
+STRIPES = (*FAMILIES, "second family")
 WHOLE_PLANE = (*STRIPES, "sinusoids", "sinusoids after")
 MOVES = (*WHOLE_PLANE, "cascade", "cascade after", "cascade, other mixing", "cascade, unsteered", "cascade, wider mark")
 """What can be tried. `trials` says what each is."""
@@ -40,6 +38,8 @@ PURE = (0.4, 0.25)
 """Or over this range of the share of it that is picture, as it may be right and yet be little of the whole."""
 DOUBT = (0.3, 1.8)
 """It does so too over this range of the log odds that there is a pattern."""
+UNASKED = (3.0, 4.0)
+"""That range where nobody has said that there is one, since a mistake then harms a picture that needed nothing."""
 
 
 class Network(NamedTuple):
@@ -82,13 +82,13 @@ def _logistic(values: np.ndarray) -> np.ndarray:
     return np.asarray(0.5 + 0.5 * np.tanh(values / 2))
 
 
-def score(inputs: np.ndarray, by_octave: bool, empty: bool, network: Network | None = None) -> Verdict:
+def score(inputs: np.ndarray, by_octave: bool, empty: bool, unasked: bool, network: Network | None = None) -> Verdict:
     """Unless a result can be shrunk `by_octave`, all its shares are the same. One that is `empty` gains nothing."""
     out = (network or shipped()[0]).outputs(inputs)
     gain = 0.0 if empty else DECIBELS * float(out["gain"][0])
     left, picture = (float(_logistic(out[name])[0]) for name in ("left", "picture"))
     belief = max(np.interp(gain, FADE, (0, 1)), np.interp(picture, PURE[::-1], (1, 0)) * (not empty))
-    belief *= np.interp(out["evidence"][0], DOUBT, (0, 1))
+    belief *= np.interp(out["evidence"][0], UNASKED if unasked else DOUBT, (0, 1))
     shares = (out["shares"] if by_octave else out["share"].repeat(BANDS)).clip(0, 1) * belief
     promises = dict(zip(PROMISES, np.exp(out["promises"].clip(max=4)).tolist(), strict=True))
     return Verdict(

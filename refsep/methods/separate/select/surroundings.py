@@ -36,6 +36,8 @@ PARALLEL = np.radians(3)
 """Two families of lines that differ by less than this are one."""
 OF_FAMILY = len(Coherence._fields) + 5
 COUNT = (len(FAMILIES) + 1) * OF_FAMILY + 6 + 10 + len(MOVES)
+AUTO = -9 - len(MOVES)
+"""Where the measures say that nobody chose the mark, from their end."""
 
 
 class Family(NamedTuple):

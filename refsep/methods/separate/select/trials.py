@@ -12,8 +12,8 @@
 Stripes and sinusoids come in the mixing that leaves the smoother image. A result that is freer to take picture, or is
 only a variant of another, must be better by its `HANDICAP`.
 
-The most coherent family and the sinusoids cost little, and are always tried. A verdict also says what each other move is
-expected to add, and they are made in turn if that is worth their time.
+The most coherent family and the sinusoids cost little, and are always tried. A verdict also says what each other move
+is expected to add, and they are made in turn if that is worth their time.
 """
 
 from collections.abc import Collection
@@ -33,7 +33,7 @@ from refsep.methods.separate.estimators.stripes.profiles import StripeFit
 from refsep.methods.separate.fitted_plane import FittedPlane
 from refsep.methods.separate.select import dark_level, judge, regions, result_measures, smoothness, surroundings
 from refsep.methods.separate.select.auto_mark import AutoMarks
-from refsep.methods.separate.select.scorer import AS_GAINS, FAMILIES, MOVES, STRIPES, WHOLE_PLANE, Verdict
+from refsep.methods.separate.select.scorer import FAMILIES, MOVES, STRIPES, WHOLE_PLANE, Verdict
 from refsep.methods.separate.select.surroundings import Family, Surroundings
 from refsep.methods.separate.transforms.domain import ADDS, Domain
 
@@ -42,13 +42,14 @@ WORTH = 0.4
 ENOUGH = 20.0
 """No eye sees a gain beyond so many dB, so no move is made after it."""
 HANDICAP = dict.fromkeys(MOVES, 0.0) | {
+    "sinusoids": 0.5,
     "second family": 1.5,
     "sinusoids after": 2.0,
     "cascade": 1.0,
     "cascade after": 2.5,
     "cascade, other mixing": 2.5,
     "cascade, unsteered": 2.5,
-    "cascade, wider mark": 3.0,
+    "cascade, wider mark": 1.5,
 }
 """In dB. The highest of several uncertain merits is mostly too high, and these make up for that."""
 RIVAL = 0.6
@@ -97,9 +98,11 @@ def rank(verdict: Verdict, move: str | None) -> tuple[bool, float]:
     return verdict.takes, verdict.merit - HANDICAP[move] if verdict.takes and move else verdict.gain
 
 
-def is_worth(verdict: Verdict, move: str) -> bool:
-    """Where this is the best verdict so far."""
-    return verdict.gain < ENOUGH and verdict.promises[move] >= WORTH * (1 + HANDICAP[move])
+def is_worth(verdict: Verdict, move: str, behind: float = 0.0) -> bool:
+    """From a verdict that is so many dB `behind` the best so far."""
+    # What helps a pattern that turns may help through a wider mark too.
+    promised = max(verdict.promises[move], verdict.promises["follow"] * (move == "cascade, wider mark"))
+    return verdict.gain + behind < ENOUGH and promised - behind >= WORTH * (1 + HANDICAP[move])
 
 
 class Trials:
@@ -109,11 +112,8 @@ class Trials:
         """None for a move that had nothing to propose."""
         self._gains: dict[Geometry, dark_level.Gains] = {}
         self.nothing = self._judged(None, around.search, (), FittedPlane(around.search.plane.domain), None)
-        self.moves = [
-            move
-            for move in OF_KIND.get(self._settings.kind or "", MOVES)
-            if move not in AS_GAINS and self._is_possible(move)
-        ]
+        self.moves = [move for move in OF_KIND.get(self._settings.kind or "", MOVES) if self._is_possible(move)]
+        self.moves.sort(key=lambda move: move not in (*FAMILIES, "sinusoids"))
 
     def best(self, moves: Collection[str] = MOVES) -> Trial:
         """Of those of these moves that are worth making. It may be to remove `nothing`."""
@@ -135,12 +135,8 @@ class Trials:
         if move in BUILDS_ON:
             bases = self.among(BUILDS_ON[move])
             base = max(bases, key=lambda trial: trial.rank, default=self.nothing)
-            return (
-                bool(bases)
-                and base.verdict.evidence > 0
-                and best.verdict.gain < ENOUGH
-                and is_worth(base.verdict, move)
-            )
+            behind = best.rank[1] - base.rank[1] if base.verdict.takes else max(best.verdict.gain, 0)
+            return bool(bases) and base.verdict.evidence > 0 and is_worth(base.verdict, move, behind)
         if move != "cascade" and not any(trial.verdict.takes for trial in self.among(["cascade"])):
             return False
         return is_worth(best.verdict, move) or (move == "cascade" and not best.verdict.takes)

@@ -19,6 +19,8 @@ from refsep.numerics.filters import blur
 CELL = 32
 """The least side of a cell, in pixels."""
 ITERATIONS = 3
+STAYS = 4.0
+"""A sinusoid has moved far only if it has this many times the power there. A faint one would otherwise follow noise."""
 UNEVEN = 0.2
 """A sinusoid counts half if its amplitude and phase differ by this share between large parts of the image."""
 
@@ -170,5 +172,6 @@ def _drift(sums: np.ndarray, centres: list[np.ndarray], side: int, near: bool) -
         trials = best[:, None] + np.arange(-count, count + 1) * step / spans[:, None]
         down, across = (np.exp(-2j * np.pi * np.outer(d, at)) for d, at in zip(trials, centres, strict=True))
         power = (abs(down @ sums @ across.T) ** 2).sum(0)
+        power[count, count] *= STAYS if step == searches[0][0] else 1
         best = trials[[0, 1], np.unravel_index(power.argmax(), power.shape)] if np.ptp(power) else best
     return best

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from refsep.engine.tiles import Box
-from refsep.methods.separate.estimators.plane import Patch, Plane
+from refsep.methods.separate.estimators.plane import Patch, Plane, inner
 from refsep.methods.separate.estimators.sinusoids import demodulation
 from refsep.numerics.filters import blur
 from refsep.numerics.tapers import hann_2d
@@ -18,6 +18,8 @@ STRONG = 50
 """In the first search, a peak has this many times the power of the spectrum around it."""
 FAINT = 17
 """The same in the second search, once the strong ones have been taken off."""
+BROAD = (13, 1 / 14)
+"""The same in a last search, and the frequency that this looks below."""
 MOST = 24
 DOUBTFUL = 0.1
 """A peak of less `credibility` is not worth fitting."""
@@ -45,7 +47,8 @@ NONE = Peaks(np.zeros((0, 2)), *np.zeros((3, 0)))
 
 
 def strong_peaks(plane: Plane) -> Peaks:
-    return _search(plane.patch, STRONG)
+    patch = plane.patch
+    return _search(*demodulation.weighted_laplacian(patch, demodulation.usual_energy(patch), sharp=False), STRONG)
 
 
 def find_frequencies(plane: Plane, peaks: Peaks) -> np.ndarray:
@@ -57,20 +60,42 @@ def find_frequencies(plane: Plane, peaks: Peaks) -> np.ndarray:
         return strong
     if len(strong):
         strong, plane = (first := demodulation.fit(plane, strong)).frequencies, plane.without(first)
-    faint = _search(plane.patch, FAINT).credible().frequencies
-    apart = [abs((faint[:, None] + sign * strong + 0.5) % 1 - 0.5) * plane.box[2:] for sign in (1, -1)]
-    return np.concatenate([strong, faint[np.max(apart, 3).min((0, 2), initial=np.inf) > 3]])[:MOST]
+    patch, found = plane.patch, strong
+    faint = _search(*demodulation.weighted_laplacian(patch, demodulation.usual_energy(patch) / 4, sharp=True), FAINT)
+    broad = _search(*_along_edges(patch), BROAD[0], 2 * BROAD[1])
+    for more in (faint.credible().frequencies, broad.credible().frequencies / 2):
+        apart = [abs((more[:, None] + sign * found + 0.5) % 1 - 0.5) * plane.box[2:] for sign in (1, -1)]
+        found = np.concatenate([found, more[np.max(apart, 3).min((0, 2), initial=np.inf) > 3]])
+    return found[:MOST]
 
 
-def _search(patch: Patch, height: float) -> Peaks:
-    (rows, cols), strong = patch.box[2:], height >= STRONG
+def _along_edges(patch: Patch) -> tuple[np.ndarray, np.ndarray]:
+    """As `weighted_laplacian`, at half the size, with the inverse of the structure tensor as the weight.
+
+    An edge hides a broad sinusoid's gradient across it but not that along it, so a busy picture still shows much.
+    """
+    valid = blur(patch.missing, 1.5) < 0.02
+    down, across = (gradient * valid for gradient in np.gradient(blur(patch.values, 1), axis=(1, 2)))
+    products = np.array([down * down, down * across, across * across])
+    least = 0.01 * float(np.median((products[0] + products[2])[valid])) + 1e-9 if valid.any() else 1
+    yy, xy, xx = (2 * products + blur(products, 2)) / np.float32(least)
+    yy, xx = yy * np.float32(1.001) + 1, xx * np.float32(1.001) + 1
+    scale = valid / (yy * xx - xy * xy)
+    fluxes = (xx * down - xy * across) * scale, (yy * across - xy * down) * scale
+    laplacian = -np.gradient(fluxes[0], axis=1) - np.gradient(fluxes[1], axis=2)
+    laplacian, weight = (inner(blur(part, 1))[:, ::2, ::2] for part in (laplacian, (xx + yy) * scale))
+    return np.ascontiguousarray(laplacian), weight
+
+
+def _search(laplacian: np.ndarray, weight: np.ndarray, height: float, highest: float = 1.0) -> Peaks:
+    """Those of a `height` over the floor, up to the `highest` frequency."""
+    rows, cols = laplacian.shape[1:]
     if min(rows, cols) < 2 * demodulation.CELL:
         return NONE
-    usual = demodulation.usual_energy(patch) / (1 if strong else 4)
-    laplacian, weight = demodulation.weighted_laplacian(patch, usual, sharp=not strong)
     frequencies, chance = _pick_peaks(laplacian, height)
-    if not len(frequencies):
+    if not (low := np.hypot(*frequencies.T) < highest).any():
         return NONE
+    frequencies, chance = frequencies[low], chance[low]
     cell = -(-rows // 8), -(-cols // 8)
     sums, weights = demodulation.demodulate(laplacian, weight, Box(0, 0, rows, cols), frequencies, cell)
     power = (abs(sums.sum((2, 3))) ** 2 / (weights.sum((1, 2))[:, None] + 1e-30)).sum(0) + 1e-30
@@ -99,7 +124,6 @@ def _pick_peaks(images: np.ndarray, height: float) -> tuple[np.ndarray, np.ndarr
     power = np.exp(logs := logs - level.astype("f4"))
     coarse = logs[:, :-1].reshape(size[0] // 12, 12, -1, 12).mean((1, 3))
     floor = 1.78 * np.exp(blur(np.pad(coarse, [(3, 3), (0, 0)], "wrap"), 0.8)[3:-3])
-    # There are few low frequencies, so chance raises fewer peaks among them.
     # There are few low frequencies, so chance raises fewer peaks among them.
     least = height + 1.5 * np.log(2 * radius.clip(0.01, 0.5))
     y, x = np.nonzero(power > least * np.pad(floor.repeat(12, 0).repeat(12, 1), [(0, 0), (0, 1)], "edge"))
