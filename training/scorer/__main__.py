@@ -57,7 +57,8 @@ def collect(recipe: Path, folder: Path, root: Path, workers: int) -> None:
 @main.command()
 @click.argument("recipe", type=PATH)
 @click.argument("folder", type=PATH)
-def fit(recipe: Path, folder: Path) -> None:
+@click.option("--last-round", is_flag=True, help="Fit only that, with the shipped weights in place of those before it.")
+def fit(recipe: Path, folder: Path, last_round: bool) -> None:
     """Fit a scorer from random weights to the examples in FOLDER, and measure it."""
     try:
         from training.scorer import fitting
@@ -69,8 +70,11 @@ def fit(recipe: Path, folder: Path) -> None:
             click.echo(f"member {member + 1} of {chosen.members}, epoch {epoch}: loss {loss:.3f}")
 
     chosen, file = Recipe.read(recipe), io.BytesIO()
-    groups = renaming.with_other_kinds(_groups(chosen, folder, stock.FITTING), np.random.default_rng(chosen.seed))
-    network = fitting.fit(chosen, Table.of(groups), report)
+    network = scorer.shipped()[0] if last_round else None
+    for each in chosen.rounds()[-1 if last_round else 0 :]:
+        groups = renaming.with_other_kinds(_groups(each, folder, stock.FITTING), np.random.default_rng(each.seed))
+        network = fitting.fit(each, Table.of(groups), report, network)
+    assert network
     np.savez(file, **network._asdict())
     with atomic.replacing(folder / WEIGHTS) as draft:
         draft.write_bytes(file.getvalue())

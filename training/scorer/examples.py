@@ -82,7 +82,7 @@ class Oracle:
     promises: dict[str, float]
 
     def truth(self, case: judge.Case) -> Truth:
-        products, count = np.zeros((BANDS + 1, BANDS + 1)), 1
+        products, count = np.zeros((BANDS + 1, BANDS + 1)), 0
         for region in case.regions:
             true = self.pattern[regions.shown_channels(len(self.pattern)), *region.box.slices]
             if region.light is not None:
@@ -96,7 +96,7 @@ class Oracle:
                 rows = (rows - rows.mean(2, keepdims=True)).reshape(len(rows), -1).astype("f8")
                 products[: len(rows), : len(rows)] += rows @ rows.T
                 count += rows.shape[1]
-        products /= count
+        products /= max(count, 1)
         return Truth(float(products[0, 0]), products[0, 1:], products[1:, 1:])
 
     def __call__(self, case: judge.Case) -> scorer.Verdict:
@@ -160,7 +160,7 @@ def _group(made: Scene, rng: Rng) -> tuple[Group, np.ndarray | None]:
 
 def _wanted(around: Surroundings, made: Scene, rng: Rng) -> dict[str, float]:
     """A move that is seldom of use on such a scene is made only now and then, to save time."""
-    lined = made.pattern in ("detector", "bad lines", "pulse", "leaning", "rings")
+    lined = made.pattern in ("detector", "faint lines", "bad lines", "pulse", "leaning", "rings")
     bare = made.pattern in ("nothing", "cleaned")
     chances = dict.fromkeys(scorer.PROMISES, 1.0)
     for name, family in around.families.items():
@@ -168,8 +168,8 @@ def _wanted(around: Surroundings, made: Scene, rng: Rng) -> dict[str, float]:
     chances |= {
         "second family": 1 if made.pattern == "rules" else 0.25,
         "sinusoids after": 0.4,
-        "cascade": 0.45 if lined else 0.75 if bare else 1,
-        "cascade after": 0.65 if lined or made.pattern in ("rules", "hum", "patch") else 0.3,
+        "cascade": 0.35 if lined else 0.75 if bare else 1,
+        "cascade after": 0.45 if lined or made.pattern in ("rules", "hum", "patch") else 0.3,
         "cascade, other mixing": 0.07 if lined or bare else 0.35,
         "cascade, unsteered": 0.4 if lined or bare else 0.8,
         "cascade, wider mark": 0.07 if lined or bare else 1 if made.turns else 0.4,

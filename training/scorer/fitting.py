@@ -24,8 +24,12 @@ It is the same for all the results on one image, whose small differences decide 
 RANKING = 1.0
 """The weight of the choice between results."""
 DECAY = 1.2
+LATER_ROUNDS = (0.3, 3.0)
+"""The factors of their rate and of their decay."""
 LEAK = 0.1
 """The share of its slope that passes through a share which is clipped to 0 or 1."""
+Report = Callable[[int, int, float], None]
+"""It is given the member, the epoch and its mean loss."""
 
 
 def _loss(raw: torch.Tensor, rows: Table) -> torch.Tensor:
@@ -64,18 +68,22 @@ def _regret(merit: torch.Tensor, true: torch.Tensor, group: torch.Tensor, rival:
     return (weights * (RANKING * ahead.clamp(0, 4) * functional.softplus(-believed) + 0.1 * RANKING * apart)).sum()
 
 
-def fit(recipe: Recipe, table: Table, report: Callable[[int, int, float], None]) -> Network:
-    """`report` is given the member, the epoch and its mean loss."""
+def fit(recipe: Recipe, table: Table, report: Report, start: Network | None = None) -> Network:
+    """One round, from random weights or from the round before."""
     mean, spread = table.inputs.mean(0), table.inputs.std(0).clip(0.3)
     table = table._replace(inputs=(table.inputs - mean) / spread)
-    members = [_member(recipe, table, index, report) for index in range(recipe.members)]
+    if start:
+        scaled, bias = start.first[:, :-1] * spread[:, None], start.first[:, -1] + mean @ start.first[:, :-1]
+        start = start._replace(first=np.concatenate([scaled, bias[:, None]], 1))
+    members = [_member(recipe, table, index, report, start) for index in range(recipe.members)]
     for first, *_ in members:
         first[:-1] /= spread[:, None]
         first[-1] -= mean @ first[:-1]
     return Network(*(np.array(layers, "f4") for layers in zip(*members, strict=True)))
 
 
-def _member(recipe: Recipe, table: Table, index: int, report: Callable[[int, int, float], None]) -> list[np.ndarray]:
+def _member(recipe: Recipe, table: Table, index: int, report: Report, start: Network | None) -> list[np.ndarray]:
+    """Its weights decay to those of the `start`, which hold what the earlier rounds' examples taught, or to 0."""
     rng = np.random.default_rng([stock.WEIGHTS, recipe.seed, index])
     torch.manual_seed(int(rng.integers(2**31)))
     widths = [table.inputs.shape[1], *recipe.hidden, sum(OUTPUTS.values())]
@@ -83,12 +91,16 @@ def _member(recipe: Recipe, table: Table, index: int, report: Callable[[int, int
     with torch.no_grad():
         layers[-1].weight *= 0.1
         layers[-1].bias[: BANDS + 1] = 0.6
+        for layer, learnt in zip(layers, start or (), strict=False):
+            layer.weight[...], layer.bias[...] = torch.tensor(learnt[index, :-1].T), torch.tensor(learnt[index, -1])
     hidden = [part for layer in layers[:-1] for part in (layer, torch.nn.SiLU())]
     network = torch.nn.Sequential(*hidden, layers[-1])
     noise = torch.tensor([NOISE * (len(np.unique(column)) > 8) for column in table.inputs[::7].T])
     groups = np.split(np.arange(len(table.group)), np.flatnonzero(np.diff(table.group)) + 1)
     batches = -(-len(groups) // GROUPS)
-    optimiser, steps = torch.optim.AdamW(network.parameters(), recipe.rate, weight_decay=DECAY), recipe.epochs * batches
+    rests = [weights.detach() * bool(start) for weights in network.parameters()]
+    rate, decay = LATER_ROUNDS if start else (1, 1)
+    optimiser, steps = torch.optim.Adam(network.parameters(), rate * recipe.rate), recipe.epochs * batches
     schedule = torch.optim.lr_scheduler.LambdaLR(optimiser, lambda step: min((step + 1) / 100, 1 - step / steps))
     for epoch in range(recipe.epochs):
         losses = []
@@ -102,6 +114,8 @@ def _member(recipe: Recipe, table: Table, index: int, report: Callable[[int, int
             (loss := _loss(network(inputs + shaken), rows)).backward()
             torch.nn.utils.clip_grad_norm_(network.parameters(), 3.0)
             optimiser.step()
+            for weights, rest in zip(network.parameters(), rests, strict=True):
+                weights.data.lerp_(rest, decay * DECAY * float(schedule.get_last_lr()[0]))
             schedule.step()
             losses.append(loss.item())
         report(index, epoch + 1, float(np.mean(losses)))

@@ -65,6 +65,12 @@ def detector(s: Stage) -> Laid:
     return Laid(_mixed(s, contrast(s) * lines * cover, 0.5), s.backdrop, ("columns", "stripes"), cover)
 
 
+def faint_lines(s: Stage) -> Laid:
+    """Whole columns that are lost in the picture's detail, and show only by their length."""
+    lines = stripes.offsets(s.rng, s.side)[None, :, None]
+    return Laid(_mixed(s, contrast(s, 0.12, 0.8) * lines, 0.6), s.backdrop, ("columns", "stripes"))
+
+
 def bad_lines(s: Stage) -> Laid:
     """A few glaring columns, and little else."""
     lines = stripes.lone(s.rng, s.side)[None, :, None] * np.exp(0.3 * s.rng.random() * s.field(s.side / 10))
@@ -223,6 +229,7 @@ def nothing(s: Stage) -> Laid:
 
 KINDS: dict[str, Callable[[Stage], Laid]] = {
     "detector": detector,
+    "faint lines": faint_lines,
     "bad lines": bad_lines,
     "pulse": pulse,
     "leaning": leaning,

@@ -1,7 +1,7 @@
 """All that decides the scorer's weights, besides the estimators whose results it judges."""
 
 import tomllib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from training.recipe import TrainingError
@@ -28,6 +28,8 @@ class Stock:
     validation_backdrops: list[str]
     cleaned: float = 0.2
     """How often a scene is run again once it is cleaned."""
+    round: int = 1
+    """The rounds are fitted in turn, each on its own stocks, and each from the weights that the one before has left."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,10 @@ class Recipe:
     stocks: list[Stock]
     photographs: list[str]
     """Patterns of file names, from the root that packages are installed under."""
+
+    def rounds(self) -> list["Recipe"]:
+        numbers = sorted({each.round for each in self.stocks})
+        return [replace(self, stocks=[each for each in self.stocks if each.round == number]) for number in numbers]
 
     @classmethod
     def read(cls, path: Path) -> "Recipe":

@@ -17,7 +17,11 @@ from training.scorer.patterns import Laid
 from training.scorer.pictures import Library, Rng
 from training.scorer.recipe import Stock
 
-SUITED = {"pulse": ("echoes", "events"), "rules": ("writing", "page", "chart")}
+SUITED = {
+    "faint lines": ("terrain", "pores", "gravel"),
+    "pulse": ("echoes", "events"),
+    "rules": ("writing", "page", "chart"),
+}
 """The pictures that half of such patterns lie on."""
 HARD_BUT_BARE = ("page", "framed", "railings", "facade", "masonry", "chart", "cells", "vessel", "sinogram")
 REPEATING = ("page", "railings", "masonry", "writing", "brushwork", "events", "gravel")
@@ -77,7 +81,7 @@ def scene(library: Library, drawn: Stock, index: int) -> Scene:
         options["kind"] = "rows" if options["kind"] == "columns" else "columns"
     if options.pop("marked"):
         options["box"] = _box(rng, pattern, clean, fit[..., 0], period)
-    return Scene(*_recorded(rng, pattern, clean, name), options, name, backdrop, laid.turns)
+    return Scene(*_recorded(rng, pattern, clean, name, backdrop), options, name, backdrop, laid.turns)
 
 
 def _told(stage: Stage, laid: Laid, name: str, backdrop: str, steps: np.ndarray) -> tuple[dict[str, Any], Laid]:
@@ -119,7 +123,9 @@ def _box(rng: Rng, pattern: np.ndarray, clean: np.ndarray, fit: np.ndarray, peri
     return (*corners[best, ::-1].tolist(), *size[::-1].tolist())
 
 
-def _recorded(rng: Rng, pattern: np.ndarray, clean: np.ndarray, name: str) -> tuple[np.ndarray, np.ndarray]:
+def _recorded(
+    rng: Rng, pattern: np.ndarray, clean: np.ndarray, name: str, backdrop: str
+) -> tuple[np.ndarray, np.ndarray]:
     """Both images with the same noise, and perhaps saturated, masked, compressed, inverted or over a bias."""
     noise = rng.standard_normal(clean.shape, "f4")
     if rng.random() < 0.25:
@@ -130,7 +136,9 @@ def _recorded(rng: Rng, pattern: np.ndarray, clean: np.ndarray, name: str) -> tu
     if rng.random() < 0.06:
         y, x = rng.integers(clean.shape[:2], size=(30, 2)).T
         both[:, y, x] += rng.pareto(1, (30, 1)).clip(0, 300)
-    if rng.random() < 0.08:
+    if backdrop == "page" and name == "nothing" and rng.random() < 0.5:
+        both = both.clip(max=np.median(both[0]) - 4 * size)
+    elif rng.random() < 0.08:
         both = both.clip(max=np.quantile(both[0], rng.uniform(0.8, 0.995)))
     if rng.random() < (0.5 if name == "rings" else 0.05):
         y, x = np.ogrid[-1 : 1 : len(clean) * 1j, -1 : 1 : clean.shape[1] * 1j]

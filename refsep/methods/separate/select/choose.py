@@ -16,14 +16,15 @@ from refsep.methods.separate.select import surroundings
 from refsep.methods.separate.select.auto_mark import AutoMarks
 from refsep.methods.separate.select.scorer import FAMILIES, WHOLE_PLANE
 from refsep.methods.separate.select.surroundings import Surroundings
-from refsep.methods.separate.select.trials import Trial, Trials
+from refsep.methods.separate.select.trials import ENOUGH, Trial, Trials
 from refsep.methods.separate.stacks.volume.neighbour_mean import NewOnPlane
 from refsep.methods.shared import mark_summary
 from refsep.options import Settings
 
 CLEARLY = 3.0
 SAYS_FOLLOW = (1.0, 2.5)
-"""`--follow` is tried if it promises the first of these dB, and advised if it is then expected to add the second."""
+"""`--follow` is tried if it promises the first of these dB, or if a mark gains less than the second without it. It is
+advised if it is then expected to add the second."""
 FOLLOWED = ("oblique lines", "rings", "cascade")
 """The moves that it changes."""
 FOLLOW = "the pattern seems to turn or to change its spacing: --follow is expected to gain {:.0f} dB more"
@@ -33,11 +34,15 @@ def for_mark(canvas: Canvas, marks: Marks, settings: Settings, evidence: float) 
     """The `evidence` is that of the mark alone. The summary has the scorer's, which has seen the result."""
     trials = Trials(Surroundings.of(canvas, marks, settings, evidence))
     best, on_new = _best(trials), _on_what_is_new(trials, evidence)
+    advice = _advice(trials, best, evidence)
+    if advice and not best.verdict.takes and (local := trials.likeliest(["cascade"])):
+        # There is a pattern after all, of which little runs as it does in the mark.
+        best = replace(local, verdict=local.verdict.believed())
     if on_new and on_new.verdict.takes and on_new.verdict.gain > best.verdict.gain:
         learnt = _learnt(replace(on_new, search=trials.around.search_in(trials.domains()[0])), keeps_record=False)
     else:
         learnt = _learnt(best, keeps_record=best.verdict.takes)
-    return replace(learnt, warnings=(*learnt.warnings, *_advice(trials, best, evidence)))
+    return replace(learnt, warnings=(*learnt.warnings, *advice))
 
 
 def _best(trials: Trials) -> Trial:
@@ -46,7 +51,7 @@ def _best(trials: Trials) -> Trial:
     best = trials.best()
     if own := max(trials.of_other_estimators(), key=lambda trial: trial.rank, default=None):
         # An estimator that was written for a pattern has it, unless another does clearly better.
-        best = own if own.verdict.takes and own.verdict.merit > best.verdict.merit - CLEARLY else best
+        best = own if own.verdict.takes and own.verdict.gain > min(best.verdict.gain - CLEARLY, ENOUGH) else best
     if best.verdict.takes:
         return best
     broken = (name for name in trials.moves if name in FAMILIES and trials.around.families[name].defective)
@@ -76,7 +81,8 @@ def _on_what_is_new(trials: Trials, evidence: float) -> Trial | None:
 
 def _advice(trials: Trials, best: Trial, evidence: float) -> tuple[str, ...]:
     search = trials.around.search
-    if search.settings.follow or best.verdict.promises["follow"] < SAYS_FOLLOW[0]:
+    disappoints = best.verdict.gain < SAYS_FOLLOW[1] and not isinstance(search.marks, AutoMarks)
+    if search.settings.follow or not (disappoints or best.verdict.promises["follow"] >= SAYS_FOLLOW[0]):
         return ()
     followed = Trials(Surroundings.of(search.canvas, search.marks, replace(search.settings, follow=True), evidence))
     more = followed.best(FOLLOWED).verdict.gain - max(best.verdict.gain, 0)

@@ -72,6 +72,11 @@ class Verdict(NamedTuple):
     """The share of its energy that is picture, likewise."""
     promises: dict[str, float]
     """The dB by which each of `PROMISES` is expected to better it."""
+    undoubted: np.ndarray = np.ones(BANDS)
+    """The shares, were it certain that there is something to gain."""
+
+    def believed(self) -> "Verdict":
+        return self._replace(shares=self.undoubted.clip(0.1), gain=max(self.gain, 0.1))
 
     @property
     def takes(self) -> bool:
@@ -89,7 +94,8 @@ def score(inputs: np.ndarray, by_octave: bool, empty: bool, unasked: bool, netwo
     left, picture = (float(_logistic(out[name])[0]) for name in ("left", "picture"))
     belief = max(np.interp(gain, FADE, (0, 1)), np.interp(picture, PURE[::-1], (1, 0)) * (not empty))
     belief *= np.interp(out["evidence"][0], UNASKED if unasked else DOUBT, (0, 1))
-    shares = (out["shares"] if by_octave else out["share"].repeat(BANDS)).clip(0, 1) * belief
+    undoubted = (out["shares"] if by_octave else out["share"].repeat(BANDS)).clip(0, 1)
+    shares = undoubted * belief
     promises = dict(zip(PROMISES, np.exp(out["promises"].clip(max=4)).tolist(), strict=True))
     return Verdict(
         shares,
@@ -99,6 +105,7 @@ def score(inputs: np.ndarray, by_octave: bool, empty: bool, unasked: bool, netwo
         left,
         picture,
         promises,
+        undoubted,
     )
 
 

@@ -24,8 +24,10 @@ import numpy as np
 from refsep.engine.tiles import Box
 from refsep.marks.pieces import area, largest
 from refsep.methods.separate.estimators.interface import Candidate, Proposal, Search
+from refsep.methods.separate.estimators.plane import Plane
 from refsep.methods.separate.estimators.registry import ESTIMATORS
 from refsep.methods.separate.estimators.sinusoids.estimator import Sinusoids
+from refsep.methods.separate.estimators.sinusoids.peak_search import Peaks
 from refsep.methods.separate.estimators.spectral.estimator import Cascade
 from refsep.methods.separate.estimators.stripes.estimator import Stripes
 from refsep.methods.separate.estimators.stripes.geometry import Geometry
@@ -56,6 +58,8 @@ RIVAL = 0.6
 """A family with this share of the best one's coherence is tried too."""
 WIDER = 144
 """The side that a mark is grown to, in decimated pixels."""
+SAME = 1.2
+"""If it then takes over so many times the energy, it has met another pattern, which the scorer cannot know."""
 _CASCADE = ("cascade", "cascade, other mixing", "cascade, unsteered", "cascade, wider mark")
 OF_KIND = {
     "columns": FAMILIES[:2],
@@ -135,6 +139,8 @@ class Trials:
         if move in BUILDS_ON:
             bases = self.among(BUILDS_ON[move])
             base = max(bases, key=lambda trial: trial.rank, default=self.nothing)
+            if move == "sinusoids after" and base.verdict.takes and self._best_so_far(["sinusoids"]).verdict.takes:
+                return True
             behind = best.rank[1] - base.rank[1] if base.verdict.takes else max(best.verdict.gain, 0)
             return bool(bases) and base.verdict.evidence > 0 and is_worth(base.verdict, move, behind)
         if move != "cascade" and not any(trial.verdict.takes for trial in self.among(["cascade"])):
@@ -195,7 +201,7 @@ class Trials:
         if move in FAMILIES:
             return self._family(move, around.families[move])
         if move == "sinusoids":
-            if not (proposal := next(Sinusoids.propose(around.search, around.peaks), None)):
+            if not (proposal := self._sinusoids(around.search, around.peaks)):
                 return None
             fits = [smoothness.attempt(around.search_in(each), proposal.candidate) for each in self.domains()]
             search, waves, after = smoothness.smoothest(fits)
@@ -209,8 +215,19 @@ class Trials:
         if move == "second family":
             assert before.family
             return self._second_family(before, before.family)
-        proposal = next((Sinusoids if move == "sinusoids after" else Cascade).propose(before.search), None)
+        proposal = self._sinusoids(before.search) if move == "sinusoids after" else next(Cascade.propose(before.search))
         return proposal and self._with(move, before.search, proposal, before)
+
+    def _sinusoids(self, search: Search, peaks: Peaks | None = None) -> Proposal | None:
+        """Less those of the sample to keep, unless that holds the marked pattern itself."""
+        proposal = next(Sinusoids.propose(search, peaks), None)
+        if not (proposal and search.marks.keep) or next(Cascade.propose(self.around.search, standby=True)).warnings:
+            return proposal
+        assert isinstance(proposal.candidate, Sinusoids)
+        (piece,) = largest(search.marks.keep, surroundings.PIECE, 1)
+        sample = Plane.crop(replace(search.canvas, plane=piece.plane), search.plane.domain, Box.of_piece(piece))
+        waves = proposal.candidate.absent_from(sample, search.plane)
+        return Proposal(waves) if len(waves.frequencies) else None
 
     def _family(self, move: str, family: Family) -> Trial:
         """It is fitted as offsets, which shows from what level it would count as gains, and then as those."""
@@ -231,7 +248,7 @@ class Trials:
         search = self.around.search_in(domain)
         return smoothness.attempt(search, Stripes.along([family.geometry], search))
 
-    def _cascade(self, move: str, search: Search) -> Trial:
+    def _cascade(self, move: str, search: Search) -> Trial | None:
         shown = search
         if move == "cascade, unsteered":
             shown = replace(search, settings=replace(search.settings, follow=False))
@@ -240,7 +257,9 @@ class Trials:
             box = Box.of_piece(piece).widened((WIDER * search.stride,) * 2, search.canvas.shape)
             grown = replace(piece, top=box.top, left=box.left, inside=np.ones(box[2:], bool))
             shown = replace(search, marks=replace(search.marks, pattern=(grown,)))
-        return self._with(move, search, next(Cascade.propose(shown)))
+        trial = self._with(move, search, next(Cascade.propose(shown)))
+        narrow = self.made.get("cascade") if move == "cascade, wider mark" else None
+        return None if narrow and trial.case.energy > SAME * narrow.case.energy else trial
 
     def _second_family(self, first: Trial, family: Family) -> Trial | None:
         others = [

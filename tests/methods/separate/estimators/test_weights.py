@@ -28,8 +28,8 @@ MEASURED = {
     "lattice": 21.0,
 }
 """The pattern's SNR in decibels, on each kind's scene of seed 5. Raise these when better weights ship."""
-OF_FIELDS = {"curtain": 7.4, "sinogram": 11.1, "infrared": 10.0, "sky": 7.7, "common_mode": 15.7, "rings": 12.3}
-"""The improvement in decibels, likewise."""
+OF_FIELDS = {"curtain": 8.7, "sinogram": 11.7, "infrared": 9.9, "sky": 14.3, "common_mode": 13.7, "rings": 12.1}
+"""The mean improvement in decibels on five seeds, likewise. On one scene, chance decides how a broad band is split."""
 
 
 def test_the_weights_have_lost_no_quality():
@@ -52,11 +52,13 @@ def test_the_scorer_is_the_one_that_its_record_describes():
     assert json.loads((RECORDS / "scorer.json").read_text())["sha256"] == scorer.shipped()[1]
 
 
+@pytest.mark.filterwarnings("ignore::refsep.RefsepWarning")
 def test_the_lines_have_lost_no_quality():
     found = []
     for kind in OF_FIELDS:
-        made = fields.made(kind, 50, 256)
-        found.append(made.improvement(refsep.separate(made.image, box=made.boxes, follow=made.follow).residual))
+        scenes = [fields.made(kind, seed, 256) for seed in range(50, 55)]
+        results = [refsep.separate(made.image, box=made.boxes, follow=made.follow) for made in scenes]
+        found.append(np.mean([made.improvement(each.residual) for made, each in zip(scenes, results, strict=True)]))
     change = np.subtract(found, [*OF_FIELDS.values()])
     assert change.mean() > -0.3 and change.min() > -1.5, found
 

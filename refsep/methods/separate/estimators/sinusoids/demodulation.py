@@ -19,6 +19,8 @@ from refsep.numerics.filters import blur
 CELL = 32
 """The least side of a cell, in pixels."""
 ITERATIONS = 3
+RELAXATION = 1.35
+"""Sharp weights follow the misfit, so a plain step would fall short by about this factor."""
 STAYS = 4.0
 """A sinusoid has moved far only if it has this many times the power there. A faint one would otherwise follow noise."""
 UNEVEN = 0.2
@@ -63,25 +65,29 @@ def fit(plane: Plane, frequencies: np.ndarray) -> SinusoidFit:
         for k, s in zip((y, x), box.slices, strict=True)
     ]
     waves = SinusoidFit(frequencies, np.zeros((plane.channels, len(frequencies)), complex), np.ones(len(frequencies)))
-    usual = float(np.median([*plane.visit(usual_energy)]))
     for index in range(ITERATIONS):
+        rest = plane.without(waves) if index else plane
+        if index < 2:
+            usual = float(np.median([*rest.visit(usual_energy)]))
         sums = np.zeros((*waves.amplitudes.shape, len(y), len(x)), complex)
         weights = np.zeros((plane.channels, 1, len(y), len(x))) + 1e-30
         work = partial(_demodulate_patch, waves.frequencies, (side, side), index > 0, usual / (4 if index else 1))
-        for piece, own, weight in (plane.without(waves) if index else plane).visit(work):
+        for piece, own, weight in rest.visit(work):
             top, left = piece.top // side - y[0], piece.left // side - x[0]
             place = np.s_[..., top : top + own.shape[2], left : left + own.shape[3]]
             sums[place] += own
             weights[place] += weight[:, None]
-        sums += waves.amplitudes[..., None, None] * weights
+        sums = (RELAXATION if index else 1) * sums + waves.amplitudes[..., None, None] * weights
         drifts = np.array([_drift(each, centres, side, near=index > 0) for each in sums.swapaxes(0, 1)])
         down, across = (np.exp(-2j * np.pi * np.outer(d, at)) for d, at in zip(drifts.T, centres, strict=True))
         amplitudes = np.einsum("cwyx,wy,wx->cw", sums, down, across) / weights.sum((2, 3))
         # At the Nyquist frequency a sinusoid is its own alias, and has been counted twice.
         twice = (abs((2 * waves.frequencies + 0.5) % 1 - 0.5) * box[2:] < 0.3).all(1)
         amplitudes = np.where(twice, (amplitudes + waves.amplitudes) / 2, amplitudes)
+        credible = credibility(*_stationarity(sums * down[..., None] * across[:, None], weights))
+        # The first weights let edges through, and what those give a broad sinusoid would take long to die away.
+        amplitudes = amplitudes if index else amplitudes * credible
         waves = replace(waves, frequencies=waves.frequencies + drifts * ~twice[:, None], amplitudes=amplitudes)
-    credible = credibility(*_stationarity(sums * down[..., None] * across[:, None], weights))
     return SinusoidFit(waves.frequencies, waves.amplitudes * credible, credible)
 
 

@@ -1,7 +1,7 @@
 """The sinusoids as a candidate."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -35,21 +35,30 @@ class Sinusoids(Candidate):
         if not len(self.frequencies):
             return ()
         fitted = demodulation.fit(plane := plane.cached(), self.frequencies)
-        if plane.is_crop or (fitted.credible > 0.5).all():
+        if plane.is_crop:
             return (fitted,)
         moved = self._moved(plane, fitted)
         return (demodulation.fit(plane, moved) if len(moved) else fitted,)
 
     def _moved(self, plane: Plane, fitted: demodulation.SinusoidFit) -> np.ndarray:
-        """The frequencies that hold, and the plane's own peaks near those that do not; or none, if it has no such."""
+        """The frequencies that hold, and the plane's other peaks near the model's; or none, if it has no such.
+
+        One that seems to hold may be the leakage of a strong one that has moved, so strong peaks are always looked for.
+        """
         middle = plane.box.widened((SEARCHED, SEARCHED), plane.canvas.shape)
         rest = (plane if middle == plane.box else Plane.crop(plane.canvas, plane.domain, middle)).without(fitted)
         rest = rest if middle == plane.box else rest.without(*plane.removed)
-        peaks, lost = peak_search.find_frequencies(rest, peak_search.strong_peaks(rest)), fitted.credible <= 0.5
-        was = self.frequencies[lost]
+        strong, held = peak_search.strong_peaks(rest), fitted.frequencies[fitted.credible > 0.5]
+        was, complete = self.frequencies, len(held) == len(self.frequencies)
+        peaks = strong.credible().frequencies if complete else peak_search.find_frequencies(rest, strong)
         apart = np.min([np.linalg.norm(peaks[:, None] + sign * was, axis=2) for sign in (1, -1)], 0)
-        near = peaks[(apart < self.drift * np.hypot(*was.T)).any(1)]
-        return np.concatenate([fitted.frequencies[~lost], near])[: peak_search.MOST] if len(near) else near
+        joined = peak_search.joined(held, peaks[(apart < self.drift * np.hypot(*was.T)).any(1)], middle)
+        return joined if len(joined) > len(held) else joined[:0]
+
+    def absent_from(self, sample: Plane, plane: Plane) -> "Sinusoids":
+        """Those that have less than half of their amplitude in a sample of a plane."""
+        there, usual = (abs(demodulation.fit(each, self.frequencies).amplitudes).sum(0) for each in (sample, plane))
+        return replace(self, frequencies=self.frequencies[there < usual / 2])
 
     def check(self, channels: int) -> None:
         soundness.sized("frequencies", self.frequencies, None, 2, most=1)

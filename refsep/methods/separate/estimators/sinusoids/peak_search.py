@@ -60,13 +60,16 @@ def find_frequencies(plane: Plane, peaks: Peaks) -> np.ndarray:
         return strong
     if len(strong):
         strong, plane = (first := demodulation.fit(plane, strong)).frequencies, plane.without(first)
-    patch, found = plane.patch, strong
+    patch = plane.patch
     faint = _search(*demodulation.weighted_laplacian(patch, demodulation.usual_energy(patch) / 4, sharp=True), FAINT)
     broad = _search(*_along_edges(patch), BROAD[0], 2 * BROAD[1])
-    for more in (faint.credible().frequencies, broad.credible().frequencies / 2):
-        apart = [abs((more[:, None] + sign * found + 0.5) % 1 - 0.5) * plane.box[2:] for sign in (1, -1)]
-        found = np.concatenate([found, more[np.max(apart, 3).min((0, 2), initial=np.inf) > 3]])
-    return found[:MOST]
+    return joined(joined(strong, faint.credible().frequencies, plane.box), broad.credible().frequencies / 2, plane.box)
+
+
+def joined(found: np.ndarray, more: np.ndarray, box: Box) -> np.ndarray:
+    """Some frequencies, and those others that a box of this size can tell from them."""
+    apart = [abs((more[:, None] + sign * found + 0.5) % 1 - 0.5) * box[2:] for sign in (1, -1)]
+    return np.concatenate([found, more[np.max(apart, 3).min((0, 2), initial=np.inf) > 3]])[:MOST]
 
 
 def _along_edges(patch: Patch) -> tuple[np.ndarray, np.ndarray]:

@@ -18,6 +18,8 @@ AROUND = 21
 """A line is compared with so many lines about it."""
 BLOCK = 16
 """That is done in blocks of so many samples."""
+SPILL = 0.25
+"""No more than this share of a defect shows in the lines on both its sides."""
 END = 6
 """So many samples are the end of a line."""
 
@@ -39,16 +41,23 @@ def find(values: np.ndarray, least: float = 0) -> np.ndarray:
     # The line beside a bad one is curved too, but lies straight between the next ones out. An edge is its own median.
     others = near[..., ::4].mean(2), np.median(near, 2)
     farther, apart = (_quantiles(_in_blocks(near[..., 2] - other) / usual[:, likely])[1] for other in others)
-    isolated = likely[(farther > 0.8 * high[likely]) & (apart > 0.4 * high[likely])]
+    isolated = likely[(farther > 0.8 * high[likely]) & (apart > 0.4 * high[likely]) & ~_is_crest(near)]
     isolated = isolated[(abs(isolated[:, None] - isolated) <= 4).sum(1) <= 2]
     return np.array([line for line in isolated if _reaches_an_end(values[:, line - 1 : line + 2])], int)
+
+
+def _is_crest(fives: np.ndarray) -> np.ndarray:
+    """For (samples, lines, 5): whether the lines on both sides rise with the middle one, as those of a ridge do."""
+    rises = np.nan_to_num(fives[..., 1:4] - fives[..., ::4].mean(2, keepdims=True))
+    before, own, after = (rises * rises[..., 1:2]).sum(0).T
+    return np.asarray(np.minimum(before, after) > SPILL * own)
 
 
 def _reaches_an_end(three: np.ndarray) -> bool:
     """Whether the middle one of three lines stands out at one of its ends. A map's border stops short of both."""
     curvature = abs(np.diff(three, 2)[:, 0])
-    curvature = curvature[np.isfinite(curvature)]
-    return bool(max(curvature[:END].mean(), curvature[-END:].mean()) > np.median(curvature) / STRONG)
+    usual, curvature = np.nanmedian(curvature), np.nan_to_num(curvature)
+    return bool(max(curvature[:END].mean(), curvature[-END:].mean()) > usual / STRONG)
 
 
 def beyond_correction(values: np.ndarray, pattern: np.ndarray, least: float) -> np.ndarray:

@@ -53,7 +53,7 @@ class Gradients(NamedTuple):
         )
         low, high = (np.take_along_axis(ordered, k.clip(0), 1) for k in (counts // 5, counts - 1 - counts // 5))
         throughout = np.nan_to_num(np.clip(0, low, high))
-        edges = abs(self.own) > self.largest + 3 * np.minimum(abs(throughout), 2 * at_ends[:, None])
+        edges = abs(self.own) > self.largest + 3 * np.minimum(abs(throughout), at_ends[:, None])
         dropped = Gradients(*(np.where(edges, 0, part) for part in self))
         return dropped._replace(samples=self.samples, largest=self.largest)
 
