@@ -57,7 +57,8 @@ def _backdrop(name: str, purpose: int, rng: Rng) -> np.ndarray:
     turned = {"events": 0.8, "facade": 0.2, "page": 0.7}.get(name, 0.05 if name in ALONG_COLUMNS else 0.5)
     picture = picture.T if rng.random() < turned else picture
     rows = rng.integers(40, 200) if rng.random() < 0.15 else rng.integers(250, SIDE + 100)
-    rows, cols = np.minimum([SIDE if name in ("spectra", "framed") else rows, rng.integers(110, SIDE)], picture.shape)
+    wanted = np.array([SIDE if name in ("spectra", "framed") else rows, rng.integers(110, SIDE)])
+    rows, cols = np.minimum(wanted, picture.shape)
     top, left = rng.integers(np.subtract(picture.shape, (rows, cols)) + 1)
     picture = picture[top : top + rows, left : left + cols]
     # A small part of a large image is smooth, and a long line is seen at only every few pixels.

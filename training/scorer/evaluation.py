@@ -26,7 +26,7 @@ class Outcome(NamedTuple):
 
 
 def _verdict(network: Network, table: Table, row: int) -> Verdict:
-    return scorer.score(table.inputs[row], table.by_octave[row], not table.gram[row].any(), table.unasked[row], network)
+    return scorer.score(table.inputs[row], table.by_octave[row], not table.gram[row].any(), network)
 
 
 def outcome(network: Network, table: Table, rows: np.ndarray) -> Outcome:
@@ -57,7 +57,7 @@ def figures(network: Network, groups: list[Group]) -> dict[str, float]:
     gain, expected, best, takes, moves = rows.T
     bare, warned = np.array([not group.examples[0].truth.energy for group in groups]), expected < POOR
     some, later = ~bare & (takes > 0), np.flatnonzero((table.move == LATER) & (table.energy == 0))
-    on_bare = [_verdict(network, table, row).takes for row in later]
+    on_bare = [_verdict(network, table, row).takes for row in later.tolist()]
     measured = {
         "results": len(groups),
         "mean gain, dB": gain[~bare].mean(),

@@ -116,11 +116,14 @@ def groups(library: Library, drawn: Stock, index: int) -> list[Group]:
     )
     turns = made.turns and made.options.get("kind") != "rings"
     try:
-        first, cleaned = _group(replace(made, options=made.options | {"follow": False}) if turns else made, rng)
+        first, cleaned = _group(replace(made, options=made.options | {"follow": False}) if turns else made, rng, drawn)
         if turns:
-            return [first._replace(follow=1), _group(replace(made, options=made.options | {"follow": True}), rng)[0]]
+            return [
+                first._replace(follow=1),
+                _group(replace(made, options=made.options | {"follow": True}), rng, drawn)[0],
+            ]
         if cleaned is not None and rng.random() < drawn.cleaned:
-            return [first, _group(replace(made, image=cleaned, pattern="cleaned"), rng)[0]]
+            return [first, _group(replace(made, image=cleaned, pattern="cleaned"), rng, drawn)[0]]
     except RefsepError:
         return []
     return [first]
@@ -130,7 +133,7 @@ def _canvas(image: np.ndarray, like: Canvas | None = None) -> Canvas:
     return Canvas(ArraySource(image, Axes("YXC", image.shape)), 0, like.scale if like else Scale(0, 1))
 
 
-def _group(made: Scene, rng: Rng) -> tuple[Group, np.ndarray | None]:
+def _group(made: Scene, rng: Rng, drawn: Stock) -> tuple[Group, np.ndarray | None]:
     """Also gives the image as the best result leaves it, if that is a good one of all of it."""
     asked, box = request("separate", made.options), made.options.get("box")
     marks = Marks((Piece(box[1], box[0], np.ones(box[:1:-1], bool)),) if box else ())
@@ -143,7 +146,7 @@ def _group(made: Scene, rng: Rng) -> tuple[Group, np.ndarray | None]:
     oracle = Oracle(np.moveaxis(image - clean, 2, 0) / np.float32(canvas.scale.span), rng, _wanted(around, made, rng))
     trials = Trials(around, oracle)
     for move in trials.moves:
-        if oracle.promises[move]:
+        if oracle.promises[move] and move in (drawn.moves or scorer.MOVES):
             trials.make(move)
     best = trials.best([*trials.made])
     examples = [oracle.example(trials.nothing.case, NOTHING)]
@@ -151,7 +154,7 @@ def _group(made: Scene, rng: Rng) -> tuple[Group, np.ndarray | None]:
     futile = [scorer.MOVES.index(move) for move, trial in trials.made.items() if not trial]
     cleaned = None
     if best.verdict.gain > 1.5:
-        examples += _on_later_planes(best, image, clean, oracle)
+        examples += _on_later_planes(best, image, clean, oracle) if not drawn.moves or rng.random() < 0.3 else []
         (region,) = best.case.regions
         if region.light is None and region.pattern.shape == np.moveaxis(made.image, 2, 0).shape:
             cleaned = made.image - np.moveaxis(region.pattern * region.known, 0, 2) * np.float32(canvas.scale.span)

@@ -1,13 +1,14 @@
 """Fitting the scorer's networks, in PyTorch. Nothing else in the project needs that."""
 
 from collections.abc import Callable
+from copy import deepcopy
 from itertools import pairwise
 
 import numpy as np
 import torch
 from torch.nn import functional
 
-from refsep.methods.separate.select.scorer import DECIBELS, OUTPUTS, Network
+from refsep.methods.separate.select.scorer import DECIBELS, OUTPUTS, WHOLE_PLANE, Network
 from refsep.methods.separate.signal.octaves import BANDS
 from training import stock
 from training.scorer.examples import LATER, NOTHING
@@ -24,8 +25,9 @@ It is the same for all the results on one image, whose small differences decide 
 RANKING = 1.0
 """The weight of the choice between results."""
 DECAY = 1.2
-LATER_ROUNDS = (0.3, 3.0)
-"""The factors of their rate and of their decay."""
+REHEARSAL = (0.5, 0.6)
+"""A later round has few textures. So its answers near those are held to the round before: with
+this weight, and within so many standard deviations."""
 LEAK = 0.1
 """The share of its slope that passes through a share which is clipped to 0 or 1."""
 Report = Callable[[int, int, float], None]
@@ -99,8 +101,9 @@ def _member(recipe: Recipe, table: Table, index: int, report: Report, start: Net
     groups = np.split(np.arange(len(table.group)), np.flatnonzero(np.diff(table.group)) + 1)
     batches = -(-len(groups) // GROUPS)
     rests = [weights.detach() * bool(start) for weights in network.parameters()]
-    rate, decay = LATER_ROUNDS if start else (1, 1)
-    optimiser, steps = torch.optim.Adam(network.parameters(), rate * recipe.rate), recipe.epochs * batches
+    before, textures = deepcopy(network), (table.present > 0) & (table.move >= len(WHOLE_PLANE)) & (table.move != LATER)
+    rehearsed = torch.as_tensor(table.inputs[textures])
+    optimiser, steps = torch.optim.Adam(network.parameters(), recipe.rate), recipe.epochs * batches
     schedule = torch.optim.lr_scheduler.LambdaLR(optimiser, lambda step: min((step + 1) / 100, 1 - step / steps))
     for epoch in range(recipe.epochs):
         losses = []
@@ -112,10 +115,14 @@ def _member(recipe: Recipe, table: Table, index: int, report: Report, start: Net
             network.zero_grad()
             shaken = noise * torch.randn(len(batch), len(noise))[rows.group]
             (loss := _loss(network(inputs + shaken), rows)).backward()
+            if start and len(rehearsed):
+                near = rehearsed[torch.randint(len(rehearsed), (2 * GROUPS,))]
+                near = near + REHEARSAL[1] / NOISE * noise * torch.randn(near.shape)
+                (REHEARSAL[0] * ((network(near) - before(near).detach()) ** 2).mean(0).sum() / BANDS).backward()
             torch.nn.utils.clip_grad_norm_(network.parameters(), 3.0)
             optimiser.step()
             for weights, rest in zip(network.parameters(), rests, strict=True):
-                weights.data.lerp_(rest, decay * DECAY * float(schedule.get_last_lr()[0]))
+                weights.data.lerp_(rest, DECAY * float(schedule.get_last_lr()[0]))
             schedule.step()
             losses.append(loss.item())
         report(index, epoch + 1, float(np.mean(losses)))

@@ -28,6 +28,8 @@ class Stock:
     validation_backdrops: list[str]
     cleaned: float = 0.2
     """How often a scene is run again once it is cleaned."""
+    moves: list[str] | None = None
+    """Only these are made, and a model is seldom applied to later planes. Without the cascade a scene is quick."""
     round: int = 1
     """The rounds are fitted in turn, each on its own stocks, and each from the weights that the one before has left."""
 
@@ -54,7 +56,8 @@ class Recipe:
     def read(cls, path: Path) -> "Recipe":
         try:
             table = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-            recipe = cls(**table | {"stocks": [Stock(**each) for each in table.get("stocks", [])]})
+            table["stocks"] = [Stock(**each) for each in table.get("stocks", [])]
+            recipe = cls(**table)
         except (OSError, ValueError, TypeError) as error:
             raise TrainingError(f"{path}: {error}") from error
         fitted = {name for each in recipe.stocks for name in each.backdrops}

@@ -25,7 +25,6 @@ class Table(NamedTuple):
     common: np.ndarray
     gram: np.ndarray
     by_octave: np.ndarray
-    unasked: np.ndarray
     move: np.ndarray
     group: np.ndarray
     present: np.ndarray
@@ -59,7 +58,6 @@ class Table(NamedTuple):
             (common / unit[:, None]).astype("f4"),
             (gram / unit[:, None, None]).astype("f4"),
             np.array([e.by_octave for e in examples]),
-            np.array([judge.is_unasked(e.inputs) for e in examples]),
             np.array([e.move for e in examples]),
             np.repeat(np.arange(len(groups)), [len(group.examples) for group in groups]),
             np.concatenate(present).astype("f4"),

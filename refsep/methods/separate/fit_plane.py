@@ -61,13 +61,14 @@ def fit(learnt: Learnt[PatternModel], canvas: Canvas) -> Adapted:
     judged = alone = _on_first_plane(model, canvas) or _or_fallback(
         learnt, _fit_alone(learnt, canvas, domain, model.record), canvas
     )
-    if deep and not alone.fitted.filters:
+    local = deep and stack_rules.is_local(alone.fitted)
+    if deep and not local:
         judged = _fit_with_plane_mean(learnt, alone, canvas)
     fitted = judged.taken(settings)
     defective = dict.fromkeys(
         line for each in judged.fitted.components if isinstance(each, StripeFit) for line in each.defective
     )
-    if in_volume := bool(deep and fitted.filters and fitted.share):
+    if in_volume := bool(local and fitted.share):
         fitted = _fit_in_volume(learnt, fitted, canvas)
     facts = {"deep": in_volume or judged is not alone}
     return Adapted(fitted, facts, tuple(defective), judged.judgement(settings, canvas))
@@ -148,7 +149,7 @@ def _or_fallback(learnt: Learnt[PatternModel], best: Judged, canvas: Canvas) -> 
 
 
 def _fit_with_plane_mean(learnt: Learnt[PatternModel], alone: Judged, canvas: Canvas) -> Judged:
-    """Stripes and sinusoids under `--depth`. They stay as they were fitted `alone` if the other planes do not help."""
+    """Whole lines and sinusoids under `--depth`. They stay as they were `alone` if the other planes do not help."""
     settings, domain = learnt.settings, alone.fitted.domain
     mean = neighbour_mean.ScaledMean(**vars(canvas), depth=settings.depth, domain=domain)
     of_mean = _fit_alone(learnt, mean, ADDS, None).taken(settings)

@@ -78,6 +78,8 @@ function hint({ shapes, shown, results }, marked) {
   return results.partial && shown.view !== "input" ? "Only the middle of so wide a view is worked out. Zoom in, or run the whole image." : "";
 }
 
+const holdsPattern = (findings) => ("expected_gain" in findings ? findings.expected_gain > 0 : (findings.evidence ?? 0) > -0.5);
+
 function found({ parameters, findings }) {
   const lines = (findings.lines ?? []).map(({ shape, angle }) => (shape === "rings" ? "rings" : `${shape === "fan" ? "fanned " : ""}lines at ${Math.round(angle)}\u00b0`));
   const waves = findings.waves?.length ? [`${findings.waves.length} exact wave(s)`] : [];
@@ -117,7 +119,7 @@ export function update(page) {
   $("working").hidden = !results.busy;
   $("working-text").textContent = `Working${shown.trying > 0.02 && shown.trying < 0.99 ? ` ${Math.round(100 * shown.trying)}%` : ""}`;
   $("stage").setAttribute("aria-busy", results.busy || !page.tiles.complete);
-  $("found").textContent = results.report && (results.report.findings.evidence ?? 0) > -0.5 ? found(results.report) : "";
+  $("found").textContent = results.report && holdsPattern(results.report.findings) ? found(results.report) : "";
 
   const errors = [shown.failure, results.error].filter(Boolean).map((text) => ({ text, className: "error" }));
   const warnings = [...image.warnings, ...(results.report?.warnings ?? [])].map((text) => ({ text, className: "" }));

@@ -23,8 +23,8 @@ from refsep.options import Settings
 
 CLEARLY = 3.0
 SAYS_FOLLOW = (1.0, 2.5)
-"""`--follow` is tried if it promises the first of these dB, or if a mark gains less than the second without it. It is
-advised if it is then expected to add the second."""
+"""`--follow` is tried if it promises the first of these dB, and on rings alone if a mark gains less than the second.
+It is advised if it is then expected to add the second."""
 FOLLOWED = ("oblique lines", "rings", "cascade")
 """The moves that it changes."""
 FOLLOW = "the pattern seems to turn or to change its spacing: --follow is expected to gain {:.0f} dB more"
@@ -82,10 +82,11 @@ def _on_what_is_new(trials: Trials, evidence: float) -> Trial | None:
 def _advice(trials: Trials, best: Trial, evidence: float) -> tuple[str, ...]:
     search = trials.around.search
     disappoints = best.verdict.gain < SAYS_FOLLOW[1] and not isinstance(search.marks, AutoMarks)
-    if search.settings.follow or not (disappoints or best.verdict.promises["follow"] >= SAYS_FOLLOW[0]):
+    moves = FOLLOWED if best.verdict.promises["follow"] >= SAYS_FOLLOW[0] else ("rings",) * disappoints
+    if search.settings.follow or not moves:
         return ()
     followed = Trials(Surroundings.of(search.canvas, search.marks, replace(search.settings, follow=True), evidence))
-    more = followed.best(FOLLOWED).verdict.gain - max(best.verdict.gain, 0)
+    more = followed.best(moves).verdict.gain - max(best.verdict.gain, 0)
     return (FOLLOW.format(max(more, 3)),) if more > SAYS_FOLLOW[1] else ()
 
 

@@ -37,7 +37,7 @@ Judge = Callable[[Case], Verdict]
 
 
 def by_scorer(case: Case) -> Verdict:
-    return scorer.score(with_contrasts(case.inputs), case.by_octave, not case.energy, is_unasked(case.inputs))
+    return scorer.score(with_contrasts(case.inputs), case.by_octave, empty=not case.energy)
 
 
 def is_unasked(inputs: np.ndarray) -> bool:

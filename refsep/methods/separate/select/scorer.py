@@ -32,14 +32,13 @@ OUTPUTS = {
 }
 DECIBELS = 5.0
 """The unit of the output for the gain."""
-FADE = (0.5, 1.5)
-"""Over this range of the expected gain, in dB, a result fades in from "remove nothing"."""
-PURE = (0.4, 0.25)
-"""Or over this range of the share of it that is picture, as it may be right and yet be little of the whole."""
-DOUBT = (0.3, 1.8)
-"""It does so too over this range of the log odds that there is a pattern."""
-UNASKED = (3.0, 4.0)
-"""That range where nobody has said that there is one, since a mistake then harms a picture that needed nothing."""
+FADE = (3.6, 5.0)
+"""Over this range of its confidence, a result fades in from "remove nothing".
+
+That is its expected gain in dB plus the log odds of a pattern. Each errs alone, and seldom both at once.
+"""
+PART = 2.0
+"""A result may be right and yet be little of the whole. So its purity in dB counts as a gain, less this."""
 
 
 class Network(NamedTuple):
@@ -87,13 +86,15 @@ def _logistic(values: np.ndarray) -> np.ndarray:
     return np.asarray(0.5 + 0.5 * np.tanh(values / 2))
 
 
-def score(inputs: np.ndarray, by_octave: bool, empty: bool, unasked: bool, network: Network | None = None) -> Verdict:
+def score(inputs: np.ndarray, by_octave: bool, empty: bool, network: Network | None = None) -> Verdict:
     """Unless a result can be shrunk `by_octave`, all its shares are the same. One that is `empty` gains nothing."""
     out = (network or shipped()[0]).outputs(inputs)
     gain = 0.0 if empty else DECIBELS * float(out["gain"][0])
     left, picture = (float(_logistic(out[name])[0]) for name in ("left", "picture"))
-    belief = max(np.interp(gain, FADE, (0, 1)), np.interp(picture, PURE[::-1], (1, 0)) * (not empty))
-    belief *= np.interp(out["evidence"][0], UNASKED if unasked else DOUBT, (0, 1))
+    earned = max(gain, -10 * np.log10(picture + 1e-6) - PART)
+    # However sure the pattern is, a result that gains next to nothing is not taken.
+    belief = np.interp(earned + out["evidence"][0], FADE, (0, 1)) * np.clip(earned - 1, 0, 1)
+    belief *= not empty
     undoubted = (out["shares"] if by_octave else out["share"].repeat(BANDS)).clip(0, 1)
     shares = undoubted * belief
     promises = dict(zip(PROMISES, np.exp(out["promises"].clip(max=4)).tolist(), strict=True))

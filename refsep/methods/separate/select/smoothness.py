@@ -8,6 +8,7 @@ import numpy as np
 from refsep.methods.separate.estimators.interface import Candidate, Search
 from refsep.methods.separate.estimators.plane import Plane, Renderable, inner
 from refsep.methods.separate.estimators.stripes.profiles import StripeFit
+from refsep.methods.separate.fitted_plane import FittedPlane
 from refsep.methods.separate.transforms import logarithm
 from refsep.numerics.filters import blur
 
@@ -21,11 +22,13 @@ SMOOTHER = 0.0015
 class Attempt(NamedTuple):
     search: Search
     candidate: Candidate
+    fitted: FittedPlane
     after: Plane
 
 
 def attempt(search: Search, candidate: Candidate) -> Attempt:
-    return Attempt(search, candidate, search.plane.without(*candidate.fit(search.plane)))
+    components = candidate.fit(search.plane)
+    return Attempt(search, candidate, FittedPlane(search.plane.domain, components), search.plane.without(*components))
 
 
 def smoothest(attempts: list[Attempt]) -> Attempt:

@@ -7,6 +7,8 @@ import numpy as np
 from refsep.engine.tiles import Box, Canvas
 from refsep.marks.pieces import Marks
 from refsep.methods.separate.estimators.plane import Plane
+from refsep.methods.separate.estimators.stripes.profiles import StripeFit
+from refsep.methods.separate.fitted_plane import FittedPlane
 from refsep.methods.separate.select import choose, surroundings
 from refsep.methods.separate.stacks.fixed_pattern import FixedPattern
 from refsep.methods.separate.stacks.temporal_mean import TemporalMean, frames
@@ -16,8 +18,16 @@ from refsep.options import Settings
 
 SIDE = 512
 """Only so much of the middle of a plane is looked at."""
+STREAKY = 0.15
+"""Over this share of a streak's energy changes along it."""
 SMOOTHER = 0.8
 """Other planes help with stripes if they leave less than this share of the picture's roughness."""
+
+
+def is_local(fitted: FittedPlane) -> bool:
+    """Whether a pattern suits the solve in blocks. Streaks do, and lines that hold from end to end do not."""
+    gradients = [np.diff(each.profiles, axis=1) for each in fitted.components if isinstance(each, StripeFit)]
+    return bool(fitted.filters) or any(each.var(2).mean() > STREAKY * (each**2).mean() for each in gradients)
 
 
 def planes_help(alone: Plane, deep: Plane) -> bool:

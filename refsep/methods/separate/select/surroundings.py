@@ -94,7 +94,7 @@ class Surroundings:
         ]
         of_peaks += [30 * each.clip(0, 9) @ heights / (heights.sum() + 1e-9) for each in peaks[2:]]
         sides = [np.count_nonzero(search.inside.any(axis)) for axis in (0, 1)]
-        sizes = np.log([area(search.marks.pattern), min(sides), search.stride])
+        sizes = np.log(np.array([area(search.marks.pattern), min(sides), search.stride]))
         of_mark = [np.clip(self.evidence, -8, 8), isinstance(search.marks, AutoMarks), *self.mixings.measures(), *sizes]
         return np.concatenate(
             [

@@ -58,8 +58,8 @@ RIVAL = 0.6
 """A family with this share of the best one's coherence is tried too."""
 WIDER = 144
 """The side that a mark is grown to, in decimated pixels."""
-SAME = 1.2
-"""If it then takes over so many times the energy, it has met another pattern, which the scorer cannot know."""
+SAME = 0.12
+"""If the result then changes by over this share of its energy, it has met another pattern."""
 _CASCADE = ("cascade", "cascade, other mixing", "cascade, unsteered", "cascade, wider mark")
 OF_KIND = {
     "columns": FAMILIES[:2],
@@ -204,10 +204,7 @@ class Trials:
             if not (proposal := self._sinusoids(around.search, around.peaks)):
                 return None
             fits = [smoothness.attempt(around.search_in(each), proposal.candidate) for each in self.domains()]
-            search, waves, after = smoothness.smoothest(fits)
-            return self._judged(
-                move, replace(search, plane=after), (waves,), FittedPlane(after.domain, after.removed), None
-            )
+            return self._smoothest(move, fits, None)
         if move in _CASCADE:
             return self._cascade(move, around.search_in(self.domains()[move == "cascade, other mixing"]))
         if not (before := self.likeliest(BUILDS_ON[move])):
@@ -239,10 +236,11 @@ class Trials:
         # A film's fixed pattern and sparse counts are taken from the file's zero.
         if gains.level_is_better and self._settings.mixing != "add" and not self._settings.fixed and "add" in possible:
             domains.append(gains.at_level)
-        fitted = [fits.get(domain) or self._fitted(family, domain) for domain in domains]
-        search, stripes, after = smoothness.smoothest(fitted)
-        fitted_plane = FittedPlane(after.domain, after.removed)
-        return self._judged(move, replace(search, plane=after), (stripes,), fitted_plane, family)
+        return self._smoothest(move, [fits.get(domain) or self._fitted(family, domain) for domain in domains], family)
+
+    def _smoothest(self, move: str, attempts: list[smoothness.Attempt], family: Family | None) -> Trial:
+        search, candidate, fitted, after = smoothness.smoothest(attempts)
+        return self._judged(move, replace(search, plane=after), (candidate,), fitted, family)
 
     def _fitted(self, family: Family, domain: Domain) -> smoothness.Attempt:
         search = self.around.search_in(domain)
@@ -259,7 +257,10 @@ class Trials:
             shown = replace(search, marks=replace(search.marks, pattern=(grown,)))
         trial = self._with(move, search, next(Cascade.propose(shown)))
         narrow = self.made.get("cascade") if move == "cascade, wider mark" else None
-        return None if narrow and trial.case.energy > SAME * narrow.case.energy else trial
+        if not narrow:
+            return trial
+        ours, theirs = (each.case.regions[0].pattern for each in (trial, narrow))
+        return trial if np.var(ours - theirs) < SAME * np.var(theirs) else None
 
     def _second_family(self, first: Trial, family: Family) -> Trial | None:
         others = [

@@ -37,7 +37,7 @@ def test_a_picture_full_of_lines_is_no_pattern_unless_it_is_marked(name):
 
 @pytest.mark.parametrize("change", [lambda v: v + 3 * v.std(), lambda v: 60000 - v], ids=["bias", "negative"])
 def test_a_gain_does_not_depend_on_the_files_zero(change, tmp_path):
-    made = fields.made("pushbroom", 1, 256)
+    made = fields.made("pushbroom", 0, 256)
     image, clean = change(np.array([made.image, made.clean]))
     result = refsep.separate(image, box=made.boxes, save_model=tmp_path / "m.npz")
     gain = 10 * np.log10(np.var(image - clean) / np.var(result.residual - clean))

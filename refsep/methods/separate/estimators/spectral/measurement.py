@@ -42,12 +42,12 @@ def measure(search: Search, refine: bool) -> tuple[Reference, tuple[str, ...]]:
     pieces = mark_samples.pieces(search.marks.pattern, search.stride)
     view = View(search.canvas, search.stride, search.plane.domain)
     view = view._replace(limits=mark_samples.limits(view, pieces[0], FOLLOWED if search.settings.follow else 1))
-    measured = _measure_blocks(view, pieces, refine)
+    measured = _measure_blocks(view, pieces, refine, search.settings.kind)
     # The components before the cascade were fitted in all the channels, so after any of them it has no choice.
     if isinstance(measured.colours, ColourFilter) and not search.plane.removed:
         view = view._replace(colour_space=chroma.colour_space(measured.colours.covariance))
         if isinstance(view.colour_space, chroma.ChromaOnly):
-            measured = _measure_blocks(view, pieces, refine)
+            measured = _measure_blocks(view, pieces, refine, search.settings.kind)
     spectra, protected, warnings = _without_sample(view, measured, search.marks.keep, search.settings.period or 1)
     contrast = float(np.sqrt(sum(each.variance() for each in spectra) / search.canvas.channels))
     reference = Reference(
@@ -60,8 +60,9 @@ def _has_detail(spectra: PowerSpectra) -> bool:
     return bool(spectra.variance() > highpass.ROUNDING)
 
 
-def _measure_blocks(view: View, pieces: Mark, refine: bool) -> Measured:
+def _measure_blocks(view: View, pieces: Mark, refine: bool, kind: str | None) -> Measured:
     (detail, known), samples = mark_samples.background(view, pieces[0]), mark_samples.cut(view, pieces, "the mark")
+    samples = [*map(mark_samples.without_lines, samples)] if kind == "screen" else samples
     spectra, colours = zip(
         *(
             _measure_block(mark_samples.of_channels(samples, block), detail[block], known, refine)
