@@ -37,6 +37,8 @@ FADE = (3.6, 5.0)
 
 That is its expected gain in dB plus the log odds of a pattern. Each errs alone, and seldom both at once.
 """
+SURE = (5.0, 9.0)
+"""Over this range the shares grow until the largest is 1, as the estimators have shrunk their results once already."""
 PART = 2.0
 """A result may be right and yet be little of the whole. So its purity in dB counts as a gain, less this."""
 
@@ -93,10 +95,10 @@ def score(inputs: np.ndarray, by_octave: bool, empty: bool, network: Network | N
     left, picture = (float(_logistic(out[name])[0]) for name in ("left", "picture"))
     earned = max(gain, -10 * np.log10(picture + 1e-6) - PART)
     # However sure the pattern is, a result that gains next to nothing is not taken.
-    belief = np.interp(earned + out["evidence"][0], FADE, (0, 1)) * np.clip(earned - 1, 0, 1)
+    belief = np.interp(confidence := earned + out["evidence"][0], FADE, (0, 1)) * np.clip(earned - 1, 0, 1)
     belief *= not empty
     undoubted = (out["shares"] if by_octave else out["share"].repeat(BANDS)).clip(0, 1)
-    shares = undoubted * belief
+    shares = undoubted * belief / max(undoubted.max(), 0.1) ** np.interp(confidence, SURE, (0, 1))
     promises = dict(zip(PROMISES, np.exp(out["promises"].clip(max=4)).tolist(), strict=True))
     return Verdict(
         shares,

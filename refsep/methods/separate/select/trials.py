@@ -47,15 +47,20 @@ HANDICAP = dict.fromkeys(MOVES, 0.0) | {
     "sinusoids": 0.5,
     "second family": 1.5,
     "sinusoids after": 2.0,
-    "cascade": 1.0,
+    "cascade": 0.5,
     "cascade after": 2.5,
     "cascade, other mixing": 2.5,
     "cascade, unsteered": 2.5,
-    "cascade, wider mark": 1.5,
+    "cascade, wider mark": 1.0,
 }
 """In dB. The highest of several uncertain merits is mostly too high, and these make up for that."""
+RULED = 2.5
+"""Printed rules have this start, as the cascade would darken their paper, and the scorer counts no change of mean."""
 RIVAL = 0.6
 """A family with this share of the best one's coherence is tried too."""
+EXACT = 0.08
+"""Sinusoids with less than this share of picture are kept, and the cascade only follows them. Alone it would miss a
+broad one, and the scorer would not see that."""
 WIDER = 144
 """The side that a mark is grown to, in decimated pixels."""
 SAME = 0.12
@@ -94,7 +99,11 @@ class Trial:
 
     @property
     def rank(self) -> tuple[bool, float]:
-        return rank(self.verdict, self.move)
+        takes, merit = rank(self.verdict, self.move)
+        lines = [each.profiles for each in self.fitted.components if isinstance(each, StripeFit)]
+        # Only stripes that stand on bare ground have a mean.
+        ruled = max((abs(each.mean()) / (each.std() + 1e-30) for each in lines), default=0)
+        return takes, merit + takes * float(np.interp(ruled, (0.05, 0.2), (0, RULED)))
 
 
 def rank(verdict: Verdict, move: str | None) -> tuple[bool, float]:
@@ -143,6 +152,8 @@ class Trials:
                 return True
             behind = best.rank[1] - base.rank[1] if base.verdict.takes else max(best.verdict.gain, 0)
             return bool(bases) and base.verdict.evidence > 0 and is_worth(base.verdict, move, behind)
+        if best.move in ("sinusoids", "sinusoids after") and best.verdict.picture_taken < EXACT:
+            return False
         if move != "cascade" and not any(trial.verdict.takes for trial in self.among(["cascade"])):
             return False
         return is_worth(best.verdict, move) or (move == "cascade" and not best.verdict.takes)
