@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from refsep.methods.separate.select import scorer, trials
+from refsep.methods.separate.select import judge, trials
 from refsep.methods.separate.select.scorer import FAMILIES, MOVES, Network, Verdict
 from refsep.pipeline.plane_report import POOR
 from training.scorer.examples import LATER, NOTHING, Group
@@ -26,7 +26,7 @@ class Outcome(NamedTuple):
 
 
 def _verdict(network: Network, table: Table, row: int) -> Verdict:
-    return scorer.score(table.inputs[row], table.by_octave[row], not table.gram[row].any(), network)
+    return judge.scored(table.inputs[row], table.by_octave[row], not table.gram[row].any(), network)
 
 
 def outcome(network: Network, table: Table, rows: np.ndarray) -> Outcome:

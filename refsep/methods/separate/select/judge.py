@@ -21,6 +21,10 @@ OF_MARK = 2 + 2 * BANDS + result_measures.COUNT + surroundings.COUNT
 """The length of `mark_measures`."""
 KIND = slice(start := result_measures.COUNT + 16, start + len(KINDS))
 """Where the inputs say which `--kind` was given."""
+AUTO = KIND.stop + OF_MARK + 2 + surroundings.AUTO
+"""Where they say that nobody chose the mark."""
+OF_ITS_KIND = (1.5, 3.5)
+"""Over this range of the scorer's confidence under a `--kind`, a result comes to be allowed."""
 
 
 class Case(NamedTuple):
@@ -37,12 +41,23 @@ Judge = Callable[[Case], Verdict]
 
 
 def by_scorer(case: Case) -> Verdict:
-    return scorer.score(with_contrasts(case.inputs), case.by_octave, empty=not case.energy)
+    return scored(with_contrasts(case.inputs), case.by_octave, empty=not case.energy)
+
+
+def scored(inputs: np.ndarray, by_octave: bool, empty: bool, network: scorer.Network | None = None) -> Verdict:
+    """Whoever names a kind vouches for a pattern as a mark does. So a result is scored as if it were marked, and the
+    scorer is asked apart whether it may be of that kind."""
+    if not inputs[KIND].any():
+        return scorer.score(inputs, by_octave, empty, network)
+    marked, out = inputs.copy(), (network or scorer.shipped()[0]).outputs(inputs)
+    marked[KIND] = marked[AUTO] = 0
+    allowed = np.interp(out["evidence"][0] + scorer.DECIBELS * out["gain"][0], OF_ITS_KIND, (0, 1))
+    return scorer.score(marked, by_octave, empty, network, float(allowed))
 
 
 def is_unasked(inputs: np.ndarray) -> bool:
     """The mark was placed by `--auto`, with no `--kind`."""
-    return bool(inputs[surroundings.AUTO] and not inputs[KIND].any())
+    return bool(inputs[AUTO] and not inputs[KIND].any())
 
 
 def binning(stride: int) -> int:

@@ -9,6 +9,7 @@ from refsep.engine.model import Learnt
 from refsep.engine.tiles import Box, Canvas
 from refsep.methods.separate import apply
 from refsep.methods.separate.fitted_plane import FittedPlane, Separated
+from refsep.methods.separate.transforms.logarithm import LOG_SCALE
 from refsep.options import Settings
 
 WHOLE = 768**2
@@ -34,6 +35,16 @@ class Region(NamedTuple):
         crop = np.s_[..., y[0] : y[-1] + 1, x[0] : x[-1] + 1]
         box = Box(self.box.top + int(y[0]), self.box.left + int(x[0]), *inside[crop].shape)
         return Region(self.pattern[crop], self.residual[crop], (self.known & inside)[crop], box)
+
+
+def share_missed(one: Region, other: Region) -> float:
+    """The share of one result's pattern that another lacks, on the grey scale."""
+    ours, theirs = (
+        (each.pattern if each.light is None else each.pattern * each.light / LOG_SCALE)[:, one.known]
+        for each in (one, other)
+    )
+    ours = ours - ours.mean(1, keepdims=True)
+    return float(np.clip(1 - (ours * theirs).sum() / ((ours * ours).sum() + 1e-30), 0, 1))
 
 
 def shown_channels(count: int) -> slice:

@@ -88,7 +88,9 @@ def _logistic(values: np.ndarray) -> np.ndarray:
     return np.asarray(0.5 + 0.5 * np.tanh(values / 2))
 
 
-def score(inputs: np.ndarray, by_octave: bool, empty: bool, network: Network | None = None) -> Verdict:
+def score(
+    inputs: np.ndarray, by_octave: bool, empty: bool, network: Network | None = None, allowed: float = 1.0
+) -> Verdict:
     """Unless a result can be shrunk `by_octave`, all its shares are the same. One that is `empty` gains nothing."""
     out = (network or shipped()[0]).outputs(inputs)
     gain = 0.0 if empty else DECIBELS * float(out["gain"][0])
@@ -96,7 +98,7 @@ def score(inputs: np.ndarray, by_octave: bool, empty: bool, network: Network | N
     earned = max(gain, -10 * np.log10(picture + 1e-6) - PART)
     # However sure the pattern is, a result that gains next to nothing is not taken.
     belief = np.interp(confidence := earned + out["evidence"][0], FADE, (0, 1)) * np.clip(earned - 1, 0, 1)
-    belief *= not empty
+    belief *= allowed * (not empty)
     undoubted = (out["shares"] if by_octave else out["share"].repeat(BANDS)).clip(0, 1)
     shares = undoubted * belief / max(undoubted.max(), 0.1) ** np.interp(confidence, SURE, (0, 1))
     promises = dict(zip(PROMISES, np.exp(out["promises"].clip(max=4)).tolist(), strict=True))

@@ -45,7 +45,7 @@ ENOUGH = 20.0
 """No eye sees a gain beyond so many dB, so no move is made after it."""
 HANDICAP = dict.fromkeys(MOVES, 0.0) | {
     "sinusoids": 0.5,
-    "second family": 1.5,
+    "second family": 1.0,
     "sinusoids after": 2.0,
     "cascade": 0.5,
     "cascade after": 2.5,
@@ -58,9 +58,11 @@ RULED = 2.5
 """Printed rules have this start, as the cascade would darken their paper, and the scorer counts no change of mean."""
 RIVAL = 0.6
 """A family with this share of the best one's coherence is tried too."""
-EXACT = 0.08
-"""Sinusoids with less than this share of picture are kept, and the cascade only follows them. Alone it would miss a
-broad one, and the scorer would not see that."""
+MISSED = 14.0
+"""The cascade alone loses so many dB times the share that it leaves of the pattern in the best stripes or sinusoids.
+
+That is mostly their broad part, which the scorer cannot see in a residual.
+"""
 WIDER = 144
 """The side that a mark is grown to, in decimated pixels."""
 SAME = 0.12
@@ -152,8 +154,6 @@ class Trials:
                 return True
             behind = best.rank[1] - base.rank[1] if base.verdict.takes else max(best.verdict.gain, 0)
             return bool(bases) and base.verdict.evidence > 0 and is_worth(base.verdict, move, behind)
-        if best.move in ("sinusoids", "sinusoids after") and best.verdict.picture_taken < EXACT:
-            return False
         if move != "cascade" and not any(trial.verdict.takes for trial in self.among(["cascade"])):
             return False
         return is_worth(best.verdict, move) or (move == "cascade" and not best.verdict.takes)
@@ -267,6 +267,10 @@ class Trials:
             grown = replace(piece, top=box.top, left=box.left, inside=np.ones(box[2:], bool))
             shown = replace(search, marks=replace(search.marks, pattern=(grown,)))
         trial = self._with(move, search, next(Cascade.propose(shown)))
+        if (whole := self._best_so_far(WHOLE_PLANE)).verdict.takes:
+            missed = regions.share_missed(whole.case.regions[0], trial.case.regions[0])
+            loss = MISSED * missed * (1 - whole.verdict.picture_taken)
+            trial = replace(trial, verdict=trial.verdict._replace(merit=trial.verdict.merit - loss))
         narrow = self.made.get("cascade") if move == "cascade, wider mark" else None
         if not narrow:
             return trial
