@@ -89,7 +89,7 @@ def test_what_serves_every_method_knows_nothing_of_separate():
 
 
 def test_within_separate_imports_point_from_the_decisions_to_the_signal():
-    folders = ("select", "stacks", "estimators", "transforms", "signal")
+    folders = ("select", "rendering", "stacks", "estimators", "transforms", "signal")
     for module in MODULES:
         if part(module, 2) == "separate" and part(module, 3) in folders:
             for name in imported(module):

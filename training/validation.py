@@ -36,7 +36,9 @@ def trial(recipe: Recipe, index: int) -> Trial:
 
 
 def snr(weights: network.Weights, trial: Trial) -> float:
-    """Of the pattern, in decibels. A mark that is taken for no pattern scores 0."""
+    """Of the pattern, in decibels. Only the cascade is tried, and its result is taken whole."""
     with network.on_trial(weights), warnings.catch_warnings(action="ignore", category=refsep.RefsepWarning):
-        pattern = refsep.separate(trial.image, trial.mask, axes="CYX", threads=1).pattern
+        pattern = refsep.separate(
+            trial.image, trial.mask, axes="CYX", kind="texture", trust_mark=True, threads=1
+        ).pattern
     return float(10 * np.log10((trial.pattern**2).sum(dtype="f8") / ((trial.pattern - pattern) ** 2).sum(dtype="f8")))

@@ -122,7 +122,7 @@ class Report:
             return None
         largest = max((sums.judgements[k] for k in own), key=lambda each: each.removed)
         if not largest.removed:
-            return None if sums.repaired[0] else NOT_FOUND
+            return None if sums.repaired[0] or not largest.pattern_left else NOT_FOUND
         settings = self.model.patterns[own[0]].settings
         deeper = self.stacked and settings.depth == 1 and not settings.fixed
         return (PICTURE if largest.picture_taken > largest.pattern_left else STAYED) + DEPTH * deeper

@@ -11,7 +11,9 @@ from support import BOX, ROOT, log, part, saved, striped
 import refsep
 
 STORED = ROOT / "tests/stored"
-INPUTS = {"embed-set": "views.npy"} | {f"separate-{kind}": f"{kind}.npy" for kind in ("lines", "waves", "follow")}
+INPUTS = {"embed-set": "views.npy"} | {
+    f"separate-{kind}": f"{kind}.npy" for kind in ("lines", "waves", "follow", "gains")
+}
 FILTERS = ["separate", "nlf", "pnlf", "diffuse"]
 
 

@@ -116,7 +116,7 @@ def test_a_bad_recipe_is_named(tmp_path, change, words):
 
 
 def test_every_committed_recipe_reads():
-    assert [Recipe.read(path, steps=7).steps for path in (ROOT / "training/recipes").glob("*.toml")].count(7) > 0
+    assert all(Recipe.read(ROOT / f"training/recipes/{name}.toml", steps=7).steps == 7 for name in SUBJECTS)
 
 
 def test_the_validation_paintings_are_not_the_stocks():

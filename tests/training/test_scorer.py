@@ -54,6 +54,16 @@ def test_a_short_run_learns(groups):
     assert losses[-1] < losses[0] - 1 and evaluation.figures(network, groups)["mean gain, dB"] > 2
 
 
+def test_a_later_round_goes_on_from_the_one_before(groups):
+    pytest.importorskip("torch")
+    from training.scorer import fitting
+
+    start, table = scorer.shipped()[0], Table.of(groups)
+    after = fitting.fit(replace(FULL, epochs=1, rate=1e-9), table, lambda *said: None, start)
+    for name, values in after.outputs(table.inputs[1]).items():
+        np.testing.assert_allclose(values, start.outputs(table.inputs[1])[name], atol=1e-3)
+
+
 def test_photographs_that_are_not_installed_are_named(tmp_path):
     with pytest.raises(TrainingError, match="install the packages"):
         next(collecting.collect(FULL, tmp_path, tmp_path, 1))

@@ -13,8 +13,8 @@ from refsep.marks.pieces import Marks, Piece, largest
 from refsep.methods.separate import fit_plane
 from refsep.methods.separate.estimators.plane import Plane
 from refsep.methods.separate.estimators.spectral.estimator import Cascade
-from refsep.methods.separate.fitted_plane import FittedPlane
 from refsep.methods.separate.model import MarkRecord
+from refsep.methods.separate.rendering.fitted_plane import FittedPlane
 from refsep.methods.separate.select import judge, regions, scorer, surroundings
 from refsep.methods.separate.select.surroundings import Surroundings
 from refsep.methods.separate.select.trials import Trial, Trials

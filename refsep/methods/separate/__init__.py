@@ -13,6 +13,7 @@ Any term may be absent. For a pattern that multiplies, v is the logarithm of the
                       (stored)                 (never stored)
 
     select/        the scorer, the trials that it chooses among, and where to mark
+    rendering/     a fitted plane, and its patterns tile by tile
     stacks/        what other planes add: `--depth` and `--fixed`
     estimators/    a package for each kind of pattern, behind one interface
     transforms/    what is done to the image before the estimators, and to the pattern after them
@@ -24,10 +25,11 @@ docs/separate.md gives the method, and the sources that the modules cite.
 import hashlib
 
 from refsep.engine.method import Method, Role
-from refsep.methods.separate import apply, diagnostics, fit_plane, learn
+from refsep.methods.separate import fit_plane, learn
 from refsep.methods.separate.estimators.spectral import network as cascade_network
 from refsep.methods.separate.estimators.stripes import network as stripe_network
 from refsep.methods.separate.model import PatternModel
+from refsep.methods.separate.rendering import apply, diagnostics
 from refsep.methods.separate.select import scorer
 from refsep.methods.separate.select.auto_mark import find_marks
 

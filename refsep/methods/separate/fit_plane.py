@@ -10,13 +10,13 @@ from refsep.engine.method import Adapted, Judgement
 from refsep.engine.model import Learnt
 from refsep.engine.tiles import Box, Canvas, Tile
 from refsep.errors import RefsepError
-from refsep.methods.separate import apply
 from refsep.methods.separate.estimators.interface import Candidate, Component
 from refsep.methods.separate.estimators.plane import Plane
 from refsep.methods.separate.estimators.spectral.render import CascadeFit
 from refsep.methods.separate.estimators.stripes.profiles import StripeFit
-from refsep.methods.separate.fitted_plane import FittedPlane
 from refsep.methods.separate.model import FixedPatternModel, MarkRecord, PatternModel
+from refsep.methods.separate.rendering import apply
+from refsep.methods.separate.rendering.fitted_plane import FittedPlane
 from refsep.methods.separate.select import choose, judge, regions, result_measures, stack_rules
 from refsep.methods.separate.select.scorer import Verdict
 from refsep.methods.separate.signal.octaves import BANDS
@@ -43,7 +43,8 @@ class Judged(NamedTuple):
         verdict, energies = self.verdict, np.exp(self.case.inputs[:BANDS])
         share = 1.0 if settings.trust_mark else float(verdict.shares @ energies / energies.sum())
         removed = share**2 * self.case.energy * canvas.channels * min(canvas.scale.span, 1e100) ** 2
-        left = 1 - share * (1 - verdict.pattern_left)
+        blank = not any(each.known.any() and np.ptp(each.residual) for each in self.case.regions)
+        left = 0.0 if blank else 1 - share * (1 - verdict.pattern_left)
         return Judgement(verdict.gain if removed else 0.0, removed, left, verdict.picture_taken)
 
 

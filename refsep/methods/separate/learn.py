@@ -7,8 +7,9 @@ import numpy as np
 from refsep.engine.model import Learnt
 from refsep.engine.tiles import Canvas
 from refsep.marks.pieces import Marks
-from refsep.methods.separate import apply, fit_plane
+from refsep.methods.separate import fit_plane
 from refsep.methods.separate.model import FixedPatternModel, PatternModel
+from refsep.methods.separate.rendering import apply
 from refsep.methods.separate.select import choose, mark_clusters, stack_rules
 from refsep.methods.separate.select.auto_mark import AutoMarks
 from refsep.methods.separate.stacks import fixed_pattern, temporal_mean

@@ -51,7 +51,11 @@ def _best(trials: Trials) -> Trial:
     best = trials.best()
     if own := max(trials.of_other_estimators(), key=lambda trial: trial.rank, default=None):
         # An estimator that was written for a pattern has it, unless another does clearly better.
-        best = own if own.verdict.takes and own.verdict.gain > min(best.verdict.gain - CLEARLY, ENOUGH) else best
+        best = (
+            trials.finished(own)
+            if own.verdict.takes and own.verdict.gain > min(best.verdict.gain - CLEARLY, ENOUGH)
+            else best
+        )
     if best.verdict.takes:
         return best
     broken = (name for name in trials.moves if name in FAMILIES and trials.around.families[name].defective)

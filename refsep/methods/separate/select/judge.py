@@ -8,7 +8,7 @@ import numpy as np
 from refsep.methods.separate.estimators.sinusoids.demodulation import SinusoidFit
 from refsep.methods.separate.estimators.spectral.render import SteeredCascadeFit
 from refsep.methods.separate.estimators.stripes.profiles import StripeFit
-from refsep.methods.separate.fitted_plane import FittedPlane
+from refsep.methods.separate.rendering.fitted_plane import FittedPlane
 from refsep.methods.separate.select import result_measures, scorer, surroundings
 from refsep.methods.separate.select.regions import Region
 from refsep.methods.separate.select.result_measures import Measures
@@ -35,13 +35,16 @@ class Case(NamedTuple):
     by_octave: bool
     energy: float
     """The mean square of what it takes, on the grey scale."""
+    coarser: int = 0
+    """As in `Measures`."""
 
 
 Judge = Callable[[Case], Verdict]
 
 
 def by_scorer(case: Case) -> Verdict:
-    return scored(with_contrasts(case.inputs), case.by_octave, empty=not case.energy)
+    verdict = scored(with_contrasts(case.inputs), case.by_octave, empty=not case.energy)
+    return verdict._replace(shares=verdict.shares[(np.arange(BANDS) - case.coarser).clip(0)])
 
 
 def scored(inputs: np.ndarray, by_octave: bool, empty: bool, network: scorer.Network | None = None) -> Verdict:
@@ -86,7 +89,9 @@ def case(
     # A gain takes the light times its size, which is the logarithm over its scale.
     units = [1 if each.light is None else np.mean(each.light[:, ::4, ::4] ** 2) / LOG_SCALE**2 for each in regions]
     by_octave = all(each.by_octave for each in fitted.components)
-    return Case(np.concatenate(parts, dtype="f4"), regions, by_octave, measures.energy * float(np.mean(units)))
+    return Case(
+        np.concatenate(parts, dtype="f4"), regions, by_octave, measures.energy * float(np.mean(units)), measures.coarser
+    )
 
 
 def with_contrasts(inputs: np.ndarray) -> np.ndarray:

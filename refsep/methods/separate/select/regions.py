@@ -7,8 +7,8 @@ import numpy as np
 
 from refsep.engine.model import Learnt
 from refsep.engine.tiles import Box, Canvas
-from refsep.methods.separate import apply
-from refsep.methods.separate.fitted_plane import FittedPlane, Separated
+from refsep.methods.separate.rendering import apply
+from refsep.methods.separate.rendering.fitted_plane import FittedPlane, Separated
 from refsep.methods.separate.transforms.logarithm import LOG_SCALE
 from refsep.options import Settings
 
@@ -29,6 +29,16 @@ class Region(NamedTuple):
     light: np.ndarray | None = None
     """For a pattern that multiplies: what that is the logarithm of."""
 
+    def binned(self, factor: int) -> "Region":
+        rows, cols = (length // factor for length in self.known.shape)
+        if not rows * cols:
+            return self
+        pattern, residual, known = (
+            part[..., : rows * factor, : cols * factor].reshape(-1, rows, factor, cols, factor).mean((2, 4))
+            for part in self[:3]
+        )
+        return Region(pattern, residual, known[0] > 0.5, self.box)
+
     def within(self, inside: np.ndarray) -> "Region":
         """Only some of its pixels, of which there is at least one."""
         y, x = (np.flatnonzero(inside.any(axis)) for axis in (1, 0))
@@ -37,10 +47,10 @@ class Region(NamedTuple):
         return Region(self.pattern[crop], self.residual[crop], (self.known & inside)[crop], box)
 
 
-def share_missed(one: Region, other: Region) -> float:
-    """The share of one result's pattern that another lacks, on the grey scale."""
+def share_missed(one: Region, other: Region, inside: np.ndarray) -> float:
+    """The share of one result's pattern that another lacks `inside` a mark, on the grey scale."""
     ours, theirs = (
-        (each.pattern if each.light is None else each.pattern * each.light / LOG_SCALE)[:, one.known]
+        (each.pattern if each.light is None else each.pattern * each.light / LOG_SCALE)[:, inside]
         for each in (one, other)
     )
     ours = ours - ours.mean(1, keepdims=True)

@@ -32,20 +32,25 @@ class Measures(NamedTuple):
     """(`COUNT`,). The first are P's energy in each octave and then R's, over `energy`."""
     energy: float
     """P's mean square."""
+    coarser: int = 0
+    """Its octaves are so many coarser than the image's, as it was binned."""
 
 
 NOTHING = Measures(np.zeros(COUNT, "f4"), 0.0)
 
 
 def measure(regions: Sequence[Region], binning: int) -> Measures:
-    """A coarse pattern's spectra are taken with so many pixels binned each way."""
+    """A coarse pattern's spectra are taken with so many pixels binned each way. One that is coarser than any that the
+    scorer has met is binned for all the measures."""
+    if (factor := binning // 2 * (binning > 2)) > 1:
+        regions, binning = [region.binned(factor) for region in regions], binning // factor
     cells = np.concatenate([_cells(region) for region in regions], 2).astype("f8")
     if not cells.size or (energy := float(cells[0].mean(1).sum())) < 1e-20:
         return NOTHING
     each = -(-WINDOWS // len(regions))
     spectra = np.concatenate([_spectra(region, binning, each) for region in regions], 1)
     ratios = np.concatenate([_by_cell(*cells / energy), _by_frequency(*spectra)])
-    return Measures(np.nan_to_num(ratios).clip(-14, 14).astype("f4"), energy)
+    return Measures(np.nan_to_num(ratios).clip(-14, 14).astype("f4"), energy, max(factor, 1).bit_length() - 1)
 
 
 def beside_the_input(ratios: np.ndarray) -> np.ndarray:

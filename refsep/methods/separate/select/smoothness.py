@@ -8,7 +8,7 @@ import numpy as np
 from refsep.methods.separate.estimators.interface import Candidate, Search
 from refsep.methods.separate.estimators.plane import Plane, Renderable, inner
 from refsep.methods.separate.estimators.stripes.profiles import StripeFit
-from refsep.methods.separate.fitted_plane import FittedPlane
+from refsep.methods.separate.rendering.fitted_plane import FittedPlane
 from refsep.methods.separate.transforms import logarithm
 from refsep.numerics.filters import blur
 

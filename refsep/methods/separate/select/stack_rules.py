@@ -8,7 +8,7 @@ from refsep.engine.tiles import Box, Canvas
 from refsep.marks.pieces import Marks
 from refsep.methods.separate.estimators.plane import Plane
 from refsep.methods.separate.estimators.stripes.profiles import StripeFit
-from refsep.methods.separate.fitted_plane import FittedPlane
+from refsep.methods.separate.rendering.fitted_plane import FittedPlane
 from refsep.methods.separate.select import choose, surroundings
 from refsep.methods.separate.stacks.fixed_pattern import FixedPattern
 from refsep.methods.separate.stacks.temporal_mean import TemporalMean, frames

@@ -32,7 +32,7 @@ from refsep.methods.separate.estimators.spectral.estimator import Cascade
 from refsep.methods.separate.estimators.stripes.estimator import Stripes
 from refsep.methods.separate.estimators.stripes.geometry import Geometry
 from refsep.methods.separate.estimators.stripes.profiles import StripeFit
-from refsep.methods.separate.fitted_plane import FittedPlane
+from refsep.methods.separate.rendering.fitted_plane import FittedPlane
 from refsep.methods.separate.select import dark_level, judge, regions, result_measures, smoothness, surroundings
 from refsep.methods.separate.select.auto_mark import AutoMarks
 from refsep.methods.separate.select.scorer import FAMILIES, MOVES, STRIPES, WHOLE_PLANE, Verdict
@@ -54,12 +54,14 @@ HANDICAP = dict.fromkeys(MOVES, 0.0) | {
     "cascade, wider mark": 1.0,
 }
 """In dB. The highest of several uncertain merits is mostly too high, and these make up for that."""
+FADED = 4.0
+"""A result that has all but faded out loses so many dB of its merit."""
 RULED = 2.5
 """Printed rules have this start, as the cascade would darken their paper, and the scorer counts no change of mean."""
 RIVAL = 0.6
 """A family with this share of the best one's coherence is tried too."""
 MISSED = 14.0
-"""The cascade alone loses so many dB times the share that it leaves of the pattern in the best stripes or sinusoids.
+"""The cascade alone loses so many dB times the share that it leaves, in the mark, of the best stripes or sinusoids.
 
 That is mostly their broad part, which the scorer cannot see in a residual.
 """
@@ -110,7 +112,9 @@ class Trial:
 
 def rank(verdict: Verdict, move: str | None) -> tuple[bool, float]:
     """The highest is chosen."""
-    return verdict.takes, verdict.merit - HANDICAP[move] if verdict.takes and move else verdict.gain
+    if not (verdict.takes and move):
+        return False, verdict.gain
+    return True, verdict.merit - HANDICAP[move] - FADED * (1 - float(verdict.shares.max()))
 
 
 def is_worth(verdict: Verdict, move: str, behind: float = 0.0) -> bool:
@@ -154,6 +158,10 @@ class Trials:
                 return True
             behind = best.rank[1] - base.rank[1] if base.verdict.takes else max(best.verdict.gain, 0)
             return bool(bases) and base.verdict.evidence > 0 and is_worth(base.verdict, move, behind)
+        whole = self._best_so_far(WHOLE_PLANE)
+        if move == "cascade, other mixing" and whole.verdict.shares.max() > 0.9:
+            # Stripes and sinusoids have measured the mixing.
+            return whole.fitted.domain.multiplies != self.domains()[0].multiplies
         if move != "cascade" and not any(trial.verdict.takes for trial in self.among(["cascade"])):
             return False
         return is_worth(best.verdict, move) or (move == "cascade" and not best.verdict.takes)
@@ -176,6 +184,11 @@ class Trials:
             return []
         return [self._with("sinusoids", search, proposal) for each in others for proposal in each.propose(search)]
 
+    def finished(self, trial: Trial) -> Trial:
+        """With the cascade after it, unless that is expected to do harm."""
+        after = self._with("cascade after", trial.search, next(Cascade.propose(trial.search)), trial)
+        return after if after.verdict.gain > min(trial.verdict.gain, ENOUGH) - 1 else trial
+
     def make(self, move: str) -> Trial | None:
         if move not in self.made:
             self.made[move] = None
@@ -189,7 +202,7 @@ class Trials:
             return bool(family and (angle is None or abs(np.cos(family.geometry.angle - angle)) > 0.9))
         if (
             isinstance(search.marks, AutoMarks)
-            and search.marks.drowned
+            and (search.marks.drowned or not surroundings.is_searchable(search))
             and "cascade" in move
             and not settings.trust_mark
         ):
@@ -268,7 +281,7 @@ class Trials:
             shown = replace(search, marks=replace(search.marks, pattern=(grown,)))
         trial = self._with(move, search, next(Cascade.propose(shown)))
         if (whole := self._best_so_far(WHOLE_PLANE)).verdict.takes:
-            missed = regions.share_missed(whole.case.regions[0], trial.case.regions[0])
+            missed = regions.share_missed(whole.case.regions[0], trial.case.regions[0], search.inside)
             loss = MISSED * missed * (1 - whole.verdict.picture_taken)
             trial = replace(trial, verdict=trial.verdict._replace(merit=trial.verdict.merit - loss))
         narrow = self.made.get("cascade") if move == "cascade, wider mark" else None

@@ -6,8 +6,8 @@ from scipy import ndimage
 from support import X, picture, row_offsets, wave
 
 from refsep.engine.tiles import Box
-from refsep.methods.separate.fitted_plane import FittedPlane
-from refsep.methods.separate.select import judge, regions, result_measures, scorer
+from refsep.methods.separate.rendering.fitted_plane import FittedPlane
+from refsep.methods.separate.select import judge, regions, result_measures, scorer, surroundings
 from refsep.methods.separate.signal import octaves
 from refsep.methods.separate.transforms.domain import ADDS
 from refsep.options import KINDS, Settings
@@ -70,4 +70,5 @@ def test_the_octaves_sum_to_the_image_and_have_the_response_that_is_stated():
 def test_the_inputs_name_the_kind_where_they_are_said_to():
     region = regions.Region(*np.ones((2, 1, 4, 4)), np.ones((4, 4), bool), Box(0, 0, 4, 4))
     case = judge.case(FittedPlane(ADDS), Settings(kind="rows"), (4, 4), [region], result_measures.NOTHING, None)
+    assert len(case.inputs) + surroundings.AUTO == judge.AUTO
     assert case.inputs[judge.KIND].tolist() == [kind == "rows" for kind in KINDS]

@@ -62,7 +62,7 @@ def _has_detail(spectra: PowerSpectra) -> bool:
 
 def _measure_blocks(view: View, pieces: Mark, refine: bool, kind: str | None) -> Measured:
     (detail, known), samples = mark_samples.background(view, pieces[0]), mark_samples.cut(view, pieces, "the mark")
-    samples = [*map(mark_samples.without_lines, samples)] if kind == "screen" else samples
+    samples = [*map(mark_samples.without_lines, samples)] if kind in ("screen", "waves") else samples
     spectra, colours = zip(
         *(
             _measure_block(mark_samples.of_channels(samples, block), detail[block], known, refine)

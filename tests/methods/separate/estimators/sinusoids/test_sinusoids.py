@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from skimage import data
 from support import X, Y, cleaned, left, picture, wave
 
 import refsep
@@ -41,3 +42,16 @@ def test_a_plane_on_which_it_is_not_exact_is_left_to_the_cascade(other):
     result, out = cleaned("separate", planes, axes="ZYX")
     assert result.findings["waves"] and abs(out[1] - picture())[100:].mean() <= abs(0.05 * other[100:]).mean() + 0.001
     assert left(planes[1], picture(), out[1]) < (0.3 if not other[100:].any() else 1)
+
+
+def test_a_faint_broad_wave_is_found_among_a_photographs_edges():
+    clean, (y, x) = data.camera() / 255, np.mgrid[:512, :512]
+    image = clean + 0.02 * np.sin((x + 0.4 * y) / 0.9) + 0.002 * np.sin((0.6 * x - 0.8 * y) * 2 * np.pi / 40)
+    periods = [each["period"] for each in refsep.separate(image, kind="waves").findings["waves"]]
+    assert any(abs(period - 40) < 0.5 for period in periods)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_discs_edge_is_no_broad_wave(seed):
+    image = picture(seed) + 0.04 * wave(0.3 + 0.5 * seed, 5 + seed)
+    assert left(image, picture(seed), refsep.separate(image, kind="waves").residual) < 0.02

@@ -9,12 +9,12 @@ import numpy as np
 from refsep.engine.method import Pass
 from refsep.engine.model import Estimate, Learnt
 from refsep.engine.tiles import Box, Tile
-from refsep.methods.separate import diagnostics, joint_patterns
 from refsep.methods.separate.estimators.interface import Pixels
 from refsep.methods.separate.estimators.spectral.reference import channel_blocks
 from refsep.methods.separate.estimators.spectral.render import CascadeFit, render_jointly
-from refsep.methods.separate.fitted_plane import FittedPlane, Separated
 from refsep.methods.separate.model import FixedPatternModel, PatternModel
+from refsep.methods.separate.rendering import diagnostics, joint_patterns
+from refsep.methods.separate.rendering.fitted_plane import FittedPlane, Separated
 from refsep.methods.separate.signal import highpass
 from refsep.methods.separate.signal.polyphase import Phase
 from refsep.methods.separate.transforms import logarithm, noise_gate, strength

@@ -1,0 +1,1 @@
+"""Rendering a fitted plane's patterns, tile by tile."""
