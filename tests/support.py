@@ -84,6 +84,9 @@ def command(*arguments):
 
 
 def process(*arguments, **options):
+    if "preexec_fn" in options:
+        # Under a limit on a file's size, Python would leave its cached bytecode cut short.
+        options["env"] = options.get("env", os.environ) | {"PYTHONDONTWRITEBYTECODE": "1"}
     return subprocess.run(command(*arguments), capture_output=True, text=True, timeout=300, **options)
 
 
