@@ -91,7 +91,7 @@ def _advice(trials: Trials, best: Trial, evidence: float) -> tuple[str, ...]:
         return ()
     followed = Trials(Surroundings.of(search.canvas, search.marks, replace(search.settings, follow=True), evidence))
     more = followed.best(moves).verdict.gain - max(best.verdict.gain, 0)
-    return (FOLLOW.format(max(more, 3)),) if more > SAYS_FOLLOW[1] else ()
+    return (FOLLOW.format(more),) if more > SAYS_FOLLOW[1] else ()
 
 
 def _learnt(trial: Trial, keeps_record: bool) -> Learnt[PatternModel]:
