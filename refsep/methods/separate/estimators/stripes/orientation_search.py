@@ -20,6 +20,8 @@ SIMPLER = 0.93
 """Parallel lines are proposed in place of a fan if they explain this share of what it does."""
 FAN = 0.12
 """Without `--follow`, lines may turn by this many radians from the mark to the farthest."""
+LEAPS = (-2, 2, -4, 4, -8, 8)
+"""In steps. The pixels' grid ripples the slope that leads to a fan, and a climb from parallel lines would stop there."""
 STRIP = (4096, 160)
 """The length and the width of the part of a plane in which a slight lean is looked for."""
 CHANCE = 0.003
@@ -42,14 +44,24 @@ def _climb(score: Callable[[np.ndarray], float], start: np.ndarray, steps: np.nd
     return best
 
 
-def _best_lines(points: Points, geometry: Geometry, turn: float, spread: float, halvings: int) -> Geometry:
-    """The best geometry near a straight or fanned one, by these first steps."""
+def _best_lines(
+    points: Points, geometry: Geometry, turn: float, spread: float, halvings: int, leaps: tuple[int, ...] = ()
+) -> Geometry:
+    """The best geometry near a straight or fanned one, by these first steps, after the best of some `leaps` in spread.
+
+    A change of spread holds the direction in the middle of the points, so that it needs no change of angle to pay.
+    """
+    middle = float(geometry.across(points.y, points.x).mean()) if spread and len(points.z) else 0.0
 
     def near(numbers: np.ndarray) -> Geometry:
-        return Geometry(float(numbers[0]), geometry.origin, float(numbers[1]))
+        angle, more = numbers.tolist()
+        return Geometry(angle + float(np.arctan(more * middle)), geometry.origin, geometry.spread + more)
 
-    start, steps = np.array([geometry.angle, geometry.spread]), np.array([turn, spread])
-    return near(_climb(lambda numbers: points.explained(near(numbers)), start, steps, halvings))
+    def score(numbers: np.ndarray) -> float:
+        return points.explained(near(numbers))
+
+    starts = [np.array([geometry.angle, leap * spread]) for leap in (0, *leaps)]
+    return near(_climb(score, max(starts, key=score) if leaps else starts[0], np.array([turn, spread]), halvings))
 
 
 def _best_rings(points: Points, centre: np.ndarray, searches: tuple[tuple[float | None, float, int], ...]) -> Geometry:
@@ -122,7 +134,7 @@ class OrientationSearch:
         radius, free = max(len(y) ** 0.5 / 2, 16), Geometry(angle + 1e-9, origin)
         while True:
             points = self.points(distance <= radius)
-            free = _best_lines(points, free, 1 / radius, 1 / radius**2, 2)
+            free = _best_lines(points, free, 1 / radius, 1 / radius**2, 2, LEAPS)
             if radius >= distance.max():
                 break
             radius = min(1.7 * radius, distance.max())

@@ -12,6 +12,7 @@ from refsep.engine.tiles import Box
 from refsep.methods.separate.estimators.plane import MARGIN, Patch
 from refsep.methods.separate.estimators.stripes import least_squares, profiles
 from refsep.methods.separate.estimators.stripes.geometry import Geometry
+from refsep.methods.separate.estimators.stripes.orientation_search import OrientationSearch
 from refsep.methods.separate.estimators.stripes.resampling import Grid
 from sample_data import fields
 
@@ -75,6 +76,17 @@ def test_the_geometry_is_found_and_logged(name):
         assert found["angle"] == pytest.approx(90 + np.degrees(0.4), abs=0.1)
     else:
         np.testing.assert_allclose(found["centre"], want["centre"], atol=0.2, rtol=0.1 * (name == "fan"))
+
+
+@pytest.mark.parametrize("corner", [(150, 160), (153, 163), (20, 280), (280, 10), (10, 10)])
+def test_a_slight_and_faint_fan_is_found_from_any_box(corner):
+    rng, (y, x) = np.random.default_rng(0), np.mgrid[:384, :384]
+    line = ndimage.gaussian_filter1d(rng.normal(size=900), 1)
+    detail = np.interp(Geometry(np.pi / 2, (192, 192), 1e-4).across(y, x) + 450, np.arange(900), line / line.std())
+    detail, inside = (detail + 6 * rng.normal(size=y.shape)).astype("f4"), np.zeros(y.shape, bool)
+    inside[Box(*corner, 90, 90).slices] = True
+    search = OrientationSearch(detail, np.ones_like(inside), inside, (0, 0), np.full(2, 191.5))
+    assert search.straight(np.pi / 2, follow=False).spread == pytest.approx(1e-4, rel=0.3)
 
 
 def test_without_follow_rings_are_taken_only_where_they_run_as_in_the_mark():
