@@ -12,8 +12,8 @@
 Stripes and sinusoids come in the mixing that leaves the smoother image. A result that is freer to take picture, or is
 only a variant of another, must be better by its `HANDICAP`.
 
-The most coherent family and the sinusoids cost little, and are always tried. A verdict also says what each other move
-is expected to add, and they are made in turn if that is worth their time.
+A verdict also says what each other move is expected to add, and moves are made in turn if that is worth their time.
+Before a poor result is accepted, the most coherent families, the sinusoids and the cascade have all been tried.
 """
 
 from collections.abc import Collection
@@ -43,6 +43,8 @@ WORTH = 0.4
 """A move is made if it is expected to add so many dB, and as much again for each dB of its handicap."""
 ENOUGH = 20.0
 """No eye sees a gain beyond so many dB, so no move is made after it."""
+FAIR = 3.0
+"""Until a result gains so many dB, the first moves are made whatever they promise."""
 HANDICAP = dict.fromkeys(MOVES, 0.0) | {
     "sinusoids": 0.5,
     "second family": 1.0,
@@ -136,16 +138,22 @@ class Trials:
 
     def best(self, moves: Collection[str] = MOVES) -> Trial:
         """Of those of these moves that are worth making. It may be to remove `nothing`."""
-        for move in self.moves:
-            if move in moves and move not in self.made and self._is_wanted(move):
-                self.make(move)
+        for hopeful in (True, False):
+            for move in self.moves:
+                if move in moves and move not in self.made and self._is_wanted(move, hopeful):
+                    self.make(move)
+            if self._best_so_far(moves).verdict.gain > FAIR:
+                break
         return self._best_so_far(moves)
 
     def _best_so_far(self, moves: Collection[str] = MOVES) -> Trial:
         return max([self.nothing, *self.among(moves)], key=lambda trial: trial.rank)
 
-    def _is_wanted(self, move: str) -> bool:
+    def _is_wanted(self, move: str, hopeful: bool) -> bool:
+        """While `hopeful`, a first move that promises little waits for the others, which may make it needless."""
         best, families = self._best_so_far(), self.around.families
+        if hopeful and move in (*FAMILIES, "sinusoids") and not is_worth(self.nothing.verdict, move):
+            return False
         if move in FAMILIES:
             highest = max(families[name].coherence for name in self.moves if name in FAMILIES)
             return families[move].coherence >= min(RIVAL * highest, highest) or move == "rings"
@@ -161,7 +169,7 @@ class Trials:
         whole = self._best_so_far(WHOLE_PLANE)
         if move == "cascade, other mixing" and whole.verdict.shares.max() > 0.9:
             # Stripes and sinusoids have measured the mixing.
-            return whole.fitted.domain.multiplies != self.domains()[0].multiplies
+            return "cascade" in self.made and whole.fitted.domain.multiplies != self.domains()[0].multiplies
         if move != "cascade" and not any(trial.verdict.takes for trial in self.among(["cascade"])):
             return False
         return is_worth(best.verdict, move) or (move == "cascade" and not best.verdict.takes)

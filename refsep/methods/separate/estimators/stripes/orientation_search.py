@@ -21,7 +21,7 @@ SIMPLER = 0.93
 FAN = 0.12
 """Without `--follow`, lines may turn by this many radians from the mark to the farthest."""
 LEAPS = (-2, 2, -4, 4, -8, 8)
-"""In steps. The pixels' grid ripples the slope that leads to a fan, and a climb from parallel lines would stop there."""
+"""In steps. The pixels' grid ripples the slope that leads to a fan, which stops a climb from parallel lines."""
 STRIP = (4096, 160)
 """The length and the width of the part of a plane in which a slight lean is looked for."""
 CHANCE = 0.003

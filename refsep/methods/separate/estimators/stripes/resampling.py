@@ -7,6 +7,7 @@ import numpy as np
 from refsep.engine.tiles import Box
 from refsep.methods.separate.estimators.plane import MARGIN, Patch, Plane, inner
 from refsep.methods.separate.estimators.stripes.geometry import Geometry
+from refsep.numerics import interpolation
 
 SAMPLES = (192, 768)
 """The fewest and the most samples along a long line. More would average little further noise away."""
@@ -72,15 +73,13 @@ class Grid:
             rows, first = self.t[along].astype(int) - spans[0].start, int(self.u[0])
             values, missing = (inner(a).swapaxes(1, 1 + self.geometry.axis)[:, rows] for a in (values, missing))
             return (along, slice(spans[1].start - first, spans[1].stop - first)), np.where(missing, np.nan, values)
-        from scipy import ndimage
-
         u = self.geometry.coordinates(*np.meshgrid(*(np.linspace(s.start, s.stop, 33) for s in box.slices)))[1]
         lines = np.flatnonzero(abs(self.u - (u.max() + u.min()) / 2) < 0.56 * np.ptp(u) + 2)
         y, x = self.geometry.places(self.t[:, None], self.u[lines])
         y, x = y - box.top + 0.5, x - box.left + 0.5
         inside = (y >= 0) & (y < box.rows) & (x >= 0) & (x < box.cols)
         places, (along, across) = np.array([y[inside], x[inside]]) + MARGIN - 0.5, np.nonzero(inside)
-        taken = np.array([ndimage.map_coordinates(channel, places, mode="nearest") for channel in values])
+        taken = interpolation.cubic(values, *places)
         return (along, lines[across]), np.where(missing[:, *np.rint(places).astype(int)], np.nan, taken)
 
     def render(self, profiles: np.ndarray, box: Box) -> np.ndarray:
@@ -90,19 +89,14 @@ class Grid:
         if self.geometry.axis is not None:
             lines = profiles.take((u.ravel() - self.u[0]).astype(int), 1, mode="clip") @ self.interpolation(t.ravel())
             return lines if self.geometry.axis else lines.swapaxes(1, 2)
-        from scipy import ndimage
-
-        places = np.array([(u - self.u[0]) * self.geometry.density * 4, self._blocks(t)])
-        return np.array(
-            [ndimage.map_coordinates(_upsample(each), places, order=1, mode="nearest") for each in profiles]
-        )
+        return interpolation.linear(_upsample(profiles), (u - self.u[0]) * (self.geometry.density * 4), self._blocks(t))
 
 
 def _step(values: np.ndarray) -> float:
     return float(np.ptp(values[:2])) or 1.0
 
 
-def _upsample(profile: np.ndarray) -> np.ndarray:
+def _upsample(profiles: np.ndarray) -> np.ndarray:
     """Upsample to four lines for each by the FFT, as a linear interpolation would blur the finest stripes."""
-    count = len(profile)
-    return 4 * np.fft.irfft(np.fft.rfft(np.concatenate([profile, profile[::-1]]), axis=0), 8 * count, 0)[: 4 * count]
+    count, mirrored = profiles.shape[1], np.concatenate([profiles, profiles[:, ::-1]], 1)
+    return 4 * np.fft.irfft(np.fft.rfft(mirrored, axis=1), 8 * count, 1)[:, : 4 * count]
