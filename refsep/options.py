@@ -155,6 +155,9 @@ class Settings:
     follow: bool = declared(
         switch, "", "Also where the pattern has turned or changed its spacing: rings, perspective.", False
     )
+    level: bool = declared(
+        switch, "", "The ground is flat, as under a scanning probe: drift and steps across the lines go too.", False
+    )
     depth: int = declared(
         lambda value: _odd(value, MAX_DEPTH),
         "N",
@@ -202,7 +205,7 @@ _FILTER = f"{_KERNEL} delta"
 COMMANDS: dict[str, tuple[str, ...]] = {
     command: (*names.split(), "nodata", "range", "seed")
     for command, names in {
-        "separate": f"kind strength period mixing follow depth fixed {_GUARDS}",
+        "separate": f"kind strength period mixing follow level depth fixed {_GUARDS}",
         "nlf": f"{_FILTER} features {_GUARDS}",
         "pnlf": f"{_FILTER} eta clusters components {_GUARDS}",
         "diffuse": f"{_FILTER} features kernel eigenfunctions min_eigenvalue eta clusters components {_GUARDS}",

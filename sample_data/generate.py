@@ -10,7 +10,7 @@ from PIL import Image
 import refsep
 from refsep.files.preview import Preview
 from refsep.marks.pieces import Piece
-from sample_data import globe, scenes, specimens
+from sample_data import globe, probe, scenes, specimens
 from sample_data.backdrops import painting
 
 FOLDER = Path(__file__).parent
@@ -67,6 +67,8 @@ def main() -> None:
     _picture()
     rng = np.random.default_rng(0)
     _write("noisy", painting(rng, 200).mean(2) + rng.normal(0, 20 / 255, (200, 200)))
+    rng = np.random.default_rng(1)
+    tifffile.imwrite(FOLDER / "probe.tif", probe.scan(rng, probe.surface(rng, 160, 0.2))[0].astype("f4"))
     tifffile.imwrite(FOLDER / "views.tif", globe.views(12, 32)[0], compression="zlib")
 
 

@@ -11,7 +11,8 @@ from refsep.files import atomic
 from refsep.methods.shared.classifiers import save
 from training import classifiers, fitting, shipping
 from training.checkpoint import Checkpoint
-from training.recipe import Recipe, TrainingError
+from training.errors import TrainingError
+from training.recipe import Recipe
 from training.subjects import SUBJECTS
 
 PATH = click.Path(path_type=Path)

@@ -10,7 +10,8 @@ import numpy as np
 
 from refsep.files import atomic
 from training import stock
-from training.recipe import Recipe, TrainingError
+from training.errors import TrainingError
+from training.recipe import Recipe
 from training.soap import Soap
 from training.subject import Layers
 from training.subjects import SUBJECTS

@@ -12,15 +12,17 @@ import numpy as np
 from refsep import threads
 from refsep.files import atomic
 from refsep.methods.separate.estimators import weights_file
-from training import checkpoint, stock
+from training import checkpoint, progress, stock
 from training.checkpoint import Checkpoint, Score
-from training.recipe import Recipe, TrainingError
+from training.errors import TrainingError
+from training.recipe import Recipe
 from training.subject import Layers
 from training.subjects import SUBJECTS
 
 BEST = "best.npz"
+SAVED_EVERY = 100
 DECAY, AVERAGING = 0.01, 0.01
-Map = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
+Map = Callable[..., list[Any]]
 
 _scenes: list[Any] = []
 """The stock, which workers inherit and are not sent."""
@@ -28,17 +30,22 @@ _scenes: list[Any] = []
 
 @contextmanager
 def processes(count: int) -> Iterator[Map]:
-    """A `map` on so many processes, each of one thread."""
+    """A `map` on so many processes, each of one thread. Given a label too, it shows its progress."""
     with threads.limited(1):
         if count == 1:
-            yield lambda work, items: list(map(work, items))
+            yield partial(_listed, map)
         else:
             with multiprocessing.get_context("fork").Pool(count) as pool:
-                yield pool.map
+                yield partial(_listed, pool.imap)
+
+
+def _listed(mapper: Callable[..., Any], work: Callable[[Any], Any], items: Sequence[Any], label: str = "") -> list[Any]:
+    return list(progress.counted(label, mapper(work, items), len(items)) if label else mapper(work, items))
 
 
 def trials(recipe: Recipe, on_all: Map) -> list[Any]:
-    return [*filter(None, on_all(partial(SUBJECTS[recipe.subject].trial, recipe), range(recipe.validation_scenes)))]
+    draw = partial(SUBJECTS[recipe.subject].trial, recipe)
+    return [*filter(None, on_all(draw, range(recipe.validation_scenes), "validation scenes"))]
 
 
 def fit(recipe: Recipe, folder: Path, workers: int, until: int | None = None) -> Iterator[Score]:
@@ -53,16 +60,19 @@ def fit(recipe: Recipe, folder: Path, workers: int, until: int | None = None) ->
     atomic.sweep(folder)
     state.save(folder)
     with processes(workers) as on_all:
-        _scenes[:] = filter(None, on_all(partial(SUBJECTS[recipe.subject].scene, recipe), range(recipe.scenes)))
+        draw = partial(SUBJECTS[recipe.subject].scene, recipe)
+        _scenes[:] = filter(None, on_all(draw, range(recipe.scenes), "scenes"))
         held_back = trials(recipe, on_all)
     with processes(workers) as on_all:
-        while state.step < last:
+        for _ in progress.counted("steps", range(state.step, last), recipe.steps, state.step):
             state.step += 1
             _descend(state, on_all(partial(_on_example, recipe, state.weights, state.step), range(recipe.batch)))
             if state.step % recipe.checkpoint_every == 0 or state.step == recipe.steps:
                 _score(state, held_back, on_all, folder)
                 state.save(folder)
                 yield state.scores[-1]
+            elif state.step % SAVED_EVERY == 0:
+                state.save(folder)
     state.save(folder)
 
 

@@ -33,7 +33,8 @@ class Example:
         return float(np.log((((pattern - self.truth) * self.reach) ** 2).mean(dtype="f8") + self.floor))
 
 
-def loss_and_gradient(networks: Network, example: Example) -> tuple[float, Network]:
+def loss_and_gradient(networks: Network, example: Example, depth: int = len(STEPS)) -> tuple[float, Network]:
+    """After the first `depth` stages."""
     started = example.start is not None
     plan, tables = (
         cascade.prepare(example.spectra, networks, started),
@@ -42,7 +43,7 @@ def loss_and_gradient(networks: Network, example: Example) -> tuple[float, Netwo
     split, tape = cascade.Split(example.detail, example.known, 1, example.bridged, example.start), []
     frame, known, reach = split.frame, example.known, example.reach
     pattern, residual = split.patterns[0][frame.inside], split.residual[frame.inside]
-    for index, (step, stage) in enumerate(zip(STEPS, plan.stages, strict=True)):
+    for index, (step, stage) in enumerate(zip(STEPS[:depth], plan.stages, strict=False)):
         (band,) = frame.bands(step.size, schedule.overhang(index, (0, 0)), 1)
         windows = frame.windows(band, split.inputs(step, 0, plan.contrast))
         tape.append((band, windows, pattern.copy(), residual.copy()))
@@ -52,7 +53,7 @@ def loss_and_gradient(networks: Network, example: Example) -> tuple[float, Netwo
     back, spare = frame.zeros(len(pattern), 2), frame.zeros()
     at_pattern, at_memory = back[frame.inside].swapaxes(0, 1)
     at_pattern[...] = 2 * (pattern - example.truth) * reach / (pattern.size * np.exp(loss))
-    for index in reversed(range(len(STEPS))):
+    for index in reversed(range(depth)):
         (band, windows, before, left), guide = tape[index], STEPS[index].guide
         slopes = adjoint_kernel.slopes(windows, plan.stages[index], band.packed(list(back.reshape(-1, *spare.shape))))
         images = np.array([frame.overlap_add([band], [image], spare).copy() for image in slopes.images])

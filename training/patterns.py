@@ -5,7 +5,8 @@ from functools import cache
 import numpy as np
 from scipy import ndimage, spatial
 
-from sample_data import instruments, scenes, stripes
+from refsep.numerics.tapers import hann_2d
+from sample_data import instruments, printing, readout, scenes, stripes
 from sample_data.scenes import Parts, Stage
 
 MATERIALS = ["brick", "grass", "gravel"]
@@ -147,7 +148,20 @@ def section(s: Stage) -> Parts:
 
 def material(s: Stage) -> Parts:
     """A photograph of brick, grass or gravel, squeezed and less its own shading."""
-    source = picture(s.rng.choice(MATERIALS))[..., 0]
+    return photographed([picture(s.rng.choice(MATERIALS))[..., 0]], s)
+
+
+def _regularity(source: np.ndarray) -> float:
+    """How far a grey picture's spectrum is from a smooth one that is the same in every direction."""
+    power = abs(np.fft.rfft2(source[:384, :384] * hann_2d((384, 384), 1))) ** 2
+    ring = (384 * np.hypot(np.fft.fftfreq(384)[:, None], np.fft.rfftfreq(384))).astype(int)
+    ratios = power / (ndimage.mean(power, ring, np.arange(ring.max() + 1))[ring] + 1e-9)
+    return float((ratios[(ring > 12) & (ring < 120)] ** 2).mean())
+
+
+def photographed(sources: list[np.ndarray], s: Stage) -> Parts:
+    """The most regular of some grey photographs of materials, squeezed and less its own shading."""
+    source = max(sources, key=_regularity)
     zoom, angle = s.rng.uniform(1, 2.5) * 7 / s.period, s.angle()
     steps = np.array([zoom, zoom * s.rng.choice([1, 0.5, 0.2])]).clip(max=3)
     y, x = (s.along(angle + turn)[..., 0] * step + 256 for turn, step in zip((0, np.pi / 2), steps, strict=True))
@@ -268,6 +282,17 @@ def paper(s: Stage) -> Parts:
     return (light / light.mean() - 1) * (rest if s.rng.random() < 0.5 else 0.7), rest, 1.0
 
 
+def printed(s: Stage) -> Parts:
+    """A halftone, from its dots and through a scanner."""
+    image, clean = printing.halftone(s.rng, s.backdrop, s.period)
+    return image - clean, clean, 1.1 - 2 * abs(s.backdrop.mean(2, keepdims=True).clip(0, 1) - 0.5)
+
+
+def interference(s: Stage) -> Parts:
+    """Hum that was picked up while the rows were read."""
+    return 0.01 * 8 ** s.rng.random() * readout.hum(s.rng, s.side, s.side, s.period)[..., None], s.backdrop, 1.0
+
+
 LASTING = (columns, streaks, paper, instruments.shadows, instruments.hum, scenes.curtain, scenes.scanlines, scratches)
 """In these, `separate` may find lines or waves before its cascade starts."""
 FOLLOWED = (patchwork,)
@@ -284,4 +309,6 @@ KINDS = [
     instruments.shadows,
     instruments.hum,
     *FOLLOWED * 4,
+    *[printed] * 3,
+    interference,
 ]

@@ -5,12 +5,10 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
+from training.errors import TrainingError
+from training.packaged import COLLECTIONS
 from training.patterns import MATERIALS
 from training.stock import BACKDROPS, GENERATED, SIDE
-
-
-class TrainingError(Exception):
-    """One line with the cause and the way out."""
 
 
 @dataclass(frozen=True)
@@ -35,7 +33,7 @@ class Recipe:
     """Any of `stock.BACKDROPS`. Name one twice to draw it twice as often."""
     validation_scenes: int
     validation_backdrops: list[str]
-    """No picture here may be fitted on. Its generated ones are others than the stock's."""
+    """No picture here may be fitted on. Its generated and packaged ones are others than the stock's."""
     start: str = ""
     """The file of weights to go on from, within `training/starts/`. Without one they are random."""
 
@@ -57,7 +55,7 @@ class Recipe:
             raise TrainingError("start must be the name of a file")
         if not 16 <= self.first_side <= self.last_side <= largest:
             raise TrainingError(f"first_side and last_side must rise, from 16 to {largest}")
-        if seen := {*self.backdrops, *MATERIALS} & set(self.validation_backdrops) - set(GENERATED):
+        if seen := {*self.backdrops, *MATERIALS} & set(self.validation_backdrops) - {*GENERATED, *COLLECTIONS}:
             raise TrainingError(f"{min(seen)} is fitted on, so it cannot validate: take it out of one list")
 
     @classmethod

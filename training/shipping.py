@@ -12,7 +12,8 @@ from refsep.files import atomic
 from refsep.methods.separate.estimators import weights_file
 from training import fitting
 from training.checkpoint import Checkpoint
-from training.recipe import Recipe, TrainingError
+from training.errors import TrainingError
+from training.recipe import Recipe
 from training.subject import Layers
 from training.subjects import SUBJECTS
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from PIL import Image
@@ -20,7 +20,8 @@ from sample_data.lookalikes import LOOKALIKES
 from sample_data.scenery import SCENERY
 from sample_data.scenes import Parts, Stage
 from sample_data.specimens import SPECIMENS
-from training.patterns import FOLLOWED, KINDS, LASTING, MATERIALS, picture
+from training import packaged
+from training.patterns import FOLLOWED, KINDS, LASTING, MATERIALS, photographed, picture, printed
 
 SIDE = 384
 PAINTING = "painting"
@@ -28,10 +29,12 @@ GENERATED = (PAINTING, *SPECIMENS, *SCENERY, *LOOKALIKES)
 EDITIONS = 16
 """Of each generated backdrop, for each purpose."""
 BACKDROPS = (
-    *(*GENERATED, *PHOTOGRAPHS, *MATERIALS),
+    *(*GENERATED, *PHOTOGRAPHS, *MATERIALS, *packaged.COLLECTIONS),
     *("cell", "clock", "hubble_deep_field", "immunohistochemistry", "microaneurysms", "retina", "text"),
 )
-"""Generated ones, and scikit-image's pictures that are free to use, each under one name."""
+"""Generated ones, collections of packaged pictures, and scikit-image's pictures that are free to use."""
+PHOTOGRAPHED = 0.06
+"""The share of patterns that are photographs of a material, if the recipe has `textures`."""
 
 # Every seed starts with one of these, so no two purposes share a random number. Benchmarks and tests start theirs
 # with small numbers.
@@ -56,6 +59,8 @@ class Scene:
 
 def for_fitting(seed: int, backdrops: Sequence[str], index: int) -> Scene:
     rng, kind = np.random.default_rng([FITTING, seed, index]), KINDS[index % len(KINDS)]
+    if "textures" in backdrops and rng.random() < PHOTOGRAPHED:
+        kind = partial(photographed, [packaged.draw("textures", False, rng).mean(2) for _ in range(6)])
     scene = drawn(kind, backdrop(rng.choice(backdrops), FITTING, rng), rng)
     return (
         replace(scene, start_error=_start_error(scene, rng))
@@ -88,7 +93,10 @@ def _generated(name: str, purpose: int, index: int) -> np.ndarray:
 
 def backdrop(name: str, purpose: int, rng: np.random.Generator) -> np.ndarray:
     """From 0 to 1, but for the stars and bright cells of a specimen."""
-    source = _generated(name, purpose, int(rng.integers(EDITIONS))) if name in GENERATED else picture(name)
+    if name in packaged.COLLECTIONS:
+        source = packaged.draw(name, purpose == VALIDATION, rng)
+    else:
+        source = _generated(name, purpose, int(rng.integers(EDITIONS))) if name in GENERATED else picture(name)
     side = min(int(SIDE * rng.choice([0.7, 1, 1, 1.3, 2])), *source.shape[:2])
     top, left = (rng.integers(length - side + 1) for length in source.shape[:2])
     crop = source[top : top + side, left : left + side]
@@ -102,7 +110,8 @@ def backdrop(name: str, purpose: int, rng: np.random.Generator) -> np.ndarray:
 
 def drawn(kind: Callable[[Stage], Parts], beneath: np.ndarray, rng: np.random.Generator) -> Scene:
     period = 3.6 * 3.3 ** rng.random() if rng.random() < 0.75 else 2.05 * 9.5 ** rng.random()
-    pattern, rest, fit = kind(Stage(rng, beneath if rng.random() < 0.08 else beneath.mean(2, keepdims=True), period))
+    coloured = rng.random() < (0.5 if kind is printed else 0.06)
+    pattern, rest, fit = kind(Stage(rng, beneath if coloured else beneath.mean(2, keepdims=True), period))
     pattern, rest = (np.moveaxis(np.broadcast_to(part, rest.shape), 2, 0) for part in (pattern, rest))
     if rng.random() < 0.1:
         pattern, rest = (blur(part, period / 10) for part in (pattern, rest))

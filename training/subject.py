@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from refsep.methods.separate.estimators.weights_file import decode
-from training.recipe import Recipe, TrainingError
+from training.errors import TrainingError
+from training.recipe import Recipe
 
 Layers = Any
 """A named tuple of arrays, each (stages, inputs, outputs)."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from refsep.methods.separate.estimators import weights_file
 from refsep.methods.separate.estimators.spectral import network
+from refsep.methods.separate.estimators.spectral.schedule import STEPS
 from refsep.methods.separate.estimators.spectral.stage import POOLED
 from refsep.methods.separate.estimators.stripes import network as stripe_network
 from training import examples, gradients, stock, validation
@@ -13,6 +14,9 @@ from training.lines import examples as striped
 from training.lines import gradients as weighing
 from training.recipe import Recipe
 from training.subject import Subject
+
+EARLY_EXIT, LEAVING_EARLY = 8, 0.35
+"""This share of the examples is scored after so many stages, so that the cascade can be stopped there."""
 
 
 def first_cascade(rng: np.random.Generator) -> network.Network:
@@ -38,7 +42,8 @@ def first_lines(rng: np.random.Generator) -> stripe_network.Network:
 def _of_cascade(
     weights: network.Network, scenes: Sequence[stock.Scene], rng: np.random.Generator, side: int
 ) -> tuple[float, network.Network]:
-    return gradients.loss_and_gradient(weights, examples.example(scenes[int(rng.integers(len(scenes)))], rng, side))
+    example = examples.example(scenes[int(rng.integers(len(scenes)))], rng, side)
+    return gradients.loss_and_gradient(weights, example, EARLY_EXIT if rng.random() < LEAVING_EARLY else len(STEPS))
 
 
 def _of_lines(

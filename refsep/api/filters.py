@@ -31,6 +31,7 @@ def separate(
     period: float | None = None,
     mixing: Literal["add", "multiply"] | None = None,
     follow: bool | None = None,
+    level: bool | None = None,
     depth: int | None = None,
     fixed: bool | None = None,
     keep: ArrayLike | None = None,
@@ -82,6 +83,9 @@ def separate(
     follow
         The pattern still counts where it has turned or changed its spacing: rings, perspective, the patches of a
         honeycomb. Without it the mark's direction selects. On a texture it takes two to three times as long.
+    level
+        The picture's ground is flat, as a scanning probe's support or an empty sky is. Drift, steps and bands of any
+        width across the lines are then pattern too, and what stands on the ground stays.
     depth
         Look at this odd number of planes at once, where the picture goes on through them and the pattern does not;
         try 5. That takes two to four times as long. By default 1.

@@ -13,7 +13,8 @@ from refsep.methods.separate.estimators.spectral import network
 from refsep.methods.separate.estimators.weights_file import IN_FILES
 from training import fitting, shipping, stock
 from training.checkpoint import Checkpoint
-from training.recipe import Recipe, TrainingError
+from training.errors import TrainingError
+from training.recipe import Recipe
 from training.subjects import SUBJECTS
 
 TINY = Recipe(

@@ -10,7 +10,7 @@ from refsep.methods.separate.select import scorer
 from refsep.methods.separate.signal import octaves
 from refsep.numerics.filters import blur
 from training import stock
-from training.recipe import TrainingError
+from training.errors import TrainingError
 from training.scorer import collecting, evaluation, examples, pictures
 from training.scorer.recipe import Recipe
 from training.scorer.table import Table

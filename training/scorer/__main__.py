@@ -14,7 +14,7 @@ from refsep import threads
 from refsep.files import atomic
 from refsep.methods.separate.select import scorer
 from training import stock
-from training.recipe import TrainingError
+from training.errors import TrainingError
 from training.scorer import collecting, evaluation, renaming
 from training.scorer.examples import Group
 from training.scorer.recipe import Recipe

@@ -12,8 +12,8 @@ from sample_data.lookalikes import LOOKALIKES
 from sample_data.scenery import SCENERY
 from sample_data.specimens import SPECIMENS
 from training import stock
+from training.errors import TrainingError
 from training.patterns import picture
-from training.recipe import TrainingError
 from training.scorer.recipe import Recipe, Stock
 
 Rng = np.random.Generator

@@ -4,7 +4,7 @@ import tomllib
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from training.recipe import TrainingError
+from training.errors import TrainingError
 from training.scorer.patterns import KINDS
 from training.stock import BACKDROPS, GENERATED
 

@@ -38,7 +38,7 @@ def from_stored(stored: Flat) -> Flat:
     together = NO_STRIPES_OR_SINUSOIDS.arrays.keys() | NO_STRIPES_OR_SINUSOIDS.facts.keys()
     if 0 < len(lacking := together - stored.arrays.keys() - stored.facts.keys()) < len(together):
         raise ValueError(f"it lacks {min(lacking)!r}")
-    if not lacking and not any(np.size(stored.arrays.get(name, ())) for name in together):
+    if not lacking and not any(np.size(stored.arrays.get(name, ())) for name in {*together, "carriers"}):
         raise ValueError("'courses' and 'frequencies' are both empty")
     return _renamed(stored, {name: field for field, name in STORED.items()})
 

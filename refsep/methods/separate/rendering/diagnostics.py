@@ -52,6 +52,8 @@ def idle_options(patterns: Sequence[Learnt[PatternModel]], planes: Mapping[int, 
     idle = {}
     if settings.follow and not turns:
         idle["follow"] = "the pattern is better taken in the mark's own direction"
+    if settings.level and not lines:
+        idle["level"] = f"--kind {settings.kind} has no lines to level"
     if settings.depth > 1 and len(planes) > 1 and not any(facts["deep"] for facts in planes.values()):
         idle["depth"] = "the planes beside each one show another picture, or the same pattern"
     if not settings.fixed and not any(each.fallback for each in active):

@@ -7,6 +7,7 @@ import numpy as np
 
 from refsep.methods.separate.estimators.sinusoids.demodulation import SinusoidFit
 from refsep.methods.separate.estimators.spectral.render import SteeredCascadeFit
+from refsep.methods.separate.estimators.stripes.levelling import Levels
 from refsep.methods.separate.estimators.stripes.profiles import StripeFit
 from refsep.methods.separate.rendering.fitted_plane import FittedPlane
 from refsep.methods.separate.select import result_measures, scorer, surroundings
@@ -23,6 +24,8 @@ KIND = slice(start := result_measures.COUNT + 16, start + len(KINDS))
 """Where the inputs say which `--kind` was given."""
 AUTO = KIND.stop + OF_MARK + 2 + surroundings.AUTO
 """Where they say that nobody chose the mark."""
+CLEAR = 3.0
+"""Under `--level`, offsets that are so many dB above their error are taken whole."""
 OF_ITS_KIND = (1.5, 3.5)
 """Over this range of the scorer's confidence under a `--kind`, a result comes to be allowed."""
 
@@ -37,14 +40,28 @@ class Case(NamedTuple):
     """The mean square of what it takes, on the grey scale."""
     coarser: int = 0
     """As in `Measures`."""
+    levels: Levels | None = None
+    """Under `--level` the user vouches for flat ground, which the scorer has not met, and the ground is the judge."""
 
 
 Judge = Callable[[Case], Verdict]
 
 
 def by_scorer(case: Case) -> Verdict:
+    if case.levels:
+        return _by_ground(case.levels)
     verdict = scored(with_contrasts(case.inputs), case.by_octave, empty=not case.energy)
     return verdict._replace(shares=verdict.shares[(np.arange(BANDS) - case.coarser).clip(0)])
+
+
+def _by_ground(levels: Levels) -> Verdict:
+    """Offsets fade out as they sink into their own error. The better of two families has the larger steps."""
+    energy, error = float(levels.offsets.var()) + 1e-30, levels.error + 1e-30
+    gain = max(float(10 * np.log10(energy / error)), 0.0)
+    share = min(gain / CLEAR, 1)
+    merit = 10 * np.log10(np.diff(levels.offsets, append=levels.offsets[-1]).var() + 1e-30)
+    promises = dict.fromkeys(scorer.PROMISES, 0.0)
+    return Verdict(np.full(BANDS, share), gain, float(merit), min(gain, 8), 0.0, 10 ** (-gain / 10), promises)
 
 
 def scored(inputs: np.ndarray, by_octave: bool, empty: bool, network: scorer.Network | None = None) -> Verdict:
@@ -89,9 +106,9 @@ def case(
     # A gain takes the light times its size, which is the logarithm over its scale.
     units = [1 if each.light is None else np.mean(each.light[:, ::4, ::4] ** 2) / LOG_SCALE**2 for each in regions]
     by_octave = all(each.by_octave for each in fitted.components)
-    return Case(
-        np.concatenate(parts, dtype="f4"), regions, by_octave, measures.energy * float(np.mean(units)), measures.coarser
-    )
+    levels = next((each.levelled for each in fitted.components if isinstance(each, StripeFit)), None)
+    energy = measures.energy * float(np.mean(units))
+    return Case(np.concatenate(parts, dtype="f4"), regions, by_octave, energy, measures.coarser, levels)
 
 
 def with_contrasts(inputs: np.ndarray) -> np.ndarray:

@@ -134,6 +134,8 @@ class Trials:
         self._gains: dict[Geometry, dark_level.Gains] = {}
         self.nothing = self._judged(None, around.search, (), FittedPlane(around.search.plane.domain), None)
         self.moves = [move for move in OF_KIND.get(self._settings.kind or "", MOVES) if self._is_possible(move)]
+        if self._settings.level and (lines := [move for move in self.moves if move in FAMILIES]):
+            self.moves = lines
         self.moves.sort(key=lambda move: move not in (*FAMILIES, "sinusoids"))
 
     def best(self, moves: Collection[str] = MOVES) -> Trial:
@@ -152,6 +154,8 @@ class Trials:
     def _is_wanted(self, move: str, hopeful: bool) -> bool:
         """While `hopeful`, a first move that promises little waits for the others, which may make it needless."""
         best, families = self._best_so_far(), self.around.families
+        if self._settings.level and move in FAMILIES[:2]:
+            return True
         if hopeful and move in (*FAMILIES, "sinusoids") and not is_worth(self.nothing.verdict, move):
             return False
         if move in FAMILIES:
@@ -225,7 +229,8 @@ class Trials:
 
     def domains(self) -> list[Domain]:
         """One for each mixing that is possible, the likelier first."""
-        mixings = [self._settings.mixing] if self._settings.mixing else self.around.mixings.possible
+        told = self._settings.mixing or ("add" if self._settings.level else None)
+        mixings = [told] if told else self.around.mixings.possible
         return [Domain(mixing == "multiply") for mixing in mixings]
 
     def _make(self, move: str) -> Trial | None:
@@ -256,7 +261,7 @@ class Trials:
         (piece,) = largest(search.marks.keep, surroundings.PIECE, 1)
         sample = Plane.crop(replace(search.canvas, plane=piece.plane), search.plane.domain, Box.of_piece(piece))
         waves = proposal.candidate.absent_from(sample, search.plane)
-        return Proposal(waves) if len(waves.frequencies) else None
+        return Proposal(waves) if waves.provisional else None
 
     def _family(self, move: str, family: Family) -> Trial:
         """It is fitted as offsets, which shows from what level it would count as gains, and then as those."""
@@ -266,7 +271,8 @@ class Trials:
         assert isinstance(offsets, StripeFit)
         gains = self._gains[family.geometry] = dark_level.measure(around.search.plane, offsets, "multiply" in possible)
         # A film's fixed pattern and sparse counts are taken from the file's zero.
-        if gains.level_is_better and self._settings.mixing != "add" and not self._settings.fixed and "add" in possible:
+        as_told = self._settings.mixing == "add" or self._settings.fixed or self._settings.level
+        if gains.level_is_better and not as_told and "add" in possible:
             domains.append(gains.at_level)
         return self._smoothest(move, [fits.get(domain) or self._fitted(family, domain) for domain in domains], family)
 

@@ -28,6 +28,8 @@ class Stripes(Candidate):
     """A row for each family of lines, as `Geometry.to_row` gives it."""
     largest_step: float
     """The steepest gradient across the lines that a part of a stripe is believed to hold."""
+    levels: bool = False
+    """The lines are brought to the level of their ground, as `--level` asks."""
 
     @classmethod
     def propose(cls, search: Search) -> Iterator[Proposal]:
@@ -43,7 +45,8 @@ class Stripes(Candidate):
     @classmethod
     def along(cls, geometries: list[Geometry], search: Search) -> "Stripes":
         """Those of some geometries that are known already, as strong as the mark shows them in its domain."""
-        return cls(np.array([geometry.to_row() for geometry in geometries]), _largest_step(search))
+        rows = np.array([geometry.to_row() for geometry in geometries])
+        return cls(rows, _largest_step(search), search.settings.level)
 
     @property
     def families(self) -> list[Geometry]:
@@ -61,7 +64,7 @@ class Stripes(Candidate):
         for geometry in self.families:
             rest = plane.without(*fitted)
             geometry = geometry if plane.is_crop else orientation_search.refine(rest, geometry)
-            fitted.append(profiles.fit(rest, geometry, self.largest_step))
+            fitted.append(profiles.fit(rest, geometry, self.largest_step, self.levels))
         if len(fitted) > 1:
             fitted.append(crossings.fit(plane.without(*fitted), *fitted))
         return tuple(fitted)

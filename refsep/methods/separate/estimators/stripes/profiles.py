@@ -9,7 +9,7 @@ from refsep.engine.method import Line
 from refsep.engine.tiles import Box
 from refsep.methods.separate.estimators.interface import Component, Pixels
 from refsep.methods.separate.estimators.plane import Plane
-from refsep.methods.separate.estimators.stripes import defective_lines, features, network, robust_gradients
+from refsep.methods.separate.estimators.stripes import defective_lines, features, levelling, network, robust_gradients
 from refsep.methods.separate.estimators.stripes.geometry import Geometry
 from refsep.methods.separate.estimators.stripes.resampling import Grid
 from refsep.methods.separate.signal import octaves
@@ -21,6 +21,8 @@ OVERLAP = 256
 """The lines that two neighbouring parts share."""
 DITHER = 0.004
 """Noise of this share of the largest step is added, as the network has met no drawing that is free of any."""
+SHARED = 6.0
+"""Under `--level`, the sigma in lines beyond which a change along them is picture."""
 GROUND = (0.45, 0.9)
 """Over this range of its width, in standard deviations, a ground ceases to count. Gaussian noise has 1.35."""
 ONE_SIDED = (0.4, 0.9)
@@ -34,6 +36,8 @@ class StripeFit(Component):
     """(channels, lines, blocks)"""
     defective: tuple[Line, ...]
     """The lines that still stand out when the profiles are taken off: no offset or gain describes them."""
+    levelled: levelling.Levels | None = None
+    """Under `--level`, those of the channel that had most to level."""
     by_octave = True
 
     def shrunk(self, shares: np.ndarray) -> "StripeFit":
@@ -45,14 +49,19 @@ class StripeFit(Component):
         return self.grid.render(self.profiles, box)
 
 
-def fit(plane: Plane, geometry: Geometry, largest_step: float) -> StripeFit:
+def fit(plane: Plane, geometry: Geometry, largest_step: float, levels: bool = False) -> StripeFit:
     """Nothing is repaired in a crop, so no defective lines are looked for there."""
     grid = Grid.of(geometry, plane.box)
     straight, largest = grid.resample(plane), largest_step / geometry.density
     straight += np.random.default_rng(0).standard_normal(straight.shape[1:], "f4") * np.float32(DITHER * largest_step)
-    profiles = _from_the_ground(np.array(threads.parallel(lambda channel: _solve(grid, channel, largest), straight)))
+    if levels:
+        parts, each = zip(*threads.parallel(lambda channel: _levelled(grid, channel, largest), straight), strict=True)
+        profiles, levelled = np.array(parts), max(each, key=lambda own: own.offsets.var())
+    else:
+        parts = threads.parallel(lambda channel: _solve(grid, channel, largest), straight)
+        profiles, levelled = _from_the_ground(np.array(parts)), None
     if plane.is_crop or geometry.axis is None:
-        return StripeFit(grid, profiles, ())
+        return StripeFit(grid, profiles, (), levelled)
     patterns = (profiles @ grid.interpolation(grid.t)).swapaxes(1, 2)
     usual = float(np.median(abs(np.diff(profiles, axis=1, append=0))))
     defective = (
@@ -60,7 +69,7 @@ def fit(plane: Plane, geometry: Geometry, largest_step: float) -> StripeFit:
         for channel, (values, pattern) in enumerate(zip(straight, patterns, strict=True))
         for k in defective_lines.beyond_correction(values, pattern, usual)
     )
-    return StripeFit(grid, profiles, tuple(defective))
+    return StripeFit(grid, profiles, tuple(defective), levelled)
 
 
 def _from_the_ground(profiles: np.ndarray) -> np.ndarray:
@@ -76,6 +85,17 @@ def _from_the_ground(profiles: np.ndarray) -> np.ndarray:
     skew = ((lines / spread[:, None]) ** 3).mean(1)
     weight = np.interp(widths.min(1) / spread, GROUND, (1, 0)) * np.interp(abs(skew), ONE_SIDED, (0, 1))
     return np.asarray(profiles - (weight * (ground + mean[:, 0]))[:, None, None], "f4")
+
+
+def _levelled(grid: Grid, values: np.ndarray, largest_step: float) -> tuple[np.ndarray, levelling.Levels]:
+    """As `_solve`, which says only how each stripe changes along its line. The ground gives its level."""
+    rest = values - (first := levelling.level(values)).offsets
+    changes = _solve(grid, rest, largest_step)
+    changes -= changes.mean(1, keepdims=True)
+    # What many neighbouring lines share of that is the shape of the ground.
+    changes -= features.blur_across(changes, SHARED)
+    second = levelling.level(rest - (changes @ grid.interpolation(grid.t)).T)
+    return changes + (first.offsets + second.offsets)[:, None], first
 
 
 def _solve(grid: Grid, values: np.ndarray, largest_step: float) -> np.ndarray:

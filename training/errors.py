@@ -1,0 +1,5 @@
+"""What training raises."""
+
+
+class TrainingError(Exception):
+    """One line with the cause and the way out."""
