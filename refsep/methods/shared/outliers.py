@@ -15,6 +15,7 @@ import numpy as np
 from refsep.marks import robust_statistics as robust
 from refsep.numerics import poisson
 from refsep.numerics.filters import blur, reach
+from refsep.numerics.morphology import along, square
 
 FACTOR = 6.0
 """An outlier is this many times the detail that nine in ten marked pixels stay under."""
@@ -82,7 +83,7 @@ class Limits:
     def _local_threshold(self, slopes: np.ndarray, stride: int) -> np.ndarray:
         around = blur(np.log(slopes + np.float32(self.threshold / 200)), ROUGHNESS_SIGMA * stride)
         # After an opening, only what is rough over a whole area counts, and not the strokes and edges themselves.
-        around = np.exp(_square(np.maximum, _square(np.minimum, around, WIDTH * stride | 1), WIDTH * stride | 1))
+        around = np.exp(square(np.maximum, square(np.minimum, around, WIDTH * stride | 1), WIDTH * stride | 1))
         return (around * np.float32(self.threshold / self.roughness)).clip(self.threshold, MOST_RISE * self.threshold)
 
 
@@ -96,27 +97,13 @@ def steepness(gradients: list[np.ndarray]) -> np.ndarray:
 
 
 def _with_rim(mask: np.ndarray) -> np.ndarray:
-    return _square(np.logical_or, mask, 2 * RIM + 1) if mask.any() else mask
-
-
-def _extreme(pick: np.ufunc, values: np.ndarray, side: int, axis: int) -> np.ndarray:
-    """An erosion or a dilation: the least or greatest of each run of `side` values along an axis, about its centre."""
-    widths = [(side // 2,) * 2 if each == axis else (0, 0) for each in range(values.ndim)]
-    values, done = np.moveaxis(np.pad(values, widths, "reflect"), axis, 0), 1
-    while done < side:
-        step = min(done, side - done)
-        values, done = pick(values[:-step], values[step:]), done + step
-    return np.moveaxis(values, 0, axis)
-
-
-def _square(pick: np.ufunc, values: np.ndarray, side: int) -> np.ndarray:
-    return _extreme(pick, _extreme(pick, values, side, 0), side, 1)
+    return square(np.logical_or, mask, 2 * RIM + 1) if mask.any() else mask
 
 
 def _top_hat(values: np.ndarray, stride: int) -> np.ndarray:
     """How far each pixel stands above or below the ground, which is whatever goes on for `WIDTH` along a line."""
     heights, side = [], WIDTH * stride | 1
     for first, second in ((np.minimum, np.maximum), (np.maximum, np.minimum)):
-        ground = second(*(_extreme(second, _extreme(first, values, side, axis), side, axis) for axis in (1, 2)))
+        ground = second(*(along(second, along(first, values, side, axis), side, axis) for axis in (1, 2)))
         heights.append(abs(values - ground).max(0))
     return np.maximum(*heights)
