@@ -1,6 +1,7 @@
 """A mark, held as cropped pieces so that its memory does not grow with the image."""
 
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
@@ -29,6 +30,8 @@ class Marks:
     pattern: Mark
     keep: Mark = ()
     """A sample of what must stay."""
+    chosen: ClassVar[bool] = True
+    """By a person."""
 
 
 def area(mark: Mark) -> int:

@@ -7,7 +7,8 @@ The best is kept, unless that is to remove nothing. Those two steps are `learn`,
 
     pattern = stripes + sinusoids + cascade(v - stripes - sinusoids),        residual = v - pattern
 
-Any term may be absent. For a pattern that multiplies, v is the logarithm of the image.
+Any term may be absent, and a U-Net that knows the pattern's look may stand in place of them all.
+For a pattern that multiplies, v is the logarithm of the image.
 
     mark ──► learn ──► model ──► fit_plane ──► fitted_plane ──► apply ──► pattern
                       (stored)                 (never stored)
@@ -28,6 +29,7 @@ from refsep.engine.method import Method, Role
 from refsep.methods.separate import fit_plane, learn
 from refsep.methods.separate.estimators.spectral import network as cascade_network
 from refsep.methods.separate.estimators.stripes import network as stripe_network
+from refsep.methods.separate.estimators.unet import weights
 from refsep.methods.separate.model import PatternModel
 from refsep.methods.separate.rendering import apply, diagnostics
 from refsep.methods.separate.select import scorer
@@ -50,6 +52,5 @@ METHOD = Method(
 
 
 def weights_sha256() -> str:
-    return hashlib.sha256(
-        (cascade_network.current().sha256 + stripe_network.shipped()[1] + scorer.shipped()[1]).encode()
-    ).hexdigest()
+    hashes = cascade_network.current().sha256, stripe_network.shipped()[1], scorer.shipped()[1], weights.sha256()
+    return hashlib.sha256("".join(hashes).encode()).hexdigest()

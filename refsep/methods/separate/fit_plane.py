@@ -62,6 +62,7 @@ def fit(learnt: Learnt[PatternModel], canvas: Canvas) -> Adapted:
     judged = alone = _on_first_plane(model, canvas) or _or_fallback(
         learnt, _fit_alone(learnt, canvas, domain, model.record), canvas
     )
+    deep = deep and not alone.case.assessment
     local = deep and stack_rules.is_local(alone.fitted)
     if deep and not local:
         judged = _fit_with_plane_mean(learnt, alone, canvas)

@@ -8,10 +8,10 @@ from refsep.engine.model import Learnt
 from refsep.engine.tiles import Canvas
 from refsep.marks.pieces import Marks
 from refsep.methods.separate import fit_plane
+from refsep.methods.separate.estimators.unet.estimator import UNet
 from refsep.methods.separate.model import FixedPatternModel, PatternModel
 from refsep.methods.separate.rendering import apply
 from refsep.methods.separate.select import choose, mark_clusters, stack_rules
-from refsep.methods.separate.select.auto_mark import AutoMarks
 from refsep.methods.separate.stacks import fixed_pattern, temporal_mean
 from refsep.methods.separate.transforms import logarithm
 from refsep.methods.shared import mark_summary
@@ -26,14 +26,18 @@ def learn(canvas: Canvas, marks: Marks, settings: Settings) -> list[Learnt[Patte
     learn_from, patterns = _from_film if settings.fixed else choose.for_mark, []
     for cluster in mark_clusters.split(canvas, marks.pattern):
         channels = MarkedChannels.of(replace(canvas, plane=cluster[0].plane), cluster)
-        for group in channels.all_groups() or [None]:
-            own, marked = of_group(channels.canvas, group), replace(marks, pattern=cluster)
+        groups, marked = channels.all_groups(), replace(marks, pattern=cluster)
+        # A screen's moire can differ from channel to channel, and is known only by all of them.
+        if len(groups) > 1 and any(UNet.recognising(canvas, marked, settings)):
+            groups = []
+        for group in groups or [None]:
+            own = of_group(channels.canvas, group)
             patterns.append(replace(learn_from(own, marked, settings, channels.evidence(group)), group=group))
     return [learnt for learnt in patterns if learnt.present] or [_without_pattern(patterns[0], canvas, marks)]
 
 
 def _without_pattern(learnt: Learnt[PatternModel], canvas: Canvas, marks: Marks) -> Learnt[PatternModel]:
-    if not isinstance(marks, AutoMarks):
+    if marks.chosen:
         return mark_summary.without_pattern(learnt, canvas, marks.pattern)
     # Nobody chose the mark, so stuck lines were meant only if their direction was named.
     kind = learnt.settings.kind

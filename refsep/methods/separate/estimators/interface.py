@@ -56,6 +56,19 @@ class Pixels(NamedTuple):
     image_shape: tuple[int, int]
 
 
+class Assessment(NamedTuple):
+    """What a component says of itself, where it knows more than the scorer can see."""
+
+    share: float
+    """How much of it is to be taken, from 0 to 1."""
+    gain: float
+    """The dB by which it is expected to bring the image nearer the clean picture."""
+    merit: float
+    """Of two from one estimator, that with the higher is the better."""
+    evidence: float
+    """The log odds that the image holds its pattern."""
+
+
 class Component(ABC):
     """A part of one plane's pattern. It must be picklable, as tiles may be rendered on a cluster."""
 
@@ -63,6 +76,11 @@ class Component(ABC):
     """True if `render` filters the box's pixels, and False if `fit` has already determined the pattern."""
     by_octave: ClassVar[bool] = False
     """True if it can be `shrunk` by another share in each octave."""
+
+    @property
+    def assessment(self) -> Assessment | None:
+        """None leaves it to the scorer."""
+        return None
 
     def shrunk(self, shares: np.ndarray) -> "Component":
         """With each of its `signal.octaves` times a share."""

@@ -4,6 +4,7 @@ from refsep.methods.separate.estimators.interface import Candidate
 from refsep.methods.separate.estimators.sinusoids.estimator import Sinusoids
 from refsep.methods.separate.estimators.spectral.estimator import Cascade
 from refsep.methods.separate.estimators.stripes.estimator import Stripes
+from refsep.methods.separate.estimators.unet.estimator import UNet
 
-ESTIMATORS: list[type[Candidate]] = [Stripes, Sinusoids, Cascade]
+ESTIMATORS: list[type[Candidate]] = [UNet, Stripes, Sinusoids, Cascade]
 """In the order in which they work. Each sees what those before it have left, so the cascade comes last."""

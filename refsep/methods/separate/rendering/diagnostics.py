@@ -8,9 +8,12 @@ import numpy as np
 from refsep.engine.model import Learnt
 from refsep.methods.separate.estimators.spectral.estimator import SteeredCascade
 from refsep.methods.separate.estimators.stripes.estimator import Stripes
+from refsep.methods.separate.estimators.unet.estimator import UNet
 from refsep.methods.separate.model import PatternModel
 from refsep.methods.separate.signal import power_spectra, stft
 from refsep.numerics.filters import blur
+
+TAKEN_ALONE = "this pattern is taken from each plane alone"
 
 
 def maps(learnt: Learnt[Any], pattern: np.ndarray, values: np.ndarray) -> dict[str, np.ndarray]:
@@ -48,14 +51,15 @@ def idle_options(patterns: Sequence[Learnt[PatternModel]], planes: Mapping[int, 
         return {}
     settings, active = present[0].settings, [each for learnt in present for each in learnt.state.active]
     lines = [family for each in active if isinstance(each, Stripes) for family in each.families]
-    turns = any(isinstance(each, SteeredCascade) for each in active) or any(f.rings or f.spread for f in lines)
+    turns = any(isinstance(each, SteeredCascade | UNet) for each in active) or any(f.rings or f.spread for f in lines)
     idle = {}
     if settings.follow and not turns:
         idle["follow"] = "the pattern is better taken in the mark's own direction"
     if settings.level and not lines:
         idle["level"] = f"--kind {settings.kind} has no lines to level"
     if settings.depth > 1 and len(planes) > 1 and not any(facts["deep"] for facts in planes.values()):
-        idle["depth"] = "the planes beside each one show another picture, or the same pattern"
-    if not settings.fixed and not any(each.fallback for each in active):
+        alone = settings.level or any(isinstance(each, UNet) for each in active)
+        idle["depth"] = TAKEN_ALONE if alone else "the planes beside each one show another picture, or the same pattern"
+    if not settings.fixed and not any(each.fallback or isinstance(each, UNet) for each in active):
         idle["period"] = "the pattern is whole lines or sinusoids, which are fitted at every spacing"
     return idle

@@ -41,6 +41,7 @@ PERIODS = 4
 class AutoMarks(Marks):
     """Nobody chose them."""
 
+    chosen = False
     drowned: bool = False
     """The box holds a pattern that is far fainter than the rest of the image is at its frequencies."""
 

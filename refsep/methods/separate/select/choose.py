@@ -13,7 +13,6 @@ from refsep.methods.separate.estimators.spectral.estimator import Cascade
 from refsep.methods.separate.estimators.stripes.estimator import Stripes
 from refsep.methods.separate.model import MarkRecord, PatternModel
 from refsep.methods.separate.select import surroundings
-from refsep.methods.separate.select.auto_mark import AutoMarks
 from refsep.methods.separate.select.scorer import FAMILIES, WHOLE_PLANE
 from refsep.methods.separate.select.surroundings import Surroundings
 from refsep.methods.separate.select.trials import ENOUGH, Trial, Trials
@@ -49,6 +48,9 @@ def _best(trials: Trials) -> Trial:
     """A result that gains nothing is still kept if it is trusted, has lines to repair, or may hold on other planes."""
     search = trials.around.search
     best = trials.best()
+    look = max(trials.of_looks(), key=lambda trial: trial.rank, default=None)
+    if look and look.verdict.takes and look.verdict.gain > best.verdict.gain:
+        return look
     if own := max(trials.of_other_estimators(), key=lambda trial: trial.rank, default=None):
         # An estimator that was written for a pattern has it, unless another does clearly better.
         best = (
@@ -63,7 +65,7 @@ def _best(trials: Trials) -> Trial:
         return trials.make(move) or best
     if search.settings.trust_mark:
         return trials.likeliest(["cascade"]) or trials.likeliest() or best
-    if search.settings.kind and isinstance(search.marks, AutoMarks) and search.canvas.source.shape[0] > 1:
+    if search.settings.kind and not search.marks.chosen and search.canvas.source.shape[0] > 1:
         return trials.likeliest(WHOLE_PLANE) or trials.nothing
     seen = (trial.verdict.evidence for trial in trials.among(trials.moves))
     return replace(
@@ -85,7 +87,7 @@ def _on_what_is_new(trials: Trials, evidence: float) -> Trial | None:
 
 def _advice(trials: Trials, best: Trial, evidence: float) -> tuple[str, ...]:
     search = trials.around.search
-    disappoints = best.verdict.gain < SAYS_FOLLOW[1] and not isinstance(search.marks, AutoMarks)
+    disappoints = best.verdict.gain < SAYS_FOLLOW[1] and search.marks.chosen
     moves = FOLLOWED if best.verdict.promises["follow"] >= SAYS_FOLLOW[0] else ("rings",) * disappoints
     if search.settings.follow or not moves:
         return ()

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from refsep.methods.separate.estimators.interface import Assessment
 from refsep.methods.separate.estimators.sinusoids.demodulation import SinusoidFit
 from refsep.methods.separate.estimators.spectral.render import SteeredCascadeFit
-from refsep.methods.separate.estimators.stripes.levelling import Levels
 from refsep.methods.separate.estimators.stripes.profiles import StripeFit
 from refsep.methods.separate.rendering.fitted_plane import FittedPlane
 from refsep.methods.separate.select import result_measures, scorer, surroundings
@@ -24,8 +24,6 @@ KIND = slice(start := result_measures.COUNT + 16, start + len(KINDS))
 """Where the inputs say which `--kind` was given."""
 AUTO = KIND.stop + OF_MARK + 2 + surroundings.AUTO
 """Where they say that nobody chose the mark."""
-CLEAR = 3.0
-"""Under `--level`, offsets that are so many dB above their error are taken whole."""
 OF_ITS_KIND = (1.5, 3.5)
 """Over this range of the scorer's confidence under a `--kind`, a result comes to be allowed."""
 
@@ -40,28 +38,24 @@ class Case(NamedTuple):
     """The mean square of what it takes, on the grey scale."""
     coarser: int = 0
     """As in `Measures`."""
-    levels: Levels | None = None
-    """Under `--level` the user vouches for flat ground, which the scorer has not met, and the ground is the judge."""
+    assessment: Assessment | None = None
 
 
 Judge = Callable[[Case], Verdict]
 
 
 def by_scorer(case: Case) -> Verdict:
-    if case.levels:
-        return _by_ground(case.levels)
+    if case.assessment:
+        return _as_assessed(case.assessment)
     verdict = scored(with_contrasts(case.inputs), case.by_octave, empty=not case.energy)
     return verdict._replace(shares=verdict.shares[(np.arange(BANDS) - case.coarser).clip(0)])
 
 
-def _by_ground(levels: Levels) -> Verdict:
-    """Offsets fade out as they sink into their own error. The better of two families has the larger steps."""
-    energy, error = float(levels.offsets.var()) + 1e-30, levels.error + 1e-30
-    gain = max(float(10 * np.log10(energy / error)), 0.0)
-    share = min(gain / CLEAR, 1)
-    merit = 10 * np.log10(np.diff(levels.offsets, append=levels.offsets[-1]).var() + 1e-30)
-    promises = dict.fromkeys(scorer.PROMISES, 0.0)
-    return Verdict(np.full(BANDS, share), gain, float(merit), min(gain, 8), 0.0, 10 ** (-gain / 10), promises)
+def _as_assessed(own: Assessment) -> Verdict:
+    gain, promises = max(own.gain, 0.1) * bool(own.share), dict.fromkeys(scorer.PROMISES, 0.0)
+    # Half of the error is taken to be pattern that stayed, and half to be picture.
+    error = 10 ** (-gain / 10) / 2
+    return Verdict(np.full(BANDS, own.share), gain, own.merit, own.evidence, error**0.5, error, promises)
 
 
 def scored(inputs: np.ndarray, by_octave: bool, empty: bool, network: scorer.Network | None = None) -> Verdict:
@@ -106,9 +100,9 @@ def case(
     # A gain takes the light times its size, which is the logarithm over its scale.
     units = [1 if each.light is None else np.mean(each.light[:, ::4, ::4] ** 2) / LOG_SCALE**2 for each in regions]
     by_octave = all(each.by_octave for each in fitted.components)
-    levels = next((each.levelled for each in fitted.components if isinstance(each, StripeFit)), None)
+    own = next((each.assessment for each in fitted.components), None)
     energy = measures.energy * float(np.mean(units))
-    return Case(np.concatenate(parts, dtype="f4"), regions, by_octave, energy, measures.coarser, levels)
+    return Case(np.concatenate(parts, dtype="f4"), regions, by_octave, energy, measures.coarser, own)
 
 
 def with_contrasts(inputs: np.ndarray) -> np.ndarray:

@@ -17,7 +17,6 @@ from refsep.methods.separate.estimators.stripes.coherence import SEGMENT, Cohere
 from refsep.methods.separate.estimators.stripes.estimator import Stripes
 from refsep.methods.separate.estimators.stripes.geometry import Geometry
 from refsep.methods.separate.select import add_or_multiply, regions
-from refsep.methods.separate.select.auto_mark import AutoMarks
 from refsep.methods.separate.select.scorer import FAMILIES, MOVES
 from refsep.methods.separate.transforms import mosaic
 from refsep.methods.separate.transforms.domain import Domain
@@ -95,7 +94,7 @@ class Surroundings:
         of_peaks += [30 * each.clip(0, 9) @ heights / (heights.sum() + 1e-9) for each in peaks[2:]]
         sides = [np.count_nonzero(search.inside.any(axis)) for axis in (0, 1)]
         sizes = np.log(np.array([area(search.marks.pattern), min(sides), search.stride]))
-        of_mark = [np.clip(self.evidence, -8, 8), isinstance(search.marks, AutoMarks), *self.mixings.measures(), *sizes]
+        of_mark = [np.clip(self.evidence, -8, 8), not search.marks.chosen, *self.mixings.measures(), *sizes]
         return np.concatenate(
             [
                 *lines,
@@ -156,7 +155,7 @@ def _family(measured: StripeMeasures, search: Search) -> Family:
         grey, marked = grey.T if geometry.axis else grey, np.asarray(search.inside.any(geometry.axis))
         steps = abs(np.median(np.nan_to_num(np.diff(grey[:: len(grey) // 48 + 1])), 0))
         lone = float(np.log1p(steps.max() / (steps.mean() + 1e-9)))
-        defective = bool((marked | isinstance(search.marks, AutoMarks))[defective_lines.find(grey)].any())
+        defective = bool((marked | (not search.marks.chosen))[defective_lines.find(grey)].any())
     shares = np.arcsinh(100 * np.array([measured.explained(), measured.explained(SEGMENT), *coherence[:6]]))
     measures = np.r_[1, shares, coherence[6:8], np.log1p(coherence.low_frequencies), lone, defective]
     return Family(

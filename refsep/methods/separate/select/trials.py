@@ -32,6 +32,7 @@ from refsep.methods.separate.estimators.spectral.estimator import Cascade
 from refsep.methods.separate.estimators.stripes.estimator import Stripes
 from refsep.methods.separate.estimators.stripes.geometry import Geometry
 from refsep.methods.separate.estimators.stripes.profiles import StripeFit
+from refsep.methods.separate.estimators.unet.estimator import UNet
 from refsep.methods.separate.rendering.fitted_plane import FittedPlane
 from refsep.methods.separate.select import dark_level, judge, regions, result_measures, smoothness, surroundings
 from refsep.methods.separate.select.auto_mark import AutoMarks
@@ -83,6 +84,7 @@ OF_KIND = {
     "texture": _CASCADE,
 }
 """The moves that each `--kind` allows."""
+OWN = (UNet, Stripes, Sinusoids, Cascade)
 BUILDS_ON = {"second family": FAMILIES, "sinusoids after": STRIPES, "cascade after": WHOLE_PLANE}
 ACROSS = {"columns": 0.0, "rows": np.pi / 2}
 
@@ -189,9 +191,15 @@ class Trials:
                 self.make(move)
         return max(self.among(moves), key=lambda trial: trial.rank, default=None)
 
+    def of_looks(self) -> list[Trial]:
+        """The U-Nets that recognise the mark. They are recorded as sinusoids, and assess themselves."""
+        search = self.around.search
+        proposals = UNet.propose(search) if surroundings.is_searchable(search) else ()
+        return [self._with("sinusoids", search, proposal) for proposal in proposals]
+
     def of_other_estimators(self) -> list[Trial]:
         """Each proposal of any estimator that has no move of its own."""
-        search, others = self.around.search, (each for each in ESTIMATORS if each not in (Stripes, Sinusoids, Cascade))
+        search, others = self.around.search, (each for each in ESTIMATORS if each not in OWN)
         if self._settings.kind or not surroundings.is_searchable(search):
             return []
         return [self._with("sinusoids", search, proposal) for each in others for proposal in each.propose(search)]

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from refsep.methods.separate.estimators.interface import Assessment
 from refsep.methods.separate.estimators.stripes.banded_solver import Factor
 from refsep.methods.separate.estimators.stripes.robust_gradients import fill_gaps, robust_weights
 from refsep.numerics.filters import blur
@@ -21,6 +22,8 @@ NARROWEST = 0.25
 """The ground is the narrowest range of heights that holds this share of the picture."""
 WIDTHS = (10, 8, 6, 5, 4, 4)
 """In each round, a place counts as ground up to so many of its standard deviations (Beaton and Tukey, 1974)."""
+CLEAR = 3.0
+"""Offsets that are so many dB above their error are taken whole."""
 STEPS = 0.05
 """The weight of a pixel's step, beside that of its height."""
 
@@ -30,6 +33,12 @@ class Levels(NamedTuple):
     """For each line, with a mean of 0."""
     error: float
     """Their mean squared error, from how far the two halves of each line disagree."""
+
+    def assess(self) -> Assessment:
+        """They fade out as they sink into their own error. The better of two families has the larger steps."""
+        gain = max(float(10 * np.log10((self.offsets.var() + 1e-30) / (self.error + 1e-30))), 0.0)
+        merit = float(10 * np.log10(np.diff(self.offsets, append=self.offsets[-1]).var() + 1e-30))
+        return Assessment(min(gain / CLEAR, 1), gain, merit, min(gain, 8))
 
 
 def _means(values: np.ndarray, weights: np.ndarray) -> np.ndarray:

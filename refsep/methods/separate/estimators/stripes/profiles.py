@@ -7,7 +7,7 @@ import numpy as np
 from refsep import threads
 from refsep.engine.method import Line
 from refsep.engine.tiles import Box
-from refsep.methods.separate.estimators.interface import Component, Pixels
+from refsep.methods.separate.estimators.interface import Assessment, Component, Pixels
 from refsep.methods.separate.estimators.plane import Plane
 from refsep.methods.separate.estimators.stripes import defective_lines, features, levelling, network, robust_gradients
 from refsep.methods.separate.estimators.stripes.geometry import Geometry
@@ -39,6 +39,11 @@ class StripeFit(Component):
     levelled: levelling.Levels | None = None
     """Under `--level`, those of the channel that had most to level."""
     by_octave = True
+
+    @property
+    def assessment(self) -> Assessment | None:
+        """Under `--level` the user vouches for flat ground, which the scorer has not met."""
+        return self.levelled.assess() if self.levelled else None
 
     def shrunk(self, shares: np.ndarray) -> "StripeFit":
         density = self.grid.geometry.density

@@ -1,0 +1,1 @@
+"""Fitting the U-Nets, one for each pattern whose look is known. Run `python -m training.unet --help`."""
