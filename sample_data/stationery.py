@@ -25,7 +25,7 @@ def _absorbed(rng: Rng, usual: list[tuple[float, float, float]]) -> np.ndarray:
 
 def rules(rng: Rng, side: int) -> np.ndarray:
     """(side, side, 3): the share of the light that they let through, on a sheet that does not lie flat."""
-    spacing, angle = 6 * 11 ** rng.random(), rng.normal(0, rng.choice([0.003, 0.02, 0.02, 0.4]))
+    spacing, angle = 6 * 11 ** rng.random(), rng.normal(0, rng.choice([0.003, 0.02, 0.4], p=[0.35, 0.58, 0.07]))
     y, x = np.indices((side, side), "f4") - side / 2
     z = (x + 1j * y) * np.exp(1j * (angle + np.pi / 2 * rng.integers(2)))
     z = z / (1 + (z * complex(*rng.normal(0, rng.choice([0, 3e-4]), 2))).real)

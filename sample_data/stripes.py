@@ -84,6 +84,23 @@ def ringing(rng: Rng, count: int) -> np.ndarray:
     return _unit(rng.choice([-1, 1]) * pulse + 0.03 * 20 ** rng.random() * tail)
 
 
+def flicker(rng: Rng, count: int) -> np.ndarray:
+    """An amplifier's noise, whose power rises steadily to the lowest frequencies: bands of every width."""
+    frequencies = np.fft.rfftfreq(2 * count) + 0.25 / count * 10 ** rng.random()
+    spectrum = np.fft.rfft(rng.normal(size=2 * count)) * frequencies ** -rng.uniform(0.2, 1)
+    return _unit(np.fft.irfft(spectrum)[:count])
+
+
+def reverberation(rng: Rng, rows: int, cols: int) -> np.ndarray:
+    """An antenna's ringing: a narrow band of frequencies, whose delay and strength change as the antenna is moved."""
+    frequencies, centre = np.fft.rfftfreq(cols), 0.25 / 8 ** rng.random()
+    band = np.exp(-0.5 * ((frequencies / centre - 1) / rng.uniform(0.08, 0.5)) ** 2)
+    delays = rng.uniform(0, 0.1) / centre * field(rng, (rows,), 5 * 12 ** rng.random())
+    own = rng.uniform(0, 0.8) * field(rng, (rows, cols), (8 * 8 ** rng.random(), 0.1))
+    spectra = np.fft.rfft(rng.normal(size=cols) + own) * band * np.exp(2j * np.pi * frequencies * delays[:, None])
+    return _unit(np.fft.irfft(spectra, cols) * np.exp(rng.uniform(-2, 2) * np.arange(cols) / cols))
+
+
 def streaks(rng: Rng, rows: int, cols: int) -> np.ndarray:
     """Shadows of many widths, each of which starts somewhere and fades."""
     count, y, x = int(cols * 0.1 * 12 ** rng.random()) + 3, np.arange(rows)[:, None], np.arange(cols)

@@ -13,6 +13,7 @@ from support import BOX, ROOT, log, saved, striped
 from refsep.files import atomic, models
 from refsep.methods.separate.estimators.spectral import network
 from refsep.methods.separate.estimators.stripes import network as stripe_network
+from refsep.methods.separate.estimators.unet import weights as unets
 from refsep.methods.separate.select import scorer
 
 
@@ -56,6 +57,7 @@ def test_other_weights_are_logged_and_are_another_job(cli):
     line = f"separate {saved('a.png', striped())} {BOX} --skip-existing"
     assert "1 done" in cli(line).said and "1 skipped" in cli(line).said
     each = "".join(hashlib.sha256(part.SHIPPED.read_bytes()).hexdigest() for part in (network, stripe_network, scorer))
+    each += unets.sha256()
     assert log("a")["weights_sha256"] == (first := hashlib.sha256(each.encode()).hexdigest())
     with network.on_trial(replace(network.current(), sha256="0" * 64)):
         assert "1 done" in cli(line).said and log("a")["weights_sha256"] != first

@@ -12,7 +12,7 @@ from refsep.methods.separate.estimators import plane
 from refsep.methods.separate.estimators.stripes import resampling, robust_gradients
 from refsep.methods.separate.estimators.stripes.estimator import steepest_stripe
 from refsep.methods.separate.estimators.stripes.geometry import Geometry
-from sample_data import stripes
+from sample_data import reconstruction, stripes
 from sample_data.backdrops import field
 from sample_data.lookalikes import LOOKALIKES
 from sample_data.specimens import SPECIMENS
@@ -69,16 +69,22 @@ def _backdrop(name: str, purpose: int, rng: Rng) -> np.ndarray:
 
 def _geometry(rng: Rng, shape: tuple[int, int]) -> Geometry:
     choice, centre = rng.random(), np.divide(shape, 2)
-    if choice < 0.8:
+    if choice < 0.77:
         return Geometry(0.0)
-    if choice < 0.88:
+    if choice < 0.85:
         return Geometry(rng.normal(0, 0.3), tuple(centre), rng.choice([0, rng.normal(0, 3e-4)]))
     return Geometry(0.0, tuple(centre * rng.normal(1, 0.2, 2)), rings=True)
 
 
 def _pattern(rng: Rng, geometry: Geometry, shape: tuple[int, int]) -> np.ndarray:
+    choice = rng.random()
     if geometry.axis is not None:
-        return stripes.any_kind(rng, *shape)
+        if choice < 0.09:
+            return np.tile(stripes.flicker(rng, shape[1]), (shape[0], 1))
+        return (stripes.reverberation if choice < 0.15 else stripes.any_kind)(rng, *shape)
+    if geometry.rings and choice < 0.7:
+        y, x = (np.arange(length) - at for length, at in zip(shape, geometry.origin, strict=True))
+        return reconstruction.rings(rng, x + 1j * y[:, None])
     t, u = geometry.coordinates(*np.indices(shape))
     t, u = (t - t.min()) / np.ptp(t) * 383, u - u.min()
     u += rng.choice([0, 0, 0.5]) * (field(rng, shape, 60) + 2)

@@ -28,6 +28,8 @@ STRETCH = 32
 """A ridge is measured in stretches of so many bins."""
 EVIDENT = 7.0
 """It stands so many standard deviations above the spectrum on both of its sides."""
+INDEPENDENT = 2.4
+"""The mean square of the rows' energies over their squared mean, for noise under the taper."""
 HIGHEST = 10.0
 """A bin counts for a ridge only up to so many times the floor, or a peak would pass for one."""
 SMOOTHING = ((1.5, 2.6), (5.0, 1.0), (24.0, 0.35))
@@ -70,7 +72,8 @@ def _ridges(images: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     rows, cols = images.shape[1:]
     if rows < 2 * STRETCH or cols < 12 * SIDEBANDS:
         return np.zeros(0), np.zeros(0)
-    spectra = np.fft.fft(np.fft.rfft(images * hann_2d((rows, cols), 0.3), PADDING * cols), axis=1)
+    of_rows = np.fft.rfft(images * hann_2d((rows, cols), 0.3), PADDING * cols)
+    spectra = np.fft.fft(of_rows, axis=1)
     power = (
         (spectra.real**2 + spectra.imag**2).sum(0)[: rows // STRETCH * STRETCH].reshape(-1, STRETCH, spectra.shape[2])
     )
@@ -81,6 +84,9 @@ def _ridges(images: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     heights = ((power / np.exp(sides + np.euler_gamma)[:, None]).clip(max=HIGHEST).mean(1) - 0.85) * STRETCH**0.5
     heights *= ((logs - sides) / 0.5).clip(0, 1)
     evidence = np.maximum(heights.max(0) - 2, heights.sum(0) / len(heights) ** 0.5)
+    # Two stars in a row make ridges too. Where few rows hold the energy, the bins along a ridge are not independent.
+    energies = (of_rows.real**2 + of_rows.imag**2).sum(0, "f8")
+    evidence *= (INDEPENDENT * energies.mean(0) ** 2 / ((energies**2).mean(0) + 1e-60)).clip(max=1)
     power, weights = power.mean(1), heights.clip(0) ** 2 / np.exp(sides)
     excess = (power * weights).sum(0)
     highest = sliding_window_view(np.pad(excess, 2 * PADDING, "reflect"), 4 * PADDING + 1).max(1)
@@ -97,6 +103,16 @@ def find(plane: Plane) -> np.ndarray:
     each = _ridges(laplacian.swapaxes(1, 2)), _ridges(laplacian)
     frequencies, evidence = each[axis := int(each[1][1].sum() >= each[0][1].sum())]
     return np.outer(frequencies[np.argsort(-evidence)[:MOST]], np.eye(2)[axis])
+
+
+def shown_in(fitted: CarrierFit, box: Box, inside: np.ndarray) -> np.ndarray:
+    """Each carrier's energy within some pixels of a box, over its energy in all of it."""
+    shares = []
+    for span in np.split(np.arange(len(fitted.frequencies)), len(fitted.frequencies) // (2 * SIDEBANDS + 1)):
+        own = replace(fitted, frequencies=fitted.frequencies[span], amplitudes=fitted.amplitudes[..., span].copy())
+        energy = (own.render(box) ** 2).sum(0)
+        shares.append(energy[inside].sum() / max(inside.sum(), 1) / (energy.mean() + 1e-30))
+    return np.array(shares)
 
 
 def _demodulate(along_rows: bool, frequencies: np.ndarray, usual: float, patch: Patch) -> tuple[slice, np.ndarray]:

@@ -12,6 +12,8 @@ from refsep.methods.separate.estimators.plane import Plane
 from refsep.methods.separate.estimators.sinusoids import carriers, demodulation, peak_search
 
 SAME, DRIFT, ANYWHERE = 0.03, 0.25, 1000.0
+MARKED = 0.25
+"""A carrier with less than this share of its usual energy in the mark is another pattern, which lies elsewhere."""
 SEARCHED = 640
 """The side of the middle of a plane, in which a sinusoid that has moved is looked for."""
 
@@ -34,7 +36,10 @@ class Sinusoids(Candidate):
             # The skirts of a strong peak look like a ridge, but they go with it.
             tones = _near(tones, carriers.find(plane.without(demodulation.fit(plane, frequencies))), SAME)
         if len(tones):
-            plane = plane.without(carriers.fit(plane, tones))
+            fitted = carriers.fit(plane, tones)
+            tones = tones[marked := carriers.shown_in(fitted, plane.box, search.inside) > MARKED]
+        if len(tones):
+            plane = plane.without(fitted if marked.all() else carriers.fit(plane, tones))
             frequencies = peak_search.find_frequencies(plane, peak_search.strong_peaks(plane))
         if len(frequencies) or len(tones):
             yield Proposal(cls(frequencies, drift, tones if len(tones) else None))

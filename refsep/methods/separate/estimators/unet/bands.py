@@ -9,12 +9,12 @@ import numpy as np
 
 from refsep.methods.separate.signal import highpass
 from refsep.numerics import morphology
-from refsep.numerics.filters import blur
+from refsep.numerics.filters import blur, filtered, gaussian
 
 FINE = 2.0
 """The sigma between fine detail and coarse."""
-WIDEST, LONG = 13, 11
-"""A rule is narrower than the first, and runs straight for longer than the second."""
+WIDEST, APART = 13, 6
+"""A rule is narrower than the first. It runs straight through five pixels that are so far apart."""
 Bands = tuple[np.ndarray, np.ndarray]
 
 
@@ -25,14 +25,22 @@ def by_scale(values: np.ndarray, known: np.ndarray) -> Bands:
     return detail - coarse, coarse
 
 
+def _lasting(values: np.ndarray) -> np.ndarray:
+    """The dark lines that run down the columns. A median along them leaves out the writing, and a mean the noise."""
+    rows, wide = values.shape[1], np.pad(values, [(0, 0), (2 * APART, 2 * APART), (0, 0)], "reflect")
+    a, b, c, d, e = (wide[:, k * APART :][:, :rows] for k in range(5))
+    low, high = np.maximum(np.minimum(a, b), np.minimum(c, d)), np.minimum(np.maximum(a, b), np.maximum(c, d))
+    along = filtered(e.clip(np.minimum(low, high), np.maximum(low, high)), gaussian(APART / 2), np.ones(1), "reflect")
+    return np.asarray(along - morphology.along(np.minimum, morphology.along(np.maximum, along, WIDEST, 2), WIDEST, 2))
+
+
 def dark_lines(values: np.ndarray, known: np.ndarray) -> Bands:
     """What a closing would fill in: the part that runs along the rows or the columns, and the rest."""
-    smooth = blur(values * known, 0.5) / (blur(known, 0.5) + 1e-9)
-    bright = morphology.square(np.maximum, np.where(known, smooth, -np.inf), WIDEST)
-    depth = np.where(known, morphology.square(np.minimum, np.where(known, bright, np.inf), WIDEST) - values, 0)
-    runs = (morphology.along(np.minimum, depth, LONG, axis) for axis in (1, 2))
-    lasting = np.maximum(*(morphology.along(np.maximum, run, LONG, 1 + k) for k, run in enumerate(runs)))
-    return -lasting, lasting - depth
+    if not known.all():
+        values = np.where(known, values, blur(values * known, APART) / (blur(known, APART) + 1e-9))
+    closed = morphology.square(np.minimum, morphology.square(np.maximum, blur(values, 0.7), WIDEST), WIDEST)
+    lasting = np.minimum(_lasting(values), _lasting(values.swapaxes(1, 2)).swapaxes(1, 2))
+    return lasting, values - closed - lasting
 
 
 def lone_lines(values: np.ndarray, known: np.ndarray) -> Bands:

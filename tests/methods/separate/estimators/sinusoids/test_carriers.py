@@ -62,7 +62,8 @@ def test_a_large_plane_is_fitted_patch_by_patch_and_a_carrier_that_has_moved_is_
     assert not plane.held and left(clean + hum, clean, clean + hum - fitted.render(plane.box)[0]) < 0.1
 
 
-def test_a_model_stores_its_carriers_and_the_log_names_them():
+def test_a_model_stores_its_carriers_and_the_log_names_them(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     faint = picture() + 0.02 * np.random.default_rng(2).normal(size=Y.shape)
     first = refsep.separate(faint + 0.05 * jumping(4.37), kind="waves", save_model="m.npz")
     assert first.findings["tones"] == [{"label": "1", "period": pytest.approx(4.37, abs=0.02), "along": "rows"}]
