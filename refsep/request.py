@@ -28,7 +28,24 @@ from refsep.options import (
 )
 
 Points = tuple[tuple[float, float], ...]
-FORMATS = ("png", "tif", "npy", "jpg", "bmp", "webp", "zarr", "envi", "sgy", "su", "h5", "mrc", "fits", "nii", "pnm")
+FORMATS: tuple[str, ...] = (
+    "png",
+    "tif",
+    "npy",
+    "jpg",
+    "bmp",
+    "webp",
+    "zarr",
+    "envi",
+    "sgy",
+    "su",
+    "h5",
+    "mrc",
+    "fits",
+    "nii",
+    "pnm",
+)
+FORMATS += ("mkv", "avi", "mov", "mp4", "edf", "cbf")
 _SPELLINGS = {"tiff": "tif", "jpeg": "jpg", "segy": "sgy", "hdr": "envi", "hdf5": "h5", "nifti": "nii"}
 _SPELLINGS |= {"pgm": "pnm", "ppm": "pnm"}
 
@@ -39,9 +56,18 @@ def _text(value: Any) -> str:
     return str(value)
 
 
+def file_name(value: Any) -> str:
+    """Where the locale cannot spell a name, as in a config that was written elsewhere, its UTF-8 bytes are meant."""
+    try:
+        os.fsencode(name := _text(value))
+    except UnicodeEncodeError:
+        return os.fsdecode(name.encode(errors="surrogateescape"))
+    return name
+
+
 def _names(value: Any) -> str | tuple[str, ...]:
     """One alone stays plain text, as logs have it."""
-    names = tuple(dict.fromkeys(map(_text, value if isinstance(value, list | tuple) and value else [value])))
+    names = tuple(dict.fromkeys(map(file_name, value if isinstance(value, list | tuple) and value else [value])))
     return names if len(names) > 1 else names[0]
 
 
@@ -106,7 +132,7 @@ class Request:
     )
     box: tuple[tuple[float, ...], ...] = declared(_boxes, "X,Y,W,H", "A rectangle, from the top left; repeatable.", ())
     polygon: tuple[Points, ...] = declared(_polygons, '"X,Y X,Y ..."', "A polygon's corners; repeatable.", ())
-    model: str | None = declared(_text, "FILE", "Apply a saved model, in place of a mark.")
+    model: str | None = declared(file_name, "FILE", "Apply a saved model, in place of a mark.")
     auto: bool = declared(switch, "", "Find the most evident pattern and mark it, in place of a mark.", False)
     invert_mask: bool = declared(switch, "", "Mark what the mask leaves out.", False)
     label: str | None = declared(_text, "NAME", "Use only this label or named region of the mask.")
@@ -117,17 +143,17 @@ class Request:
     )
     keep_box: tuple[tuple[float, ...], ...] = declared(_boxes, "X,Y,W,H", "The same as a rectangle; repeatable.", ())
     keep_polygon: tuple[Points, ...] = declared(_polygons, '"X,Y X,Y ..."', "The same as a polygon; repeatable.", ())
-    reference: str | None = declared(_text, "FILE", "The reference: names or zero-based indices, one a line.")
+    reference: str | None = declared(file_name, "FILE", "The reference: names or zero-based indices, one a line.")
     dataset: str | None = declared(_text, "NAME", "Which array, extension, scene or page of a file that holds several.")
     axes: str | None = declared(_text, "YXC|ZYX|...", "An array's axes: Y rows, X columns, C channels, Z planes.")
 
     recursive: bool = declared(switch, "", "Also the folders within a folder; the outputs mirror them.", False)
-    output: str = declared(_text, "DIR", "Where results go; refsep-out by default.", "refsep-out")
+    output: str = declared(file_name, "DIR", "Where results go; refsep-out by default.", "refsep-out")
     format: str | None = declared(_format, "png|tif|npy|...", "The outputs' format; by default the input's.")
     float: bool = declared(switch, "", "Write floats, so that pattern + residual = input exactly.", False)
     save: tuple[str, ...] = declared(_words, "A,B", "Also write any of: {extras}.", ())
-    save_model: str | None = declared(_text, "FILE", "Save what was learnt, as .npz, for --model.")
-    color_by: str | None = declared(_text, "CSV", "Colour the plot by a column of this table.")
+    save_model: str | None = declared(file_name, "FILE", "Save what was learnt, as .npz, for --model.")
+    color_by: str | None = declared(file_name, "CSV", "Colour the plot by a column of this table.")
     column: str | None = declared(_text, "NAME", "That column; by default the first after the names.")
     skip_existing: bool = declared(switch, "", "Skip an image whose outputs are there and up to date.", False)
 
@@ -210,6 +236,6 @@ def request(command: str, given: Mapping[str, Any]) -> Request:
         raise UsageError("--reference and --reference-fraction both choose the reference: give one")
     if made.save_model and os.path.isdir(made.save_model):
         raise UsageError(f"--save-model {made.save_model} is a folder: name a file, such as pattern.npz")
-    if made.float and made.format in ("png", "jpg", "bmp", "webp", "pnm"):
+    if made.float and made.format in ("png", "jpg", "bmp", "webp", "pnm", "mkv", "avi", "mov", "mp4", "cbf"):
         raise UsageError(f"--format {made.format} cannot hold --float: use tif or npy")
     return made

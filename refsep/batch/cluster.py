@@ -21,6 +21,7 @@ from refsep.batch.side_files import SideFiles
 from refsep.errors import RefsepError
 from refsep.files.picture import extra
 from refsep.request import Request
+from refsep.version import VERSION
 
 PATIENCE = 5
 """Seconds to wait for the scheduler to answer."""
@@ -32,6 +33,18 @@ NO_WORKERS = "the cluster's last worker went away: start another, and add --skip
 
 class Lost(RefsepError):
     """Nothing more can be done on this cluster."""
+
+
+def _version_finder() -> Callable[[], str | None]:
+    """A function within another is sent as its code, so it runs where refsep is not installed."""
+
+    def version() -> str | None:
+        try:
+            return str(getattr(__import__("refsep"), "__version__", "of no known version"))
+        except ImportError:
+            return None
+
+    return version
 
 
 class Cluster:
@@ -48,7 +61,13 @@ class Cluster:
                 f"no Dask scheduler answers at {address}: check the address, or start one with `dask scheduler`"
             ) from error
         self.threads, self.answered, self.staffed = 0, time.monotonic(), 0.0
-        self._ask()
+        self.checked: set[str] = set()
+        try:
+            self._require_ours({"": self.client.run_on_scheduler(_version_finder())})
+            self._ask()
+        except BaseException:
+            self.close()
+            raise
         if not self.threads:
             logging.getLogger("refsep").warning(f"the cluster has no workers yet; waiting for `dask worker {address}`")
 
@@ -56,12 +75,26 @@ class Cluster:
         with suppress(OSError):
             self.client.close(PATIENCE)
 
+    def _require_ours(self, versions: dict[str, str | None]) -> None:
+        """By the workers' addresses. The scheduler has none here."""
+        for address, version in versions.items():
+            if version != VERSION:
+                has = f"has refsep {version}, and this is {VERSION}" if version else "does not have refsep"
+                who = f"the Dask worker {address}" if address else "the Dask scheduler"
+                raise Lost(f"{who} {has}: install refsep {VERSION} there, and start it again")
+        self.checked |= versions.keys()
+
     def _ask(self) -> None:
         """A cluster that has never had a worker may still be starting, so that is waited for without end."""
         if self.client.status != "running" or self.client.scheduler is None:
             raise Lost(NO_SCHEDULER)
         with suppress(OSError, RuntimeError, AttributeError):
-            self.threads = sum(self.client.sync(self.client.scheduler.ncores, callback_timeout=PATIENCE).values())
+            cores = self.client.sync(self.client.scheduler.ncores, callback_timeout=PATIENCE)
+            if new := sorted(cores.keys() - self.checked):
+                self._require_ours(
+                    self.client.run(_version_finder(), workers=new, on_error="ignore", callback_timeout=GRACE)
+                )
+            self.threads = sum(cores.values())
             self.answered = time.monotonic()
             self.staffed = self.answered if self.threads else self.staffed
         if time.monotonic() - self.answered > GRACE:
@@ -85,6 +118,10 @@ class Cluster:
             while not wait([answer], 1).done:
                 self._ask()
             return answer.result()
+        except (ImportError, AttributeError):
+            # It may have gone to a worker that has only just joined.
+            self._ask()
+            raise
         except self.library.KilledWorker as error:
             raise RefsepError("every worker that took it died: give the workers more memory") from error
         except (self.library.comm.CommClosedError, self.library.CancelledError) as error:
@@ -144,6 +181,6 @@ def outcomes(
         futures = cluster.futures(partial(_job, request.anchored(), beside), sent)
         for each, future in zip(inputs, futures, strict=True):
             outcome = guarded(str(each.path), partial(cluster.result, future))
-            if outcome.error in (NO_SCHEDULER, NO_WORKERS):
+            if outcome.error in (NO_SCHEDULER, NO_WORKERS) or outcome.error.startswith("the Dask "):
                 raise Lost(outcome.error)
             yield replace(outcome, name=str(each.path))

@@ -15,7 +15,7 @@ from refsep.files import atomic, images, models, regions
 from refsep.request import Request, listed, run_options
 
 _OWN = re.compile(r"(.+?)\.(pattern|residual|score|support|textons|eigenfunctions|preview)(-[\w-]*)?")
-_TEXT_IMAGES = (".svg", ".asc", ".eps", ".ps", ".vrt", ".xpm", ".xbm", ".pam", ".nrrd", ".mha", ".mhd", ".cbf", ".edf")
+_TEXT_IMAGES = (".svg", ".asc", ".eps", ".ps", ".vrt", ".xpm", ".xbm", ".pam", ".nrrd", ".mha", ".mhd")
 _NO_IMAGES = (
     *regions.SUFFIXES,
     ".toml",
@@ -40,11 +40,11 @@ class Input(NamedTuple):
     listed: bool = False
     """It was found in a folder. If it holds no image, it is named and skipped."""
     optional: bool = False
-    """It is of a guest format, in a folder that runs without it. Whatever stops it, it is named and skipped."""
+    """Its folder ran without it before its format was read. Whatever stops it, it is named and skipped."""
 
     def excused(self, outcome: Outcome) -> Outcome:
         if outcome.status == "failed" and (
-            self.optional or (self.listed and outcome.empty and images.is_guest(self.path))
+            self.optional or (self.listed and outcome.empty and images.since(self.path))
         ):
             return Outcome(outcome.name, "left", warnings=(UNDONE + outcome.error,))
         return outcome
@@ -101,7 +101,7 @@ def _contents(folder: Path, request: Request) -> tuple[list[Path], list[Path], l
         folders = [path for path in entries if path.is_dir() and not _is_zarr(path)]
     except OSError as error:
         raise RefsepError(f"{folder}: it cannot be listed: {(error.strerror or '').lower()}") from error
-    stems, output = {images.stem(path) for path in paths if not images.is_guest(path)}, Path(request.output).resolve()
+    stems, output = {images.stem(path) for path in paths if not images.since(path)}, Path(request.output).resolve()
 
     def ours(path: Path) -> bool:
         stem = "embedding" if path.name == "embedding.png" else _made_from(path)
@@ -132,8 +132,9 @@ def _searched(root: Path, request: Request, errors: list[str]) -> list[Input]:
     names = (*listed(request.mask), *listed(request.keep))
     masks = {for_image(name, each.path).resolve() for name in names for each in inputs}
     inputs = [each for each in inputs if each.path.resolve() not in masks]
-    if not all(images.is_guest(each.path) for each in inputs):
-        inputs = [each._replace(optional=images.is_guest(each.path)) for each in inputs]
+    releases = [images.since(each.path) for each in inputs]
+    oldest = min(releases, default=0)
+    inputs = [each._replace(optional=own > oldest) for each, own in zip(inputs, releases, strict=True)]
     if unread := [path for path in unread if path.resolve() not in masks]:
         named = ", ".join(str(path.relative_to(root)) for path in unread[:_NAMED])
         more = f" and {len(unread) - _NAMED} more" if len(unread) > _NAMED else ""
@@ -156,15 +157,18 @@ def expanded(names: Iterable[str], request: Request) -> tuple[list[Input], list[
 
 
 def _without_rivals(inputs: list[Input], request: Request) -> tuple[list[Input], list[Outcome]]:
-    """An optional input gives way to any other that would write the same file."""
+    """An optional input gives way to any other that would write the same file, and first to one of an older format."""
 
     def claims(each: Input) -> list[Any]:
         model = [for_image(request.save_model, each.path)] if request.save_model else []
         return [(each.within, images.stem(each.path)), *model]
 
-    owners, kept, left = {claim: each.path for each in inputs if not each.optional for claim in claims(each)}, [], []
+    owners, kept, left = dict[Any, Path](), [], []
+    for each in sorted(inputs, key=lambda each: each.optional and images.since(each.path)):
+        for claim in () if each.optional and owners.keys() & claims(each) else claims(each):
+            owners.setdefault(claim, each.path)
     for each in inputs:
-        rivals = [owners.setdefault(claim, each.path) for claim in claims(each)] if each.optional else []
+        rivals = [owners.get(claim, each.path) for claim in claims(each)] if each.optional else []
         if rival := next((path for path in rivals if path != each.path), None):
             said = f"{UNDONE}it would write the same file as {rival}: run it apart"
             left.append(Outcome(str(each.path), "left", warnings=(said,)))

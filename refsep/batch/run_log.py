@@ -11,7 +11,7 @@ from refsep.batch.outcome import Stopwatch
 from refsep.batch.side_files import InputFile
 from refsep.engine.model import Learnt, Model
 from refsep.engine.tiles import Scale
-from refsep.files import logs
+from refsep.files import logs, models
 from refsep.marks.pieces import Mark, area, by_label
 from refsep.methods import weights_sha256
 from refsep.pipeline import learning
@@ -39,7 +39,7 @@ class RunLog:
     def spares_the_work(self, model_file: Path | None) -> bool:
         """Under `--skip-existing`: the same job was done, and its outputs and any saved model are still there."""
         done = self.request.skip_existing and logs.finished(self.path, self.fingerprint)
-        return done and (model_file is None or model_file.exists())
+        return done and (model_file is None or models.is_whole(model_file))
 
     def earlier(self) -> dict[str | None, str]:
         """The outputs of the log that is there now, by their roles."""

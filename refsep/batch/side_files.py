@@ -28,6 +28,7 @@ class InputFile:
     axes: str | None = None
     dtype: str | None = None
     dataset: str | None = None
+    unit: str | None = None
 
     @classmethod
     def of(cls, role: str, path: Path) -> "InputFile":
@@ -36,7 +37,9 @@ class InputFile:
 
     def holding(self, picture: Picture) -> "InputFile":
         shape, letters = picture.axes.array_shape, picture.axes.letters
-        return replace(self, shape=shape, axes=letters, dtype=picture.dtype.name, dataset=picture.dataset)
+        return replace(
+            self, shape=shape, axes=letters, dtype=picture.dtype.name, dataset=picture.dataset, unit=picture.unit
+        )
 
 
 class SideFiles:

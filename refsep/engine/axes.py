@@ -1,7 +1,6 @@
 """Arrays of any layout, seen as (planes, rows, columns, channels)."""
 
 import math
-import re
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -24,10 +23,15 @@ def full_scale(dtype: np.dtype) -> float | None:
 
 @dataclass(frozen=True)
 class Axes:
-    """One letter for each axis: Y rows, X columns, C channels, and any other letter for planes."""
+    """One letter for each axis: Y rows, X columns, C channels, and any other letter for planes.
+
+    Of those, Z is depth, T is time, and E is wavelengths or channels that are not filtered together.
+    """
 
     letters: str
     array_shape: tuple[int, ...]
+    counted: tuple[int, ...] = ()
+    """If its axes of planes were rearranged: the rank that each has in a plane's number, the slowest being 0."""
 
     @classmethod
     def of(cls, shape: tuple[int, ...], letters: str | None = None) -> "Axes":
@@ -61,7 +65,9 @@ class Axes:
         return math.prod(self.planes), self._length("Y"), self._length("X"), self._length("C")
 
     def index(self, plane: int, rows: slice, cols: slice) -> tuple[Any, ...]:
-        places = iter(np.unravel_index(plane, self.planes) if self.planes else ())
+        ranks = self.counted or range(len(self.planes))
+        lengths = [length for _, length in sorted(zip(ranks, self.planes, strict=True))]
+        places = (np.unravel_index(plane, lengths)[rank] for rank in ranks)
         named = {"Y": rows, "X": cols, "C": slice(None)}
         return tuple(named[letter] if letter in named else int(next(places)) for letter in self.letters)
 
@@ -87,9 +93,13 @@ class Axes:
         array[index] = block.reshape(block.shape[: sum(letter in "YXC" for letter in self.letters)])
 
     def arranged(self, order: str) -> "Axes":
-        """The same axes in an order such as `*YXC`, where the star stands for those of the planes."""
-        places = sorted(range(len(self.letters)), key=lambda k: order.index(re.sub("[^YXC]", "*", self.letters[k])))
-        return Axes("".join(self.letters[k] for k in places), tuple(self.array_shape[k] for k in places))
+        """The same planes with their axes in an order such as `*YXC`, where the star stands for any other letters."""
+        places = sorted(
+            range(len(self.letters)), key=[order.index(c if c in order else "*") for c in self.letters].__getitem__
+        )
+        planes = [k for k in places if self.letters[k] not in "YXC"]
+        counted = () if planes == sorted(planes) else tuple(map(sorted(planes).index, planes))
+        return Axes("".join(self.letters[k] for k in places), tuple(self.array_shape[k] for k in places), counted)
 
     def with_layers(self, layers: int | None) -> "Axes":
         """The layout of a map of this image: no channels, and any layers just before its rows."""

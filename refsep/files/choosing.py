@@ -21,6 +21,7 @@ class Entry:
     """It can be chosen by this too."""
     aside: str = ""
     """Why it is taken only if it is asked for."""
+    unlisted: bool = False
 
     @property
     def is_image(self) -> bool:
@@ -35,7 +36,7 @@ def is_image(shape: tuple[int, ...]) -> bool:
 
 
 def _listed(entries: list[Entry]) -> str:
-    entries = [entry for entry in entries if entry.is_image or entry.aside] or entries
+    entries = [entry for entry in entries if entry.is_image or (entry.aside and not entry.unlisted)] or entries
     more = f" and {len(entries) - _LISTED} more" if len(entries) > _LISTED else ""
     return ", ".join(map(str, entries[:_LISTED])) + more or "nothing"
 

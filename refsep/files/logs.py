@@ -12,6 +12,7 @@ from typing import Any
 from refsep.errors import RefsepError
 from refsep.files import atomic, text
 from refsep.files.failures import reading
+from refsep.request import file_name
 from refsep.version import VERSION
 
 SCHEMA = 1
@@ -26,7 +27,18 @@ _LIBRARIES: tuple[str, ...] = (
     "scipy",
     "distributed",
 )
-_LIBRARIES += ("rasterio", "h5py", "mrcfile", "astropy", "nibabel", "pydicom", "liffile", "nd2")
+_LIBRARIES += (
+    "rasterio",
+    "h5py",
+    "mrcfile",
+    "astropy",
+    "nibabel",
+    "pydicom",
+    "liffile",
+    "nd2",
+    "av",
+    "SurfaceTopography",
+)
 
 
 def write(path: Path, command: str, body: dict[str, Any]) -> None:
@@ -37,13 +49,18 @@ def write(path: Path, command: str, body: dict[str, Any]) -> None:
         draft.write_text(json.dumps(text.json_ready(log), indent=2) + "\n", encoding="ascii")
 
 
+def _is_intact(folder: Path, output: dict[str, Any]) -> bool:
+    files = [folder / Path(output[key]).name for key in ("path", "data") if key in output]
+    beside = (folder / Path(name).name for name in output.get("beside", ()))
+    return all(path.exists() for path in beside) and atomic.sha256(*files) == output["sha256"]
+
+
 def finished(path: Path, fingerprint: str) -> bool:
-    """Whether this log is of the same job, and its outputs are still beside it."""
+    """Whether this log is of the same job, and its outputs are still beside it as they were written."""
     try:
         log = text.parse_json(text.read_text(path))
-        names = [Path(output[key]).name for output in log["outputs"] for key in ("path", "data") if key in output]
-        return log["fingerprint"] == fingerprint and all(path.with_name(name).exists() for name in names)
-    except (ValueError, KeyError, TypeError):
+        return log["fingerprint"] == fingerprint and all(_is_intact(path.parent, each) for each in log["outputs"])
+    except (ValueError, KeyError, TypeError, OSError):
         return False
 
 
@@ -86,7 +103,7 @@ def _with_files(options: dict[str, Any], locate: Callable[[str], str]) -> dict[s
     """With each file's name as it is found by `locate`. What is no name is left for its option to refuse."""
 
     def each(value: Any) -> Any:
-        return locate(value) if isinstance(value, str) and value else value
+        return locate(file_name(value)) if isinstance(value, str) and value and "\0" not in value else value
 
     named = {name: options[name] for name in ("mask", "keep", "model", "reference", "color_by") if name in options}
     return options | {name: [*map(each, v)] if isinstance(v, list) else each(v) for name, v in named.items()}
@@ -102,11 +119,13 @@ def _from_log(log: Any, command: str, replayed: tuple[str, ...]) -> tuple[dict[s
 
     def locate(name: str) -> str:
         """A relative path is looked for where the run was, and then here."""
-        there = name if name.startswith("{folder}") else os.path.join(log.get("directory", ""), name)
+        there = (
+            name
+            if name.startswith("{folder}")
+            else os.path.join(file_name(log["directory"]) if log.get("directory") else "", name)
+        )
         return there if os.path.exists(there) or ("{stem}" in name and os.path.isdir(os.path.dirname(there))) else name
 
     options = _with_files({name: value for name, value in log["requested"].items() if name in replayed}, locate)
-    images = [locate(item["path"]) for item in log.get("inputs", ()) if item.get("role") == "image"]
-    if not all(name and "\0" not in name for name in images):
-        raise ValueError("an input has no name")
+    images = [locate(file_name(item["path"])) for item in log.get("inputs", ()) if item.get("role") == "image"]
     return options, images

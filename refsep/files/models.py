@@ -41,6 +41,12 @@ def is_model(path: Path) -> bool:
     return not head or (head.startswith(b"PK") and FORMAT.encode() in head)
 
 
+def is_whole(path: Path) -> bool:
+    with suppress(OSError, zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
+        return archive.testzip() is None
+    return False
+
+
 def require_replaceable(path: Path) -> None:
     """A model replaces only a model, or an empty file."""
     if os.path.exists(path) and not (path.is_file() and is_model(path)):

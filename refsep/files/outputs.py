@@ -24,6 +24,7 @@ class Output:
         """The drafts of the small files that go with it, by their places."""
         self.array: Any = None
         self._direct = False
+        self.remarks: list[str] = []
 
     def open(self) -> None:
         target, shape = self.target, self.target.axes.array_shape
@@ -41,8 +42,8 @@ class Output:
         like, stored = self.target.like, self._stored(values)
         if like.alpha and not self.target.is_map:
             alpha = like.stored(plane, slice(top, top + len(values)), slice(left, left + values.shape[1]))[..., -1:]
-            if stored.dtype.kind == "u" and stored.dtype != like.dtype:
-                alpha = np.rint(alpha * (np.iinfo(stored.dtype).max / (like.full_scale or 1)))
+            if stored.dtype.kind == "u" and (stored.dtype != like.dtype or self.target.gain != 1):
+                alpha = np.rint(alpha * (self.target.top / (like.peak or like.full_scale or 1)))
             opaque = not (self.target.signed and self.target.format == "npy")
             stored = np.concatenate([stored, (alpha * opaque).astype(stored.dtype)], 2)
         self.target.axes.write(self.array, plane, top, left, stored)
@@ -88,6 +89,8 @@ class Output:
         if not self._direct:
             self.code.write(self.draft, self.array[...] if FORMATS[target.format].flat else self.array, target)
             atomic.remove(self._spare)
+        elif hasattr(self.array, "complete"):
+            self.remarks = self.array.complete()
         self.array = None
         if hasattr(self.code, "finish"):
             self.code.finish(self.draft, target)
@@ -105,7 +108,7 @@ class Output:
 
     @property
     def warnings(self) -> list[str]:
-        name, messages = self.target.path.name, []
+        name, messages = self.target.path.name, [*self.remarks]
         if self.clipped:
             messages.append(f"{self.clipped} values were clipped in {name}; --float keeps them")
         masked = self.target.like.valid is not None and self.target.like.place and self.target.format == "tif"
@@ -118,6 +121,8 @@ class Output:
             atomic.publish(draft, path)
 
     def discard(self) -> None:
+        if hasattr(self.array, "abandon"):
+            self.array.abandon()
         for draft in (self.draft, self._spare, *self.beside.values()):
             atomic.remove(draft)
 

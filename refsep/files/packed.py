@@ -1,18 +1,23 @@
 """Compressed streams. One is unpacked to a temporary file, so that its planes can be read in any order."""
 
+import bz2
 import gzip
+import lzma
 import os
 import shutil
 import tempfile
 import weakref
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
+from functools import partial
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 from refsep.errors import RefsepError
 
+SUFFIXES = (".gz", ".bz2", ".xz")
 _BLOCK = 2**22
+_OPENERS: dict[bytes, Any] = {b"\x1f\x8b\x08": gzip.open, b"BZh": bz2.open, b"\xfd7z": lzma.open}
 
 
 class Scratch:
@@ -51,26 +56,32 @@ def unpacked(stream: Any, size: int | None = None) -> Scratch:
     return scratch
 
 
-def is_packed(path: Path) -> bool:
+def _opener(path: Path) -> Any:
     with open(path, "rb") as file:
-        return file.read(3) == b"\x1f\x8b\x08"
+        return _OPENERS.get(file.read(3), open)
+
+
+def opened(path: Path) -> Any:
+    """A stream of a file's bytes, unpacked if need be."""
+    return _opener(path)(path, "rb")
 
 
 def plain(path: Path, size: int | None = None) -> tuple[Path, Scratch | None]:
-    """Where a file's bytes are, after any gzip; and what keeps them there."""
-    if not is_packed(path):
+    """Where a file's bytes are, unpacked if need be; and what keeps them there."""
+    if _opener(path) is open:
         return path, None
-    with gzip.open(path) as stream:
+    with opened(path) as stream:
         scratch = unpacked(stream, size)
     return scratch.path, scratch
 
 
 @contextmanager
-def writing(draft: Path, name: Path) -> Iterator[IO[bytes] | gzip.GzipFile]:
-    """Through gzip, if the name that the draft will have says so."""
-    with open(draft, "wb") as file:
-        if name.suffix.lower() != ".gz":
-            yield file
-            return
-        with gzip.GzipFile("", "wb", 1, file, mtime=0) as stream:
-            yield stream
+def writing(draft: Path, name: Path) -> Iterator[Any]:
+    """Packed, if the name that the draft will have says so."""
+    packers: dict[str, Any] = {
+        ".gz": lambda file: gzip.GzipFile("", "wb", 1, file, mtime=0),
+        ".bz2": partial(bz2.BZ2File, mode="wb"),
+        ".xz": partial(lzma.LZMAFile, mode="wb", preset=1),
+    }
+    with open(draft, "wb") as file, packers.get(name.suffix.lower(), nullcontext)(file) as stream:
+        yield stream

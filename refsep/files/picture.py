@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
+from fractions import Fraction
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -14,8 +15,9 @@ import numpy as np
 from refsep.engine.axes import Axes, full_scale, working_type
 from refsep.errors import RefsepError
 
-_UNITS = {"m": 1e6, "meter": 1e6, "cm": 1e4, "mm": 1e3, "nm": 1e-3, "\xc5": 1e-4, "pm": 1e-6}
-_UNITS |= dict.fromkeys(("micron", "um", "\xb5m", "\u03bcm", "\\u00B5m"), 1.0)
+_UNITS = {"m": 1e6, "meter": 1e6, "cm": 1e4, "centimeter": 1e4, "mm": 1e3, "millimeter": 1e3, "pm": 1e-6}
+_UNITS |= {"nm": 1e-3, "nanometer": 1e-3, "\xc5": 1e-4, "angstrom": 1e-4, "picometer": 1e-6}
+_UNITS |= dict.fromkeys(("micron", "micrometer", "um", "\xb5m", "\u03bcm", "\\u00B5m"), 1.0)
 
 
 @dataclass
@@ -39,12 +41,22 @@ class Picture:
     """A value is the stored number times the first, plus the second, as the format's own library gives it."""
     white: int | None = None
     """The highest number that may be stored, if the file says."""
+    bits: int | None = None
+    """How many of its type's bits it uses, if the file says. Its values are as stored."""
     lossy: bool = False
     turned: bool = False
     """It is not stored upright."""
     dpi: tuple[float, float] | None = None
     spacing: dict[str, float] = field(default_factory=dict)
     """A voxel's sides in micrometres, by the letters X, Y and Z."""
+    interval: Fraction | None = None
+    """The seconds from one frame to the next."""
+    names_axes: bool = False
+    """The file says what each axis is."""
+    unit: str | None = None
+    """Of its values."""
+    credits: dict[int, bytes] = field(default_factory=dict)
+    """As `credits.py` has them."""
     icc: bytes | None = None
     place: Any = None
     """A `geo.Place`, if it lies on a map."""
@@ -63,6 +75,12 @@ class Picture:
     @property
     def full_scale(self) -> float | None:
         return None if self.calibration != (1, 0) else self.white or full_scale(self.dtype)
+
+    @property
+    def peak(self) -> int | None:
+        """The number that is shown as white, if that is not its type's highest."""
+        few = self.bits and self.dtype.kind == "u" and self.bits < 8 * self.dtype.itemsize
+        return self.white or (2**self.bits - 1 if self.bits and few else None)
 
     @property
     def shape(self) -> tuple[int, int, int, int]:
@@ -127,7 +145,8 @@ class Target:
     @property
     def top(self) -> int:
         """The highest integer that it stores."""
-        return (self.like.white if self.native else None) or int(np.iinfo(self.dtype).max)
+        highest = int(np.iinfo(self.dtype).max)
+        return min(self.like.white or highest, highest) if self.native else highest
 
     @property
     def nbytes(self) -> int:
@@ -148,7 +167,7 @@ def micrometres(sides: dict[str, tuple[Any, Any]]) -> dict[str, float]:
     for letter, (side, unit) in sides.items():
         with suppress(KeyError, TypeError, ValueError):
             lengths[letter] = abs(float(side)) * _UNITS[unit]
-    return {letter: side for letter, side in lengths.items() if 0 < side < math.inf}
+    return {letter: side for letter, side in lengths.items() if letter in ("X", "Y", "Z") and 0 < side < math.inf}
 
 
 def upright(array: np.ndarray, orientation: Any, first: int = 0) -> np.ndarray:

@@ -8,11 +8,18 @@ import numpy as np
 from refsep.engine.axes import Axes, working_type
 from refsep.engine.tiles import Scale
 from refsep.errors import RefsepError
-from refsep.files import images
+from refsep.files import images, packed
 from refsep.files.images import FORMATS
 from refsep.files.picture import Picture, Target
 
-_CHANNELS = {"png": (1, 2, 3, 4), "jpg": (1, 3), "pnm": (1, 3), "bmp": (1, 3, 4), "webp": (1, 3, 4)}
+_CHANNELS = {"png": (1, 2, 3, 4), "jpg": (1, 3), "pnm": (1, 3), "bmp": (1, 3, 4), "webp": (1, 3, 4), "cbf": (1,)}
+_CHANNELS |= dict.fromkeys(("mkv", "avi", "mov", "mp4"), (1, 3, 4))
+_UNFIT = (".pbm", ".webm", ".img.", ".hdr.")
+"""These suffixes promise what an output is not."""
+
+
+def _is_shown(format: str) -> bool:
+    return FORMATS[format].flat or FORMATS[format].shown
 
 
 def chosen_format(like: Picture, asked: str | None, floats: bool) -> tuple[str, str]:
@@ -25,15 +32,18 @@ def chosen_format(like: Picture, asked: str | None, floats: bool) -> tuple[str, 
         name = "png" if as_png and one_plane and not floats else "tif"
     elif not asked and own.flat:
         name = "tif" if floats or not one_plane else "png" if like.lossy else name
-    if FORMATS[name].flat and not (one_plane and channels in _CHANNELS[name]):
+    elif not asked and (own.shown or name == "cbf"):
+        # What plays in an MP4 is lossy.
+        name = "tif" if floats or channels not in _CHANNELS[name] else "mkv" if name == "mp4" else name
+    if name in _CHANNELS and not ((one_plane or FORMATS[name].shown) and channels in _CHANNELS[name]):
         raise RefsepError(f"{name} cannot hold its {planes} plane(s) of {channels} channel(s): use --format tif")
-    if name in ("sgy", "su") and name != like.format:
+    if name in ("sgy", "su", "cbf") and name != like.format:
         raise RefsepError(f"--format {name} takes its headers from an input of that format: use --format npy")
     if name == "envi" and planes > 1:
         raise RefsepError(f"an ENVI cube cannot hold its {planes} planes: use --format tif, or --axes CYX")
     suffix = images.suffix(like.path)
-    packed, bilevel = suffix.lower().endswith((".gz", ".fz")), suffix.lower() == ".pbm"
-    if images.named_format(like.path) == name == like.format and not (asked and packed) and not bilevel:
+    is_packed, unfit = suffix.lower().endswith((*packed.SUFFIXES, ".fz")), suffix.lower().startswith(_UNFIT)
+    if images.named_format(like.path) == name == like.format and not (asked and is_packed) and not unfit:
         return name, suffix
     return name, {1: ".pgm", 3: ".ppm"}[channels] if name == "pnm" else FORMATS[name].suffixes.split()[0]
 
@@ -41,9 +51,9 @@ def chosen_format(like: Picture, asked: str | None, floats: bool) -> tuple[str, 
 def _number_type(format: str, like: Picture, floats: bool) -> np.dtype:
     types, dtype = FORMATS[format].types.split(), np.dtype("u1") if like.dtype == bool else like.dtype
     if not floats and format != "npy":
-        if format == like.format or (dtype.str[1:] in types and like.calibration == (1, 0)):
+        if (format == like.format and format != "mp4") or (dtype.str[1:] in types and like.calibration == (1, 0)):
             return dtype
-        if FORMATS[format].flat or (dtype == "u1" and like.calibration == (1, 0)):
+        if _is_shown(format) or (dtype == "u1" and like.calibration == (1, 0)):
             return np.dtype("u2" if "u2" in types else "u1")
     wide = working_type(dtype)
     return wide if wide.str[1:] in types or (format == like.format and wide == dtype) else np.dtype("f4")
@@ -54,13 +64,15 @@ def _flat(shape: tuple[int, int, int]) -> Axes:
 
 
 def _layout(format: str, like: Picture) -> Axes:
+    if FORMATS[format].shown:
+        return Axes("TYXC", like.axes.shape)
     if format == like.format:
         return like.axes
     if FORMATS[format].flat:
         return _flat(like.axes.shape[1:])
     # Programs for microscopy want each channel on a page of its own.
-    paged = format == "tif" and like.spacing and like.colours != "rgb"
-    return like.axes.arranged("*CYX" if paged else FORMATS[format].layout)
+    paged = format == "tif" and (like.spacing or like.names_axes) and like.colours != "rgb"
+    return like.axes.arranged("*CEYX" if paged else FORMATS[format].layout)
 
 
 def for_part(path: Path, format: str, like: Picture, floats: bool, signed: bool, scale: Scale) -> Target:
@@ -70,11 +82,11 @@ def for_part(path: Path, format: str, like: Picture, floats: bool, signed: bool,
         # FITS makes its unsigned numbers by an offset, so the true one for this part gives the signed type.
         dtype = np.dtype(f"i{dtype.itemsize}")
     target = Target(path, format, _layout(format, like), dtype, like, signed=signed)
-    if dtype.kind != "f" and native:
+    if dtype.kind != "f" and native and format != "mp4":
         gain, offset = 1 / like.calibration[0], -like.calibration[1] / like.calibration[0] + 0.0
-    elif FORMATS[format].flat and like.white:
-        gain = target.top / like.white
-    elif FORMATS[format].flat and like.dtype != bool and (dtype != like.dtype or like.calibration != (1, 0)):
+    elif _is_shown(format) and like.peak:
+        gain = target.top / like.peak
+    elif _is_shown(format) and like.dtype != bool and (dtype != like.dtype or like.calibration != (1, 0)):
         gain = target.top / scale.span
         offset = -scale.low * gain
     if signed:

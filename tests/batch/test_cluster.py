@@ -126,3 +126,13 @@ def test_a_message_that_was_on_its_way_to_a_lost_scheduler_prints_nothing(client
     cluster.Cluster(client.scheduler.address, 1).close()
     asyncio.run(send())
     assert "CommClosedError" not in caplog.text
+
+
+@pytest.mark.parametrize("version", [None, "0.0.1"])
+@pytest.mark.parametrize("who", ["scheduler", "worker"])
+def test_a_cluster_without_this_refsep_is_named_as_that(refusal, client, monkeypatch, who, version):
+    ours, scheduler = cluster.VERSION, os.getpid()
+    finder = lambda: version if (os.getpid() == scheduler) == (who == "scheduler") else ours  # noqa: E731
+    monkeypatch.setattr(cluster, "_version_finder", lambda: finder)
+    line = f"nlmeans {saved('a.png', striped())} {saved('b.png', striped())} --scheduler {client.scheduler.address}"
+    refusal(line, f"the Dask {who}", version or "does not have refsep", f"install refsep {ours}")

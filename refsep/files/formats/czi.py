@@ -11,15 +11,16 @@ from refsep.files import choosing
 from refsep.files.choosing import Entry
 from refsep.files.failures import unsupported
 from refsep.files.lazy import Index, Lazy
-from refsep.files.picture import Picture, extra
+from refsep.files.picture import Picture, extra, micrometres
 
 _TYPES = {"Gray8": "u1", "Gray16": "u2", "Gray32Float": "f4", "Bgr24": "u1", "Bgr48": "u2", "Bgr96Float": "f4"}
+_LETTERS = str.maketrans("RH", "AP")
+"""Rotation and phase, as OME names them."""
 
 
 def _spacing(file: Any) -> dict[str, float]:
     distances = ElementTree.fromstring(file.raw_metadata or "<none/>").iterfind("Metadata/Scaling/Items/Distance")
-    sides = {item.get("Id", ""): float(item.findtext("Value") or 0) * 1e6 for item in distances}
-    return {letter: side for letter, side in sides.items() if letter in ("X", "Y", "Z") and side > 0}
+    return micrometres({item.get("Id", ""): (item.findtext("Value"), "m") for item in distances})
 
 
 def _first_places(file: Any) -> dict[str, int]:
@@ -58,8 +59,16 @@ def read(path: Path, axes: str | None, dataset: str | None) -> Picture:
         return out
 
     shape = (*lead.values(), box.h, box.w, *[3] * coloured)
-    letters = "".join(lead).replace("C", "Q") + "YXC" if coloured else "".join(lead) + "YX"
+    letters = "".join(lead).translate(_LETTERS)
+    letters = letters.replace("C", "E") + "YXC" if coloured else letters + "YX"
     array, colours = Lazy(shape, _TYPES[kind], fetch).opened(), "rgb" if coloured else "grey"
     return Picture(
-        path, "czi", array, Axes(letters, shape), colours=colours, spacing=_spacing(file), dataset=entry.name
+        path,
+        "czi",
+        array,
+        Axes(letters, shape),
+        colours=colours,
+        spacing=_spacing(file),
+        names_axes=True,
+        dataset=entry.name,
     )

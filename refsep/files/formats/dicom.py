@@ -12,9 +12,9 @@ import numpy as np
 from refsep.engine.axes import Axes, working_type
 from refsep.errors import NoImage, RefsepError
 from refsep.files import limits
-from refsep.files.failures import unsupported
+from refsep.files.failures import cut_short, unsupported
 from refsep.files.lazy import Lazy
-from refsep.files.picture import Picture, extra
+from refsep.files.picture import Picture, extra, micrometres
 
 _JPEG = "1.2.840.10008.1.2.4."
 _CODECS = dict.fromkeys(("51", "57", "70"), "jpeg8_decode") | dict.fromkeys(("80", "81"), "jpegls_decode")
@@ -90,6 +90,11 @@ def read(path: Path, axes: str | None, dataset: str | None) -> Picture:
         raise NoImage("it holds no image") if "SOPClassUID" in data else RefsepError("it is cut short, or is not DICOM")
     count, shape = int(data.get("NumberOfFrames") or 1), (int(data.Rows), int(data.Columns))
     limits.require_memory(shape[0] * shape[1] * data.get("SamplesPerPixel", 1) * 16, "one of its frames")
+    if (
+        count > path.stat().st_size
+        and data.file_meta.get("TransferSyntaxUID") != pydicom.uid.DeflatedExplicitVRLittleEndian
+    ):
+        raise cut_short("it claims more frames than it has bytes")
     source, syntax = path, data.file_meta.get("TransferSyntaxUID")
     if syntax is None or data.preamble is None or count == 1 or syntax == pydicom.uid.DeflatedExplicitVRLittleEndian:
         # pydicom finds single frames only in a plain file whose header is all true.
@@ -114,5 +119,5 @@ def read(path: Path, axes: str | None, dataset: str | None) -> Picture:
             *(measures.get("PixelSpacing") or data.get("ImagerPixelSpacing")),
             measures.get("SpacingBetweenSlices"),
         ]
-        picture.spacing = {a: 1e3 * float(side) for a, side in zip("YXZ", sides, strict=True) if side and side > 0}
+        picture.spacing = micrometres({a: (side, "mm") for a, side in zip("YXZ", sides, strict=True)})
     return picture

@@ -10,6 +10,7 @@ from refsep.engine.axes import Axes
 from refsep.files import choosing
 from refsep.files.choosing import Entry
 from refsep.files.failures import unsupported
+from refsep.files.lazy import Lazy
 from refsep.files.picture import Picture, extra, micrometres
 from refsep.files.raw import RawArray
 
@@ -26,7 +27,8 @@ _TYPES = {
     13: "<c16",
     14: "?",
 }
-_THUMBNAIL = 23
+_COLOUR = (8, 23)
+"""Blue, green, red and a byte that is not used. The first image is a thumbnail of this type, if there is another."""
 
 
 def _images(tags: dict[str, Any]) -> list[dict[str, Any]]:
@@ -53,14 +55,22 @@ def _shape(image: dict[str, Any]) -> tuple[int, ...]:
 def read(path: Path, axes: str | None, dataset: str | None) -> Picture:
     with extra("ncempy.io.dm", "microscopy", "DM3 and DM4").fileDM(path, on_memory=False) as file:
         images = _images(file.allTags)
-    images = images[1:] if images[1:] and images[0]["DataType"] == _THUMBNAIL else images
+    images = images[1:] if images[1:] and images[0]["DataType"] in _COLOUR else images
     entries = {Entry(str(k), _shape(image)): image for k, image in enumerate(images, 1)}
     image = entries[entry := choosing.chosen(list(entries), dataset)]
-    if int(image["DataType"]) not in _TYPES:
-        raise unsupported(f"its data type {image['DataType']}", "convert it to real numbers in DigitalMicrograph")
-    array = RawArray(path, int(image["Data.arrayOffset"]), entry.shape, np.dtype(_TYPES[int(image["DataType"])]))
+    kind, start = int(image["DataType"]), int(image["Data.arrayOffset"])
     letters = "YX".rjust(len(entry.shape), "Z")[-len(entry.shape) :]
-    picture = Picture(path, "dm", array.opened(), Axes(letters, entry.shape), colours="grey", dataset=entry.name)
+    if kind in _COLOUR:
+        stored = RawArray(path, start, (*entry.shape, 4), np.dtype("u1")).opened()
+        array: Any = Lazy(
+            (*entry.shape, 3), "u1", lambda index: stored[index[:-1]][..., 2::-1][..., index[-1]]
+        ).opened()
+    elif kind in _TYPES:
+        array = RawArray(path, start, entry.shape, np.dtype(_TYPES[kind])).opened()
+    else:
+        raise unsupported(f"its data type {kind}", "convert it to real numbers in DigitalMicrograph")
+    layout, colours = Axes(letters + "C" * (kind in _COLOUR), array.shape), "rgb" if kind in _COLOUR else "grey"
+    picture = Picture(path, "dm", array, layout, colours=colours, names_axes=True, dataset=entry.name)
     sides = [[image.get(f"Calibrations.Dimension.{k}.{key}") for key in ("Scale", "Units")] for k in (1, 2, 3)]
     picture.spacing = micrometres({letter: (side, unit) for letter, (side, unit) in zip("XYZ", sides, strict=True)})
     return picture

@@ -146,15 +146,23 @@ def _write_image(file: Any, array: Any, target: Target, old: Any, primary: bool)
     file.write(bytes(-target.nbytes % _BLOCK))
 
 
+def _is_tiled(target: Target) -> bool:
+    """As the input was, under the same suffix. Only `.fz` promises that, so another is plain if memory is short."""
+    ending = target.path.suffix.lower()
+    if not target.like.metadata["compressed"] or ending != target.like.path.suffix.lower() or ending in packed.SUFFIXES:
+        return False
+    if ending == ".fz":
+        limits.require_memory(4 * target.nbytes, "compressing it", "give --format fits, which writes it plain")
+    return ending == ".fz" or 4 * target.nbytes < limits.available_memory()
+
+
 def write(path: Path, array: Any, target: Target) -> None:
     meta = target.like.metadata
     if not target.native:
         with open(path, "wb") as out:
             _write_image(out, array, target, _library().Header(), True)
         return
-    scratch = packed.Scratch() if meta["compressed"] and target.path.suffix.lower() == ".fz" else None
-    if scratch:
-        limits.require_memory(4 * target.nbytes, "compressing it", "give --format fits, which writes it plain")
+    scratch = packed.Scratch() if _is_tiled(target) else None
     written, own = 0, 0
     with packed.writing(scratch.path if scratch else path, target.path) as file, open(meta["source"], "rb") as source:
         for role, start, stop in meta["parts"]:

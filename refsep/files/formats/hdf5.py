@@ -1,8 +1,11 @@
 """HDF5, through h5py: plain, NeXus and DXchange. A link to another file is followed only where `--dataset` names it."""
 
 import posixpath
+from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from refsep.engine.axes import Axes, working_type
 from refsep.errors import RefsepError
@@ -36,7 +39,7 @@ def _signal(group: Any) -> str | None:
     return next((item.name for item in members if item is not None and word(item.attrs.get("signal")) == "1"), None)
 
 
-def _by_convention(file: Any) -> list[str]:
+def _by_convention(file: Any, items: dict[str, Any]) -> list[str]:
     """DXchange's projections, the plot that NeXus names as its default, or else all of its plots."""
     h5py, group = library(), file["/"]
     if isinstance(exchange := within(file, "/exchange"), h5py.Group) and exchange.get("data", getlink=True):
@@ -45,24 +48,26 @@ def _by_convention(file: Any) -> list[str]:
         inner = within(file, posixpath.join(group.name, word(group.attrs.get("default", "."))))
         group = inner if isinstance(inner, h5py.Group) else group
     plots = [
-        item for _, item in walk(file) if isinstance(item, h5py.Group) and word(item.attrs.get("NX_class")) == "NXdata"
+        item for item in items.values() if isinstance(item, h5py.Group) and word(item.attrs.get("NX_class")) == "NXdata"
     ]
     inside = [plot for plot in plots if f"{plot.name}/".startswith(f"{group.name.rstrip('/')}/")]
     return [name for name in map(_signal, [group] if "signal" in group.attrs else inside) if name]
 
 
-def _chosen(file: Any, dataset: str | None) -> tuple[str, Any]:
+def _chosen(file: Any, items: dict[str, Any], dataset: str | None) -> tuple[str, Any]:
     h5py = library()
     if dataset is not None and isinstance(data := file.get(dataset), h5py.Dataset):
         return posixpath.normpath(posixpath.join("/", dataset)), data
-    datasets, entries = arrays(file), []
+    datasets, entries = arrays(items), []
     for path, data in datasets.items():
         aside = _ELSEWHERE if lies_elsewhere(data) else "" if data.dtype.kind in "biuf" else "not real numbers"
         entries.append(Entry(path, data.shape, aside=aside if choosing.is_image(data.shape) else ""))
     entries = [entry for entry in entries if entry.aside or datasets[entry.name].dtype.kind in "biuf"]
-    entries += [Entry(path, (), aside=_ELSEWHERE) for path, item in walk(file) if isinstance(item, h5py.ExternalLink)]
+    entries += [
+        Entry(path, (), aside=_ELSEWHERE) for path, item in items.items() if isinstance(item, h5py.ExternalLink)
+    ]
     if dataset is None:
-        named = {name: within(file, name) for name in _by_convention(file)}
+        named = {name: within(file, name) for name in _by_convention(file, items)}
         plots = {
             d.id: (n, d) for n, d in named.items() if isinstance(d, h5py.Dataset) and choosing.is_image(d.shape or ())
         }
@@ -88,17 +93,46 @@ def _chosen(file: Any, dataset: str | None) -> tuple[str, Any]:
     return name, data
 
 
-def _require_sources(data: Any) -> None:
-    """HDF5 gives a fill value, and no word, for the part of a virtual dataset whose file is missing."""
+def _require_sources(data: Any, depth: int = MOST_LINKS) -> None:
+    """HDF5 gives a fill value, and no word, for the part of a virtual dataset whose source is missing or too short."""
+    h5py, folder = library(), Path(data.file.filename).parent
     for source in data.virtual_sources() if data.is_virtual else ():
-        folder, name = Path(data.file.filename).parent, Path(source.file_name)
-        if source.file_name == "." or "%" in name.name:
+        name = Path(data.file.filename if source.file_name == "." else source.file_name)
+        if "%" in source.file_name + source.dset_name:
             continue
         if not (source_path := next(filter(Path.exists, (folder / name, folder / name.name, name)), None)):
             raise RefsepError(f"part of it lies in {name}, which is missing: put that file beside it")
-        with opened(source_path) as other:
-            if other.get(source.dset_name) is None:
-                raise RefsepError(f"part of it is {source.dset_name} in {name}, which is not there: copy that again")
+        with nullcontext(data.file) if source.file_name == "." else opened(source_path) as other:
+            if not (depth and isinstance(inner := other.get(source.dset_name), h5py.Dataset)):
+                if isinstance(link := other.get(source.dset_name, getlink=True), h5py.ExternalLink):
+                    raise RefsepError(f"part of it lies in {link.filename}, which is missing: put that file beside it")
+                raise RefsepError(
+                    f"part of it is {source.dset_name} in {name.name}, which is not there: copy that again"
+                )
+            if _is_short(source, inner):
+                raise RefsepError(f"{name.name} holds fewer of its frames than it should: copy that again")
+            _require_sources(inner, depth - 1)
+
+
+def _is_short(source: Any, data: Any) -> bool:
+    """A selection without end has no bounds, and is as long as its source."""
+    with suppress(ValueError, RuntimeError, OSError):
+        if source.src_space.get_select_type() == library().h5s.SEL_ALL:
+            return bool(data.size < source.vspace.get_select_npoints())
+        return bool((np.array(source.src_space.get_select_bounds()[1]) >= data.shape).any())
+    return False
+
+
+def _doubts(data: Any) -> list[str]:
+    """The gaps between a detector's modules are mapped to nothing, and so are frames that were never recorded."""
+    with suppress(ValueError, RuntimeError, OSError):
+        if (
+            data.is_virtual
+            and (mapped := sum(s.vspace.get_select_npoints() for s in data.virtual_sources())) < data.size
+        ):
+            fill, share = data.fillvalue, 1 - mapped / data.size
+            return [f"{share:.0%} of it comes from no file, and reads as {fill}: --nodata {fill} leaves that out"]
+    return []
 
 
 def pixels(data: Any) -> Any:
@@ -117,10 +151,12 @@ def pixels(data: Any) -> Any:
 
 
 def read(path: Path, axes: str | None, dataset: str | None) -> Picture:
-    name, data = _chosen(file := opened(path), dataset)
-    layout = Axes.of(data.shape or (), axes)
-    picture = Picture(path, "h5", pixels(data), layout, nodata=attributes.fill(data.attrs, data.dtype), dataset=name)
-    picture.metadata = {"file": file, "data": data}
+    name, data = _chosen(file := opened(path), items := dict(walk(file)), dataset)
+    layout, array = Axes.of(data.shape or (), axes), pixels(data)
+    if (meant := attributes.meant_type(data.attrs, data.dtype)) != data.dtype:
+        array = Lazy(data.shape, meant, array.__getitem__).opened()
+    picture = Picture(path, "h5", array, layout, nodata=attributes.fill(data.attrs, data.dtype), dataset=name)
+    picture.metadata, picture.warnings = {"file": file, "data": data, "items": items}, _doubts(data)
     return picture
 
 

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from refsep.files import attributes, choosing
-from refsep.files.formats.hdf5_tree import library, lies_elsewhere, walk, within, word
+from refsep.files.formats.hdf5_tree import library, lies_elsewhere, within, word
 from refsep.files.picture import Target
 
 _FIELDS = re.compile(r"/exchange[^/]*/data_(white|dark)")
@@ -87,7 +87,7 @@ def _surround(data: Any, target: Target) -> None:
     h5py, source, own = library(), target.like.metadata["file"], target.like.metadata["data"]
     file = data.file
     made, links = {source["/"].id: (source["/"], file["/"]), own.id: (own, data)}, {}
-    for path, item in walk(source):
+    for path, item in target.like.metadata["items"].items():
         if isinstance(item, h5py.SoftLink):
             links[path] = item.path
         elif isinstance(item, h5py.Group | h5py.Dataset) and item.id in made:
@@ -106,7 +106,7 @@ def _surround(data: Any, target: Target) -> None:
         if kept and path not in file:
             file[path] = h5py.SoftLink(there)
     for old, new in made.values():
-        changes = attributes.changes(old.attrs, target) if new is data else _replotted(old, new, data)
+        changes = attributes.changes(old.attrs, old.dtype, target) if new is data else _replotted(old, new, data)
         _copy_attributes(old, new, changes)
     for old, new in made.values():
         for axis, scales in enumerate(old.dims) if "DIMENSION_LIST" in old.attrs else ():

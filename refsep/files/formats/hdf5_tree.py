@@ -46,11 +46,16 @@ def within(file: Any, path: str, links: int = MOST_LINKS) -> Any:
     return item
 
 
-def arrays(file: Any) -> dict[str, Any]:
-    """Each dataset once."""
-    datasets = {item.id: (path, item) for path, item in walk(file) if isinstance(item, library().Dataset)}
+def arrays(items: dict[str, Any]) -> dict[str, Any]:
+    """Each dataset of a `walk` once."""
+    datasets = {item.id: (path, item) for path, item in items.items() if isinstance(item, library().Dataset)}
     return {path: item for path, item in datasets.values() if item.shape is not None}
 
 
-def lies_elsewhere(data: Any) -> bool:
-    return bool(data.external) or (data.is_virtual and any(s.file_name != "." for s in data.virtual_sources()))
+def lies_elsewhere(data: Any, depth: int = MOST_LINKS) -> bool:
+    """Some of its values are in another file, or are reached through a link that leads nowhere within this one."""
+    for source in data.virtual_sources() if data.is_virtual else ():
+        inner = within(data.file, source.dset_name) if source.file_name == "." else None
+        if not (depth and isinstance(inner, library().Dataset)) or lies_elsewhere(inner, depth - 1):
+            return True
+    return bool(data.external)

@@ -7,7 +7,10 @@ from refsep.files import choosing
 from refsep.files.choosing import Entry
 from refsep.files.failures import cut_short, unsupported
 from refsep.files.lazy import Lazy
-from refsep.files.picture import Picture, extra
+from refsep.files.picture import Picture, extra, micrometres
+
+_LETTERS = {"T": "T", "Z": "Z", "\u03bb": "E", "\u039b": "E", "A": "A", "M": "R"}
+"""Emission and excitation are wavelengths, and OME's letter for a mosaic's tiles is R."""
 
 
 def read(path: Path, axes: str | None, dataset: str | None) -> Picture:
@@ -29,13 +32,11 @@ def read(path: Path, axes: str | None, dataset: str | None) -> Picture:
         image.dtype,
         lambda *at: image.frame(**dict(zip(outer, at, strict=True))),
     )
-    letters = "".join(name if name in ("T", "Z") or (name == "C" and not coloured) else "Q" for name in outer)
+    letters = "".join((_LETTERS | {"C": "E" if coloured else "C"}).get(name, "Q") for name in outer)
     picture = Picture(
         path, "lif", array.opened(), Axes.of(array.shape, letters + "YXC"[: len(inner)]), dataset=entry.name
     )
-    picture.colours = "rgb" if coloured else "grey"
-    steps = {
-        a: abs(float(at[1] - at[0])) * 1e6 for a, at in image.coords.items() if a in ("X", "Y", "Z") and len(at) > 1
-    }
-    picture.spacing = steps if [*inner][:2] == ["Y", "X"] else {}
+    picture.colours, picture.names_axes = "rgb" if coloured else "grey", True
+    steps = {a: (at[1] - at[0], "m") for a, at in image.coords.items() if a in ("X", "Y", "Z") and len(at) > 1}
+    picture.spacing = micrometres(steps) if [*inner][:2] == ["Y", "X"] else {}
     return picture

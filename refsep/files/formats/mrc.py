@@ -1,6 +1,5 @@
 """MRC and CCP4, through mrcfile's headers. Outputs keep the cell, the origin, the labels and any extended header."""
 
-import gzip
 import math
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,7 @@ from refsep.engine.axes import Axes
 from refsep.errors import RefsepError
 from refsep.files import limits, packed, raw
 from refsep.files.failures import cut_short, unsupported
-from refsep.files.picture import Picture, Target, extra
+from refsep.files.picture import Picture, Target, extra, micrometres
 from refsep.files.raw import RawArray
 
 _HEADER_BYTES = 1024
@@ -36,7 +35,7 @@ def _header(data: bytes) -> Any:
 
 
 def read(path: Path, axes: str | None, dataset: str | None) -> Picture:
-    with (gzip.open if packed.is_packed(path) else open)(path, "rb") as file:
+    with packed.opened(path) as file:
         if len(start := file.read(_HEADER_BYTES)) < _HEADER_BYTES:
             raise cut_short("its header is not whole")
         header = _header(start)
@@ -46,8 +45,11 @@ def read(path: Path, axes: str | None, dataset: str | None) -> Picture:
         extended = file.read(int(header.nsymbt))
     order = header.mode.dtype.byteorder
     stamp, flags = np.frombuffer(start, f"{order}i4", 2, _IMOD_AT)
-    # IMOD's bytes are unsigned unless it says otherwise.
-    dtype = np.dtype("u1" if mode == 0 and stamp == _IMOD_STAMP and not flags & 1 else _MODES[mode]).newbyteorder(order)
+    # Bytes are signed since 2014. IMOD's are unsigned unless it says otherwise, and an older file's range shows it.
+    unsigned = (stamp == _IMOD_STAMP and not flags & 1) or (
+        stamp != _IMOD_STAMP and header.dmin >= 0 and 127 < header.dmax <= 255
+    )
+    dtype = np.dtype("u1" if mode == 0 and unsigned else _MODES[mode]).newbyteorder(order)
     sections = int(header.nz)
     shape = (*[sections] * (sections > 1 or int(header.ispg) != 0), int(header.ny), int(header.nx))
     if 401 <= header.ispg <= 630 and header.mz > 0 and sections % header.mz == 0:
@@ -62,7 +64,9 @@ def read(path: Path, axes: str | None, dataset: str | None) -> Picture:
         a: (float(header.cella[a.lower()]), int(header[f"m{a.lower()}"])) for a in ("XYZ" if header.ispg else "XY")
     }
     if (header.mapc, header.mapr) == (1, 2):
-        picture.spacing = {a: length / count * _ANGSTROM for a, (length, count) in sides.items() if length > 0 < count}
+        picture.spacing = micrometres(
+            {a: (length / count, "angstrom") for a, (length, count) in sides.items() if length > 0 < count}
+        )
     return picture
 
 

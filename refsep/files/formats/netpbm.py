@@ -1,6 +1,5 @@
 """PGM, PPM and PBM, through netpbmfile. Values are as stored, and white is the file's own maxval."""
 
-import io
 import math
 import re
 from pathlib import Path
@@ -28,7 +27,8 @@ def read(path: Path, axes: str | None, dataset: str | None) -> Picture:
             array = file.asarray().reshape(-1, *shape)[0]
     picture = plain(path, "pnm", np.where(array, 0, 255).astype("u1") if kind in ("P1", "P4") else array)
     picture.white = None if kind in ("P1", "P4") else file.maxval
-    picture.metadata = {"comment": " ".join(re.findall(r"#\s*(.*\S)", file.header))}
+    with open(path, "rb") as stream:
+        picture.metadata = {"comments": re.findall(rb"#[^\r\n]*", stream.read(file.dataoffset - 1))}
     if file.frames > 1:
         picture.warnings.append("more images follow its first, and are not processed: part them with pamsplit")
     return picture
@@ -36,7 +36,8 @@ def read(path: Path, axes: str | None, dataset: str | None) -> Picture:
 
 def write(path: Path, array: np.ndarray, target: Target) -> None:
     array = array[..., 0] if array.shape[2:] == (1,) else array
-    comment = target.like.metadata["comment"] if target.native else ""
-    stream, kind = io.BytesIO(), "P6" if array.ndim == 3 else "P5"
-    netpbmfile.imwrite(stream, array, magicnumber=kind, maxval=target.top, comment=comment or None)  # type: ignore[arg-type]
-    path.write_bytes(stream.getbuffer())
+    comments = target.like.metadata["comments"] if target.native else []
+    sizes = b"%d %d\n%d" % (array.shape[1], len(array), target.top)
+    with open(path, "wb") as file:
+        file.write(b"\n".join([b"P6" if array.ndim == 3 else b"P5", *comments, sizes, b""]))
+        file.write(array.astype(">u2" if target.top > 255 else "u1").tobytes())

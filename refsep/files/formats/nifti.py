@@ -2,13 +2,13 @@
 
 import logging
 import math
+from fractions import Fraction
 from pathlib import Path
 from typing import Any, Literal
 
 from refsep.engine.axes import Axes, working_type
-from refsep.files import limits, packed, raw
+from refsep.files import images, limits, packed, raw
 from refsep.files.failures import unsupported
-from refsep.files.formats import envi
 from refsep.files.picture import Picture, Target, extra, micrometres
 from refsep.files.raw import RawArray
 
@@ -23,7 +23,7 @@ def _library() -> Any:
 
 def read(path: Path, axes: str | None, dataset: str | None) -> Picture:
     nibabel = _library()
-    image = nibabel.load(envi.pair(path)[0] if path.suffix.lower() == ".img" else path)
+    image = nibabel.load(files[0] if len(files := images.files_of(path)) > 1 else path)
     if not isinstance(image, nibabel.AnalyzeImage):
         raise unsupported("CIFTI, which holds surfaces and not a grid,", "export its volume with wb_command")
     stored, shape = image.dataobj, tuple(map(int, image.shape))
@@ -32,28 +32,35 @@ def read(path: Path, axes: str | None, dataset: str | None) -> Picture:
     working_type(stored.dtype)
     limits.require_size(shape)
     size = stored.offset + math.prod(shape) * stored.dtype.itemsize
-    where, holder = packed.plain(Path(image.file_map["image"].filename), size)
+    where, holder = packed.plain(files[1] if files[1:] else Path(image.file_map["image"].filename), size)
     array = RawArray(where, int(stored.offset), shape, stored.dtype, ORDER, holder).opened()
     picture = Picture(path, "nii", array, Axes.of(shape, "YXZTUVW"[: len(shape)] if shape[1:] else None))
-    picture.calibration = float(stored.slope), float(stored.inter)
+    picture.calibration, picture.names_axes = (float(stored.slope), float(stored.inter)), True
     kind = nibabel.Nifti2Image if isinstance(image.header, nibabel.Nifti2Header) else nibabel.Nifti1Image
     picture.metadata = {"header": (header := kind(stored, image.affine, image.header).header)}
     unit = {1: "m", 2: "mm", 3: "um"}.get(int(header["xyzt_units"]) % 8)
     picture.spacing = micrometres({a: (side, unit) for a, side in zip("YXZ", header.get_zooms(), strict=False)})
+    seconds = {8: 1, 16: 1e-3, 24: 1e-6}.get(int(header["xyzt_units"]) & 56)
+    if seconds and shape[3:] and 0 < (step := float(header.get_zooms()[3]) * seconds) < math.inf:
+        picture.interval = Fraction(step).limit_denominator()
     return picture
 
 
 def _fresh(target: Target) -> Any:
     nibabel, shape = _library(), target.axes.array_shape
     header = nibabel.Nifti1Header() if max(shape) < 2**15 else nibabel.Nifti2Header()
-    # Channels belong on the fifth axis, after those of space and time.
+    # Time belongs on the fourth axis, and channels on the fifth.
     letters = target.axes.letters
-    if "C" in letters:
-        letters, shape = letters[:-1].ljust(4, "T") + "C", (*shape[:-1], *[1] * (5 - len(shape)), shape[-1])
+    for letter, place in (("T", 3), ("E", 4), ("C", 4)):
+        if 0 <= (at := letters.find(letter)) < place:
+            letters, shape = (
+                letters[:at] + "1" * (place - at) + letters[at:],
+                (*shape[:at], *[1] * (place - at), *shape[at:]),
+            )
     header.set_data_shape(shape)
-    if spacing := target.like.spacing:
-        header.set_zooms([spacing.get(letter, 1e3) / 1e3 for letter in letters])
-        header.set_xyzt_units("mm")
+    sides = {letter: side / 1e3 for letter, side in target.like.spacing.items()}
+    header.set_zooms([(sides | {"T": float(target.like.interval or 1)}).get(letter, 1) for letter in letters])
+    header.set_xyzt_units("mm" if sides else None, "sec" if target.like.interval else None)
     return header
 
 

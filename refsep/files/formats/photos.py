@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from PIL import Image, ImageSequence
 
-from refsep.files import limits
+from refsep.files import credits, limits
 from refsep.files.picture import Picture, Target, plain, upright
 
 # Pillow's guard refuses ordinary large scans. `read` checks the memory that is really free.
 Image.MAX_IMAGE_PIXELS = None
 
 _NAMES = {"JPEG": "jpg", "MPO": "jpg"}
+_LONGEST_SEGMENT = 65_000
 
 
 def read(path: Path, axes: str | None, dataset: str | None) -> Picture:
@@ -32,10 +33,10 @@ def read(path: Path, axes: str | None, dataset: str | None) -> Picture:
             mode = ("L" if grey else "RGB") + "A" * image.has_transparency_data
             parts = ImageSequence.Iterator(image) if count > 1 else [image]
             frames = [np.asarray(f if f.mode.startswith("I") else f.convert(mode)) for f in parts]
-        palette = image.mode == "P"
+        palette, stated = image.mode == "P", credits.of_photograph(image)
     array = upright(np.stack(frames), orientation, 1) if count > 1 else upright(frames[0], orientation)
     lossy = name == "jpg" or (name == "webp" and b"VP8L" not in _head(path))
-    picture = plain(path, name, array, count > 1, lossy=lossy, icc=icc, warnings=warnings)
+    picture = plain(path, name, array, count > 1, lossy=lossy, icc=icc, credits=stated, warnings=warnings)
     picture.turned = orientation in range(2, 9)
     picture.metadata = {"palette": palette}
     if dpi and min(dpi) > 0:
@@ -76,5 +77,8 @@ def write(path: Path, array: np.ndarray, target: Target) -> None:
         "webp": {"lossless": True, "exact": True, "method": 1},
     }
     options = choices.get(target.format, {})
-    options |= {name: value for name, value in [("dpi", target.like.dpi), ("icc_profile", target.like.icc)] if value}
+    like = target.like
+    notes = {"exif": credits.as_exif(like.credits), "xmp": like.credits.get(credits.XMP, b"")}
+    options |= {name: value for name, value in [("dpi", like.dpi), ("icc_profile", like.icc)] if value}
+    options |= {name: value for name, value in notes.items() if 0 < len(value) < _LONGEST_SEGMENT}
     path.write_bytes(iio.imwrite("<bytes>", array, plugin="pillow", extension=f".{target.format}", **options))

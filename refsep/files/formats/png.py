@@ -1,14 +1,16 @@
 """PNG through libpng, which keeps all 16 bits of colour. Its descriptive chunks are copied across."""
 
+import io
 import struct
 import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import imagecodecs
 import numpy as np
 
-from refsep.files import limits, xmp
+from refsep.files import credits, limits, xmp
 from refsep.files.failures import cut_short
 from refsep.files.picture import Picture, Target, plain, upright
 
@@ -45,6 +47,22 @@ def _turned(chunks: list[tuple[bytes, bytes]], across: bool) -> Iterator[tuple[b
         yield name, body
 
 
+def _credits(chunks: list[tuple[bytes, bytes]]) -> dict[int, bytes]:
+    """Pillow reads them from a picture of one pixel that has the same notes."""
+    from PIL import Image
+
+    blank, notes = (
+        encoded(np.zeros((1, 1), "u1")),
+        (_chunk(*each) for each in chunks if each[0][1:] in (b"XIf", b"EXt", b"TXt")),
+    )
+    with (
+        suppress(OSError, ValueError),
+        Image.open(io.BytesIO(b"".join([blank[:_HEADER_END], *notes, blank[_HEADER_END:]]))) as image,
+    ):
+        return credits.of_photograph(image)
+    return {}
+
+
 def read(path: Path, axes: str | None, dataset: str | None) -> Picture:
     data = path.read_bytes()
     chunks = list(_chunks(data))
@@ -65,6 +83,8 @@ def read(path: Path, axes: str | None, dataset: str | None) -> Picture:
         exif.load(named[b"eXIf"])
         orientation = exif.get(0x0112, 1)
     picture = plain(path, "png", upright(imagecodecs.png_decode(data), orientation))
+    if named.keys() & {b"eXIf", b"tEXt", b"iTXt", b"zTXt"}:
+        picture.credits = _credits(chunks)
     picture.turned, chunks = orientation in range(2, 9), [chunk for chunk in chunks if chunk[0] in _KEPT]
     if picture.turned:
         named = dict(chunks := list(_turned(chunks, orientation > 4)))
@@ -89,6 +109,10 @@ def write(path: Path, array: np.ndarray, target: Target) -> None:
         chunks = [(b"pHYs", struct.pack(">IIB", *(round(d / _INCH) for d in like.dpi), 1))] if like.dpi else []
         if like.icc and not target.is_map:
             chunks.append((b"iCCP", b"profile\0\0" + zlib.compress(like.icc)))
+        if credits.XMP in like.credits and not target.is_map:
+            chunks.append((b"iTXt", b"XML:com.adobe.xmp" + bytes(5) + like.credits[credits.XMP]))
+    if not target.is_map and (exif := credits.as_exif(like.credits)):
+        chunks = [*chunks, (b"eXIf", exif.removeprefix(b"Exif\0\0"))]
     data = memoryview(encoded(array))
     with open(path, "wb") as file:
         file.writelines([data[:_HEADER_END], *(_chunk(*chunk) for chunk in chunks), data[_HEADER_END:]])

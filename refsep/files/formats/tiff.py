@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,7 @@ import tifffile
 from refsep import threads
 from refsep.engine.axes import Axes
 from refsep.errors import RefsepError
-from refsep.files import choosing, geo, limits
+from refsep.files import choosing, credits, geo, limits
 from refsep.files.choosing import Entry
 from refsep.files.failures import cut_short, reading, unsupported
 from refsep.files.formats import tiff_colours, tiff_geo, tiff_ome, tiff_tags
@@ -26,14 +26,17 @@ _COLOURS = {0: "grey", 1: "grey", 2: "rgb", 3: "rgb", 5: "cmyk"} | dict.fromkeys
 _JPEG = (6, 7, 33003, 33005, 34712, 34892, 50001, 50002)
 _LOSSLESS = (5, 8, 32946, 50000)
 _TILE = 512
+_LONGEST_CAPTION = 2000
+"""IPTC's limit. A longer description is a program's notes."""
 
 
 def read(path: Path, axes: str | None, dataset: str | None) -> Picture:
-    with tifffile.TiffFile(path) as file:
+    with ExitStack() as stack:
+        file = stack.enter_context(tifffile.TiffFile(path))
         if not file.pages:
             raise cut_short("it holds no image")
         options, warnings = tiff_ome.opening(file)
-    with tifffile.TiffFile(path, **options) as file:
+        file = stack.enter_context(tifffile.TiffFile(path, **options)) if options else file
         parts, name, said = _chosen(file, dataset)
         _require_whole(file, parts[0])
         picture = _picture(path, file, parts)
@@ -107,6 +110,10 @@ def _picture(path: Path, file: Any, parts: list[Any]) -> Picture:
     picture.colours, picture.lossy = _COLOURS.get(photometric), key.compression in _JPEG
     picture.nodata, picture.valid = nodata, valid
     picture.spacing = {} if turned else tiff_tags.spacing(metadata)
+    picture.credits, picture.names_axes = credits.of_tiff(key.tags), "ome" in metadata or "imagej" in metadata
+    if "description" in metadata and len(metadata["description"]) < _LONGEST_CAPTION:
+        picture.credits[credits.CAPTION] = metadata["description"].encode()
+    picture.bits = key.bitspersample if isinstance(key.bitspersample, int) and key.bitspersample > 8 else None
     if photometric in CONVERTED[1:]:
         picture.warnings.append("its Lab colours were converted to sRGB, and any beyond that were clipped")
     else:
@@ -161,7 +168,7 @@ def _on_disk(path: Path, series: Any) -> Any:
 def _axes(metadata: dict[str, Any], shape: tuple[int, ...]) -> Axes:
     letters = metadata["axes"]
     if "S" in letters:
-        letters = letters.replace("C", "Z").replace("S", "C")
+        letters = letters.replace("C", "E").replace("S", "C")
     if letters.endswith("QYX") and shape[-1] <= 4 < shape[-2] and "shaped" in metadata:
         # An array saved with no word on its axes follows the rule for arrays.
         return Axes.of(shape)

@@ -4,7 +4,7 @@ import math
 import re
 from typing import Any
 
-from refsep.files import xmp
+from refsep.files import credits, xmp
 from refsep.files.formats import tiff_ome
 from refsep.files.picture import Target, micrometres
 
@@ -72,7 +72,9 @@ def options(target: Target) -> dict[str, Any]:
     meta = like.metadata if like.format == "tif" else {}
     letters = meta["axes"] if target.native else target.axes.letters
     if not target.native:
-        letters = "".join(c if c in "YXC" else "Q" for c in letters).replace("XC", "XS")
+        letters = "".join(c if c in "YXC" or (like.names_axes and c in "TZE") else "Q" for c in letters).replace(
+            "XC", "XS"
+        )
     samples = shape[letters.index("S")] if "S" in letters else 1
     colours = like.colours or ("rgb" if samples == 3 else "grey")
     photometric, inks = {"rgb": ("rgb", 3), "cmyk": ("separated", 4)}.get(colours, ("minisblack", 1))
@@ -88,6 +90,8 @@ def options(target: Target) -> dict[str, Any]:
         keywords |= meta["resolution"]
     elif like.dpi:
         keywords |= {"resolution": like.dpi, "resolutionunit": "inch"}
+    elif like.spacing.keys() >= {"X", "Y"} and all(1 < 1e4 / like.spacing[a] < 2**32 for a in "XY"):
+        keywords |= {"resolution": tuple(1e4 / like.spacing[a] for a in "XY"), "resolutionunit": "centimeter"}
     if like.icc and not target.is_map:
         keywords["iccprofile"] = like.icc
     keywords["extratags"] = _inherited(meta.get("tags", {}), target)
@@ -112,15 +116,20 @@ def options(target: Target) -> dict[str, Any]:
         keywords["metadata"] = None
     elif target.native:
         keywords["metadata"] = meta.get("shaped", {}) | keywords["metadata"]
-    else:
-        keywords |= tiff_ome.fresh(target)
+    elif ome := tiff_ome.fresh(target):
+        keywords |= ome
+    elif credits.CAPTION in like.credits and not target.is_map and letters.strip("S") == "YX":
+        keywords |= {"metadata": None, "description": like.credits[credits.CAPTION]}
     return keywords
 
 
 def _inherited(tags: dict[int, tuple[Any, ...]], target: Target) -> list[tuple[Any, ...]]:
     if target.is_map:
         return [tag for code, tag in tags.items() if code in GEO_TAGS]
-    tags = dict(tags)
+    stated = {code: text for code, text in target.like.credits.items() if code != credits.CAPTION}
+    tags = {
+        code: (code, 1 if code == credits.XMP else 2, len(text), text, True) for code, text in stated.items()
+    } | tags
     if GDAL_TAG in tags:
         # With rasterio, a true scale and offset are set afterwards.
         rescaled = target.signed or target.like.metadata.get("recoloured")

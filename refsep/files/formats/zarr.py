@@ -18,10 +18,11 @@ from refsep.files import attributes, choosing
 from refsep.files.choosing import Entry
 from refsep.files.failures import unsupported
 from refsep.files.lazy import Lazy
-from refsep.files.picture import Picture, Target, extra
+from refsep.files.picture import Picture, Target, extra, micrometres
 
 _NAMES = "_ARRAY_DIMENSIONS"
 _DEEPEST = 8
+_LETTERS = {"y": "Y", "x": "X", "c": "C", "channel": "C", "band": "C", "t": "T", "time": "T"}
 
 
 class _ByChunks:
@@ -96,12 +97,22 @@ def _fill(array: Any, is_ome: bool) -> float | None:
     if isinstance(stated.get("_FillValue"), str) and len(stated["_FillValue"]) == 12:
         return float(struct.unpack("<d", base64.b64decode(stated["_FillValue"]))[0])
     if array.metadata.zarr_format == 2 and _NAMES in stated and not is_ome and array.metadata.fill_value is not None:
-        return attributes.number(array.metadata.fill_value)
+        stated["_FillValue"] = array.metadata.fill_value
     return attributes.fill(stated, np.dtype(array.dtype))
 
 
 def _is_a_level(path: Path) -> bool:
     return (path.parent / ".zattrs").is_file() and b'"multiscales"' in (path.parent / ".zattrs").read_bytes()
+
+
+def _spacing(image: dict[str, Any]) -> dict[str, float]:
+    """The first level's scale, times that of them all."""
+    steps = [*image["datasets"][0].get("coordinateTransformations", ()), *image.get("coordinateTransformations", ())]
+    axes = [axis for axis in image.get("axes", ()) if isinstance(axis, dict)]
+    if not (scales := [step["scale"] for step in steps if axes and len(step.get("scale", ())) == len(axes)]):
+        return {}
+    sides = zip(axes, np.prod(scales, 0), strict=True)
+    return micrometres({axis["name"].upper(): (side, axis.get("unit")) for axis, side in sides})
 
 
 def read(path: Path, axes: str | None, dataset: str | None) -> Picture:
@@ -121,19 +132,22 @@ def read(path: Path, axes: str | None, dataset: str | None) -> Picture:
         or metadata["attributes"].get(_NAMES)
         or ("tczyx" if scales and array.ndim == 5 else ())
     )
-    letters = "".join(
-        {"y": "Y", "x": "X", "c": "C", "channel": "C", "band": "C"}.get(str(n).lower(), "Z") for n in names
-    )
+    letters = "".join(_LETTERS.get(str(n).lower(), "Z") for n in names)
     layout = Axes.of(array.shape, axes or (letters if "Y" in letters and "X" in letters else None))
-    pixels = Lazy(array.shape, array.dtype, array.__getitem__, array.chunks)
-    nodata = _fill(array, bool(scales) or _is_a_level(path))
-    return Picture(path, "zarr", pixels, layout, nodata=nodata, dataset=name, metadata=metadata)
+    metadata |= {"stored": np.dtype(array.dtype), "separator": getattr(array.metadata, "dimension_separator", "/")}
+    pixels = Lazy(array.shape, attributes.meant_type(array.attrs, array.dtype), array.__getitem__, array.chunks)
+    picture = Picture(path, "zarr", pixels, layout, dataset=name, names_axes=bool(scales), metadata=metadata)
+    picture.nodata, picture.spacing = (
+        _fill(array, bool(scales) or _is_a_level(path)),
+        _spacing(scales[0]) if scales else {},
+    )
+    return picture
 
 
 def _attributes(target: Target) -> dict[str, Any]:
     stated = target.like.metadata["attributes"]
-    changes = attributes.changes(stated, target)
-    updates = {key: np.asarray(value).item() for key, value in changes.items() if value is not None}
+    changes = attributes.changes(stated, target.like.metadata["stored"], target)
+    updates = {key: np.asarray(value).tolist() for key, value in changes.items() if value is not None}
     if "_FillValue" in updates and target.dtype.kind == "f" and target.like.metadata["version"] == 3:
         updates["_FillValue"] = base64.b64encode(struct.pack("<d", updates["_FillValue"])).decode()
     return {key: value for key, value in stated.items() if key not in changes} | updates
@@ -169,6 +183,10 @@ def create(path: Path, target: Target) -> Any:
     options["attributes"] = _attributes(target) if target.native else {}
     if meta["version"] == 3:
         options["dimension_names"] = meta["names"]
+    else:
+        # OME-Zarr's readers look for chunks in nested folders alone, and read what is not there as zeros.
+        nested = meta["group"] is not None and (scales := _scales(meta["group"])) and scales[0].get("version") != "0.1"
+        options["chunk_key_encoding"] = {"name": "v2", "separator": "/" if nested else meta["separator"]}
     if target.nodata is not None or (meta["version"] == 2 and _NAMES in options["attributes"]):
         options["fill_value"] = None if target.nodata is None else target.dtype.type(target.nodata)
         options["config"] = {"write_empty_chunks": True}

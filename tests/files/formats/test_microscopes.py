@@ -40,7 +40,18 @@ def test_czi_s_colours_are_stored_backwards(cli):
     assert np.array_equal(tifffile.imread("refsep-out/a.pattern.tif"), striped(channels=3))
 
 
-def test_lif(cli, refusal, either_way):
+@pytest.mark.parametrize(("lead", "axes"), [({"C": 2}, "CYXS"), ({"T": 2, "Z": 3, "C": 2}, "TZCYXS")])
+def test_czi_s_coloured_channels_stay_channels_though_it_has_no_scale(cli, lead, axes):
+    planes = np.array([striped(channels=3, seed=seed) for seed in range(np.prod([*lead.values()]))])
+    with czi.create_czi("a.czi") as file:
+        for place, plane in zip(np.ndindex(*lead.values()), planes, strict=True):
+            file.write(plane[..., ::-1].copy(), plane=dict(zip(lead, place, strict=True)))
+    cli(f"{COPY} a.czi")
+    assert written() == (planes.reshape(*lead.values(), 60, 72, 3).tolist(), axes, [])
+
+
+@pytest.mark.parametrize("third", [3, 5], ids=["depth", "wavelength"])
+def test_lif(cli, refusal, either_way, third):
     plane, elements, blocks = SCENES[0, 0, 0].nbytes, "", b""
     channel = 'DataType="0" ChannelTag="0" Resolution="12" NameOfMeasuredQuantity="" Min="0" Max="4095" Unit="" '
     channel += 'LUTName="Gray" IsLUTInverted="0" BitInc="0"'
@@ -48,7 +59,7 @@ def test_lif(cli, refusal, either_way):
         elements += f'<Element Name="Series00{k}"><Data><Image><ImageDescription><Channels>'
         elements += "".join(f'<ChannelDescription {channel} BytesInc="{c * plane}"/>' for c in range(2))
         elements += "</Channels><Dimensions>"
-        for axis, (count, step, side) in enumerate([(72, 2, 2e-7), (60, 144, 3e-7), (3, 2 * plane, 1e-6)], 1):
+        for axis, count, step, side in [(1, 72, 2, 2e-7), (2, 60, 144, 3e-7), (third, 3, 2 * plane, 1e-6)]:
             elements += f'<DimensionDescription DimID="{axis}" NumberOfElements="{count}" Origin="0" Unit="m" '
             elements += f'Length="{side * (count - 1)}" BytesInc="{step}" BitInc="0"/>'
         elements += "</Dimensions></ImageDescription></Image></Data>"
@@ -66,7 +77,8 @@ def test_lif(cli, refusal, either_way):
     Path("a.lif").write_bytes(data)
     refusal(f"{COPY} a.lif", "Series000 (3x2x60x72)", "Series001")
     cli(f"{COPY} a.lif --dataset Series001 {either_way}")
-    assert written() == (SCENES[1].tolist(), "ZCYX", [0.2, 0.3, 1])
+    spectral = SCENES[1].swapaxes(0, 1).tolist(), "CEYX", [0.2, 0.3]
+    assert written() == ((SCENES[1].tolist(), "ZCYX", [0.2, 0.3, 1]) if third == 3 else spectral)
 
 
 def variant(name, value):
@@ -160,3 +172,13 @@ def test_dm(cli, version, form, either_way):
     Path(f"a.dm{version}").write_bytes(struct.pack(f">I{form}I", version, len(body), 1) + body + bytes(8))
     cli(f"{COPY} a.dm{version} {either_way}")
     assert written() == (SCENES[0, :, 0].tolist(), "ZYX", [0.002, 0.003, 0.05])
+
+
+def test_dm_in_colour(cli, either_way):
+    colour = striped(channels=3)
+    pixels = np.dstack([colour[..., ::-1], 0 * colour[..., 0]]).view("<u2")
+    image = {"ImageData": {"Data": pixels, "DataType": 23, "Dimensions": [72, 60]}}
+    body = tags({"ImageList": [image, image]}, "I")
+    Path("a.dm3").write_bytes(struct.pack(">III", 3, len(body), 1) + body + bytes(8))
+    cli(f"{COPY} a.dm3 {either_way}")
+    assert written() == (colour.tolist(), "YXS", [])

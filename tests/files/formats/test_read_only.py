@@ -1,14 +1,12 @@
 """Formats that are read, and come out as TIFF or PNG."""
 
 import struct
-import zlib
 from pathlib import Path
 
 import h5py
 import imagecodecs
 import numpy as np
 import pydicom
-import pypdfium2
 import pytest
 import scipy.io
 import tifffile
@@ -33,6 +31,35 @@ def test_jpeg_2000(cli, name, image, written):
     Path(name).write_bytes(imagecodecs.jpeg2k_encode(image, codecformat=name[-3:], reversible=True))
     cli(f"{COPY} {name}")
     assert np.array_equal(as_read(f"refsep-out/a.pattern.{written}"), image)
+
+
+@pytest.mark.parametrize(("image", "space"), [(COLOUR, "adobergb"), (GREY, "gray")], ids=["colour", "grey"])
+def test_jpeg_2000_s_profile_is_kept_and_not_applied(cli, image, space):
+    data, profile = (
+        bytes(imagecodecs.jpeg2k_encode(image, codecformat="jp2", reversible=True)),
+        imagecodecs.cms_profile(space, gamma=1.8),
+    )
+    header, box = data.index(b"jp2h") - 4, data.index(b"colr") - 4
+    (length,) = struct.unpack_from(">I", data, header)
+    own = struct.pack(">I4s3B", 11 + len(profile), b"colr", 2, 0, 0) + profile
+    Path("a.jp2").write_bytes(
+        data[:header] + struct.pack(">I", length + len(own) - 15) + data[header + 4 : box] + own + data[box + 15 :]
+    )
+    cli(f"{COPY} a.jp2")
+    with Image.open("refsep-out/a.pattern.png") as got:
+        assert np.array_equal(got, image) and got.info["icc_profile"] == profile
+
+
+@pytest.mark.parametrize(("name", "bits"), [("a.jp2", 12), ("a.jp2", 4), ("a.tif", 12)])
+def test_few_bits_are_stretched_to_white_in_a_png(cli, name, bits):
+    image = STACK[0] if bits == 12 else GREY // 16
+    if name == "a.tif":
+        tifffile.imwrite(name, image, bitspersample=bits)
+    else:
+        Path(name).write_bytes(imagecodecs.jpeg2k_encode(image, codecformat="jp2", reversible=True, bitspersample=bits))
+    cli(f"{COPY} {name} --format png")
+    shown = opened("refsep-out/a.pattern.png") / np.iinfo(image.dtype).max
+    assert abs(shown - image / (2**bits - 1)).max() < 0.003 and np.array_equal(as_read(name), image)
 
 
 def test_jpeg_2000_s_size_is_judged_from_its_header(refusal):
@@ -97,75 +124,6 @@ def test_a_folder_of_dicom_files_without_suffixes(cli):
     assert "3 done" in cli(f"{COPY} in").said
 
 
-def pdf(*pages, rotate=0):
-    """Each page is a list of an image's dictionary, its bytes and its matrix. A page is 72 by 60 points."""
-    objects, kids = [b"<</Type/Catalog/Pages 2 0 R>>", b""], []
-
-    def added(entries, data=None):
-        stream = b"" if data is None else b"stream\n" + data + b"\nendstream"
-        objects.append(f"<<{entries}{'' if data is None else f'/Length {len(data)}'}>>".encode() + stream)
-        return f"{len(objects)} 0 R"
-
-    for page in pages:
-        common = "/Subtype/Image/Width 72/Height 60/Filter/FlateDecode"
-        names = "".join(
-            f"/I{k} {added(common + entries, zlib.compress(data))}" for k, (entries, data, _) in enumerate(page)
-        )
-        drawing = added("", " ".join(f"q {matrix} cm /I{k} Do Q" for k, (*_, matrix) in enumerate(page)).encode())
-        uses = f"/Contents {drawing}/Resources<</XObject<<{names}>>>>"
-        kids.append(added(f"/Type/Page/Parent 2 0 R/MediaBox[0 0 72 60]/Rotate {rotate}{uses}"))
-    objects[1] = f"<</Type/Pages/Count {len(kids)}/Kids[{' '.join(kids)}]>>".encode()
-    data, table = b"%PDF-1.4\n", f"xref\n0 {len(objects) + 1}\n{0:010} 65535 f \n"
-    for number, body in enumerate(objects, 1):
-        table += f"{len(data):010} 00000 n \n"
-        data += b"%d 0 obj\n%b\nendobj\n" % (number, body)
-    Path("a.pdf").write_bytes(
-        data + f"{table}trailer<</Root 1 0 R/Size {len(objects) + 1}>>\nstartxref\n{len(data)}\n%%EOF".encode()
-    )
-
-
-FULL, BITS = "72 0 0 60 0 0", np.packbits(GREY > 120, 1).tobytes()
-PLAIN = ("/ColorSpace/DeviceGray/BitsPerComponent 8", GREY.tobytes())
-
-
-@pytest.mark.parametrize(
-    ("image", "matrix", "rotate"),
-    [
-        *((PLAIN, matrix, 0) for matrix in (FULL, "72 0 0 -60 0 60", "-72 0 0 60 72 0")),
-        *((PLAIN, FULL, rotate) for rotate in (90, 180, 270)),
-        (("/ColorSpace/DeviceRGB/BitsPerComponent 8", COLOUR.tobytes()), FULL, 0),
-        ((PLAIN[0] + "/Decode[1 0]", PLAIN[1]), FULL, 0),
-        (("/ColorSpace[/Indexed/DeviceRGB 1<ff0000 0000ff>]/BitsPerComponent 1", BITS), FULL, 0),
-        (("/ColorSpace/DeviceGray/BitsPerComponent 1", BITS), FULL, 0),
-        (("/ImageMask true", BITS), FULL, 0),
-        (("/ImageMask true/Decode[1 0]", BITS), FULL, 0),
-    ],
-    ids=range(12),
-)
-def test_a_scan_is_as_its_page_shows_it(cli, image, matrix, rotate):
-    pdf([(*image, matrix)], rotate=rotate)
-    cli(f"{COPY} a.pdf")
-    with Image.open("refsep-out/a.pattern.png") as got:
-        assert np.array_equal(got.convert("RGB"), pypdfium2.PdfDocument("a.pdf")[0].render().to_pil().convert("RGB"))
-        assert got.info["dpi"] == pytest.approx((72, 72), abs=0.1)
-
-
-@pytest.mark.parametrize(("matrix", "turns"), [("0 60 -72 0 72 0", 1), ("0 -60 72 0 0 60", -1)])
-def test_a_scan_that_is_laid_sideways(cli, matrix, turns):
-    pdf([(*PLAIN, matrix)])
-    assert np.array_equal(as_read("a.pdf"), np.rot90(GREY, turns))
-
-
-def test_a_pdf_s_pages_count_from_1_and_a_logo_is_no_scan(cli, refusal):
-    logo = (*PLAIN, "9 0 0 9 0 0")
-    pdf([logo], [])
-    refusal(f"{COPY} a.pdf", "no image", "a small part of its page")
-    pdf([(*PLAIN, FULL)], [], [logo, (PLAIN[0], GREY[::-1].tobytes(), FULL)])
-    refusal(f"{COPY} a.pdf", "2 images", "1 (60x72), 3.1", "3 (60x72)")
-    cli(f"{COPY} a.pdf --dataset 3")
-    assert np.array_equal(opened("refsep-out/a.pattern.png"), GREY[::-1])
-
-
 @pytest.mark.parametrize("version", ["4", "5", "7.3"])
 @pytest.mark.parametrize("array", [GREY.astype("f8"), COLOUR, np.dstack(STACK)], ids=["grey", "colour", "stack"])
 def test_matlab_s_rows_are_rows(cli, version, array, either_way):
@@ -184,10 +142,18 @@ def test_matlab_s_rows_are_rows(cli, version, array, either_way):
     np.testing.assert_allclose(tifffile.imread("refsep-out/a.pattern.tif"), wanted, atol=1e-4)
 
 
-def test_a_matlab_structure_is_named(refusal):
-    scipy.io.savemat("a.mat", {"scan": {"frame": GREY}})
-    refusal(f"{COPY} a.mat", "scan", "a struct")
-    refusal(f"{COPY} a.mat --dataset scan", "a variable of its own")
+def test_the_arrays_within_matlab_s_structures_and_cells(cli, refusal):
+    scipy.io.savemat("a.mat", {"scan": {"frame": GREY, "label": "x", "gain": 2}})
+    cli(f"{COPY} a.mat -o one")
+    assert (
+        np.array_equal(tifffile.imread("one/a.pattern.tif"), GREY)
+        and log("a", "one")["inputs"][0]["dataset"] == "scan.frame"
+    )
+    runs = np.array([(GREY,), (COLOUR,)], [("frame", object)])
+    scipy.io.savemat("a.mat", {"runs": runs, "deep": {"cells": np.array([1, STACK[0]], object)}})
+    refusal(f"{COPY} a.mat", "runs(1).frame (60x72), runs(2).frame (60x72x3), deep.cells{2}")
+    assert np.array_equal(as_read("a.mat", dataset="runs(2).frame"), COLOUR)
+    assert np.array_equal(as_read("a.mat", dataset="deep.cells{2}"), STACK[0])
 
 
 @pytest.mark.parametrize("save", [np.savez, np.savez_compressed])

@@ -25,30 +25,36 @@ def by_scale(values: np.ndarray, known: np.ndarray) -> Bands:
     return detail - coarse, coarse
 
 
+def _median_of_five(values: np.ndarray, apart: int) -> np.ndarray:
+    """Down the columns."""
+    rows, wide = values.shape[1], np.pad(values, [(0, 0), (2 * apart, 2 * apart), (0, 0)], "reflect")
+    a, b, c, d, e = (wide[:, k * apart :][:, :rows] for k in range(5))
+    low, high = np.maximum(np.minimum(a, b), np.minimum(c, d)), np.minimum(np.maximum(a, b), np.maximum(c, d))
+    return np.asarray(e.clip(np.minimum(low, high), np.maximum(low, high)))
+
+
+def _filled(values: np.ndarray, known: np.ndarray) -> np.ndarray:
+    return values if known.all() else np.where(known, values, blur(values * known, APART) / (blur(known, APART) + 1e-9))
+
+
 def _lasting(values: np.ndarray) -> np.ndarray:
     """The dark lines that run down the columns. A median along them leaves out the writing, and a mean the noise."""
-    rows, wide = values.shape[1], np.pad(values, [(0, 0), (2 * APART, 2 * APART), (0, 0)], "reflect")
-    a, b, c, d, e = (wide[:, k * APART :][:, :rows] for k in range(5))
-    low, high = np.maximum(np.minimum(a, b), np.minimum(c, d)), np.minimum(np.maximum(a, b), np.maximum(c, d))
-    along = filtered(e.clip(np.minimum(low, high), np.maximum(low, high)), gaussian(APART / 2), np.ones(1), "reflect")
+    along = filtered(_median_of_five(values, APART), gaussian(APART / 2), np.ones(1), "reflect")
     return np.asarray(along - morphology.along(np.minimum, morphology.along(np.maximum, along, WIDEST, 2), WIDEST, 2))
 
 
 def dark_lines(values: np.ndarray, known: np.ndarray) -> Bands:
     """What a closing would fill in: the part that runs along the rows or the columns, and the rest."""
-    if not known.all():
-        values = np.where(known, values, blur(values * known, APART) / (blur(known, APART) + 1e-9))
+    values = _filled(values, known)
     closed = morphology.square(np.minimum, morphology.square(np.maximum, blur(values, 0.7), WIDEST), WIDEST)
     lasting = np.minimum(_lasting(values), _lasting(values.swapaxes(1, 2)).swapaxes(1, 2))
     return lasting, values - closed - lasting
 
 
 def lone_lines(values: np.ndarray, known: np.ndarray) -> Bands:
-    """How far each pixel lies beyond both of its neighbours in its column, and in its row."""
-    wide = np.pad(np.where(known, values, np.nan), [(0, 0), (1, 1), (1, 1)], "reflect")
-    pairs = (wide[:, :-2, 1:-1], wide[:, 2:, 1:-1]), (wide[:, 1:-1, :-2], wide[:, 1:-1, 2:])
-    down, across = (np.nan_to_num(values - values.clip(np.fmin(*pair), np.fmax(*pair))) for pair in pairs)
-    return down, across
+    """How far each pixel lies from the median of five in its column, and in its row."""
+    values = _filled(values, known)
+    return values - _median_of_five(values, 1), values - _median_of_five(values.swapaxes(1, 2), 1).swapaxes(1, 2)
 
 
 OF_LOOK: dict[str, Callable[[np.ndarray, np.ndarray], Bands]] = {
