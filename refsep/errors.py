@@ -5,6 +5,14 @@ class RefsepError(ValueError):
     """An input cannot be processed. The command exits with 1, after doing the other inputs."""
 
 
+class NoData(RefsepError):
+    """Every pixel of an image is no-data."""
+
+
+class OtherRank(RefsepError):
+    """`--axes` names more or fewer axes than the array has."""
+
+
 class UsageError(RefsepError):
     """The request is wrong whatever the input. The command exits with 2."""
 

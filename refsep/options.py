@@ -120,7 +120,7 @@ class Option:
 
     @property
     def is_path(self) -> bool:
-        return self.metavar in ("FILE", "DIR", "CSV")
+        return self.metavar in ("FILE", "FILE|NUMBER", "DIR", "CSV")
 
     def value(self, name: str, given: Any) -> Any:
         try:

@@ -9,6 +9,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 from refsep.errors import UsageError
@@ -65,14 +66,21 @@ def file_name(value: Any) -> str:
     return name
 
 
+def _file_or_number(value: Any) -> str | float:
+    try:
+        return _finite([value])[0]
+    except ValueError:
+        return file_name(value)
+
+
 def _names(value: Any) -> str | tuple[str, ...]:
     """One alone stays plain text, as logs have it."""
     names = tuple(dict.fromkeys(map(file_name, value if isinstance(value, list | tuple) and value else [value])))
     return names if len(names) > 1 else names[0]
 
 
-def listed(names: str | tuple[str, ...] | None) -> tuple[str, ...]:
-    return (names,) if isinstance(names, str) else names or ()
+def listed(names: str | tuple[str, ...] | float | None) -> tuple[str, ...]:
+    return (names,) if isinstance(names, str) else names if isinstance(names, tuple) else ()
 
 
 def _finite(values: list[Any]) -> tuple[float, ...]:
@@ -126,6 +134,8 @@ class Request:
     settings: Settings = field(default_factory=Settings)
     directory: str | None = None
     """Where the paths in `given` start, if that is not the working folder."""
+    subfolder: str = ""
+    """Under `--recursive`, the image's folder from the one that was named."""
 
     mask: str | tuple[str, ...] | None = declared(
         _names, "FILE", "A mask image or a region file; repeatable. {stem} is each image's stem."
@@ -143,12 +153,30 @@ class Request:
     )
     keep_box: tuple[tuple[float, ...], ...] = declared(_boxes, "X,Y,W,H", "The same as a rectangle; repeatable.", ())
     keep_polygon: tuple[Points, ...] = declared(_polygons, '"X,Y X,Y ..."', "The same as a polygon; repeatable.", ())
+    within: str | tuple[str, ...] | None = declared(
+        _names, "FILE", "Remove the pattern only here: a mask image or a region file; repeatable."
+    )
+    within_box: tuple[tuple[float, ...], ...] = declared(_boxes, "X,Y,W,H", "The same as a rectangle; repeatable.", ())
+    within_polygon: tuple[Points, ...] = declared(_polygons, '"X,Y X,Y ..."', "The same as a polygon; repeatable.", ())
     reference: str | None = declared(file_name, "FILE", "The reference: names or zero-based indices, one a line.")
     dataset: str | None = declared(_text, "NAME", "Which array, extension, scene or page of a file that holds several.")
     axes: str | None = declared(_text, "YXC|ZYX|...", "An array's axes: Y rows, X columns, C channels, Z planes.")
 
+    all_datasets: bool = declared(
+        switch, "", "Every page, scene or extension. A PDF gives a PDF, a TIFF a TIFF.", False
+    )
+    stack: bool = declared(switch, "", "The files, or a folder's, are the planes of one volume.", False)
+    gather: str | None = declared(_text, "KEY", "Each run of traces with one value of this header field is a plane.")
+    flat: str | None = declared(file_name, "FILE", "Flat-field frames: the work is done on (v - dark) / (flat - dark).")
+    dark: str | int | None = declared(_file_or_number, "FILE|NUMBER", "Dark frames, or a constant bias.")
+    """A bias may be any real number. The name `float` is taken here."""
+    no_flat: bool = declared(switch, "", "Do not use a tomography scan's own flat and dark fields.", False)
+
     recursive: bool = declared(switch, "", "Also the folders within a folder; the outputs mirror them.", False)
     output: str = declared(file_name, "DIR", "Where results go; refsep-out by default.", "refsep-out")
+    cleaned_only: bool = declared(
+        switch, "", "Write only the cleaned image, as STEM.EXT, with the logs in logs/.", False
+    )
     format: str | None = declared(_format, "png|tif|npy|...", "The outputs' format; by default the input's.")
     float: bool = declared(switch, "", "Write floats, so that pattern + residual = input exactly.", False)
     save: tuple[str, ...] = declared(_words, "A,B", "Also write any of: {extras}.", ())
@@ -171,6 +199,19 @@ class Request:
         return bool(self.mask or self.box or self.polygon)
 
     @property
+    def confined(self) -> bool:
+        return bool(self.within or self.within_box or self.within_polygon)
+
+    @property
+    def folder(self) -> Path:
+        """Where the images go."""
+        return Path(self.output, self.subfolder)
+
+    @property
+    def log_folder(self) -> Path:
+        return Path(self.output, "logs", self.subfolder) if self.cleaned_only else self.folder
+
+    @property
     def finds_mark(self) -> bool:
         return self.auto or bool(self.settings.kind and not (self.marked or self.model))
 
@@ -179,7 +220,7 @@ class Request:
         paths: dict[str, Any] = {
             name: os.path.abspath(value) if isinstance(value, str) else tuple(map(os.path.abspath, value))
             for name, option in RUN_OPTIONS.items()
-            if option.is_path and (value := getattr(self, name))
+            if option.is_path and (value := getattr(self, name)) and isinstance(value, str | tuple)
         }
         return replace(self, directory=os.getcwd(), **paths)
 
@@ -187,23 +228,36 @@ class Request:
 RUN_OPTIONS: dict[str, Option] = {item.name: item.metadata["option"] for item in fields(Request) if item.metadata}
 KEEP = ("keep", "keep_box", "keep_polygon")
 MARK = ("mask", "box", "polygon", "model", "auto", "invert_mask", "label", "each_label", "plane", *KEEP)
+WITHIN = ("within", "within_box", "within_polygon")
+FIELDS = ("flat", "dark", "no_flat")
+PLANES = ("all_datasets", "stack", "gather")
+"""These say what one image is."""
+FILES = ("mask", "keep", "model", "within", "flat", "dark")
+"""These name files that a job reads beside its image."""
 _ONLY_EMBED = ("reference", "color_by", "column")
 _NOT_FOR = {
-    "embed": ("each_label", "recursive"),
-    "nlmeans": ("model", "save_model", "each_label", *_ONLY_EMBED),
-    "smooth": (*MARK, "save_model", *_ONLY_EMBED),
+    "embed": ("each_label", "recursive", "cleaned_only", *PLANES, *WITHIN),
+    "nlmeans": ("model", "save_model", "each_label", *WITHIN, *_ONLY_EMBED),
+    "smooth": (*MARK, "save_model", *WITHIN, *_ONLY_EMBED),
 }
+
+
+_AT_ODDS = (
+    *(("all_datasets", name) for name in ("dataset", "stack", "gather", "save_model")),
+    *(("gather", name) for name in ("stack", "axes", "flat")),
+    ("flat", "no_flat"),
+)
 
 
 @cache
 def run_options(command: str) -> tuple[str, ...]:
-    lacking = (*_NOT_FOR.get(command, _ONLY_EMBED), *(() if command == "separate" else ("auto", *KEEP)))
+    lacking = (*_NOT_FOR.get(command, _ONLY_EMBED), *(() if command == "separate" else ("auto", *KEEP, *FIELDS)))
     return tuple(name for name in RUN_OPTIONS if name not in lacking)
 
 
 def replayed(command: str) -> tuple[str, ...]:
     """The options that decide a result's values."""
-    return (*MARK, "reference", "dataset", "axes", "tile", *COMMANDS[command])
+    return (*MARK, *WITHIN, *FIELDS, *PLANES, "reference", "dataset", "axes", "tile", *COMMANDS[command])
 
 
 def request(command: str, given: Mapping[str, Any]) -> Request:
@@ -232,6 +286,9 @@ def request(command: str, given: Mapping[str, Any]) -> Request:
     for name, needed in (("invert_mask", "mask"), ("label", "mask"), ("column", "color_by")):
         if getattr(made, name) and not getattr(made, needed):
             raise UsageError(f"{flag(name)} goes with {flag(needed)}: give that too")
+    for one, other in _AT_ODDS:
+        if getattr(made, one) and getattr(made, other):
+            raise UsageError(f"{flag(one)} and {flag(other)} do not go together: leave one out")
     if made.reference and made.settings.reference_fraction:
         raise UsageError("--reference and --reference-fraction both choose the reference: give one")
     if made.save_model and os.path.isdir(made.save_model):

@@ -17,6 +17,7 @@ LAYERS = (
         "__main__",
         "cli",
         "page",
+        "report",
         "",
         "api",
         "batch",

@@ -10,6 +10,7 @@ from refsep.engine.axes import ArraySource, Axes
 from refsep.engine.tiles import Canvas, Scale
 from refsep.errors import RefsepError
 from refsep.marks.painted import labelled
+from refsep.marks.pieces import Marks
 from refsep.pipeline import quality_estimate
 from refsep.pipeline.run import Run
 from refsep.request import request
@@ -58,7 +59,9 @@ def example(
     made, command = (case(purpose, backdrops, index), ("pnlf", "nlf", "pnlf")[index % 3])
     canvas = Canvas(ArraySource(made.image.astype("f4"), Axes.of(made.image.shape)), 0, Scale(0, 1))
     try:
-        run = Run(request(command, {"mask": "array", "trust_mark": True}), canvas, None, tuple(labelled(made.mask)))
+        run = Run(
+            request(command, {"mask": "array", "trust_mark": True}), canvas, None, Marks(tuple(labelled(made.mask)))
+        )
     except RefsepError:
         return None
     (block,) = run.blocks()

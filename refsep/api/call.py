@@ -3,21 +3,25 @@
 import os
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from refsep import threads
-from refsep.api.results import Embedding, Model, Result
+from refsep.api import labelled
+from refsep.api import lazy as lazily
+from refsep.api.results import Embedding, Layout, Model, Result
 from refsep.engine.axes import ArraySource, Axes, full_scale, working_type
 from refsep.engine.tiles import Canvas, Scale
 from refsep.errors import RefsepError, RefsepWarning, UsageError
 from refsep.marks import painted
-from refsep.marks.assembly import assembled, doubts, to_keep
-from refsep.marks.pieces import Piece
+from refsep.marks.assembly import assembled, doubts, to_confine, to_keep
+from refsep.marks.pieces import EVERY_PLANE, Marks, Piece
 from refsep.methods.embed.points import ImageSet, batch_size
-from refsep.pipeline import learning, sets
+from refsep.pipeline import flat_field, learning, sets
+from refsep.pipeline.flat_field import Fields
 from refsep.pipeline.run import Run
 from refsep.request import Request, request
 
@@ -40,10 +44,15 @@ def loaded(model: Any) -> Model | None:
     return Model.load(model)
 
 
-def _request(command: str, mask: Any, saved: Model | None, options: dict[str, Any], keep: Any = None) -> Request:
-    stand_ins = {"model": "given" if saved else None, "mask": None if mask is None else "array"}
-    stand_ins["keep"] = None if keep is None else "array"
-    return request(command, {name: value for name, value in (options | stand_ins).items() if value is not None})
+def _request(command: str, saved: Model | None, options: dict[str, Any], **arrays: Any) -> Request:
+    """The arrays stand where the command has files."""
+    stand_ins = {
+        name: value if isinstance(value, int | float) else "array"
+        for name, value in arrays.items()
+        if value is not None
+    }
+    given = options | stand_ins | {"model": "given" if saved else None}
+    return request(command, {name: value for name, value in given.items() if value is not None})
 
 
 def _conclude(asked: Request, model: Model, remarks: tuple[str, ...]) -> None:
@@ -54,67 +63,117 @@ def _conclude(asked: Request, model: Model, remarks: tuple[str, ...]) -> None:
         warnings.warn(remark, RefsepWarning, stacklevel=5)
 
 
-def _pieces(mask: np.ndarray, axes: Axes, asked: Request) -> list[Piece]:
-    planes, rows, cols, _ = axes.shape
+def _pieces(mask: Any, axes: Axes, plane: int, labels: bool = False) -> list[Piece]:
+    """One of rows and columns alone lies on this plane."""
+    if mask is None:
+        return []
+    (planes, rows, cols, _), mask = axes.shape, _array(mask)
     if mask.shape not in ((rows, cols), (*axes.planes, rows, cols)):
         raise RefsepError(f"the mask's shape is {mask.shape}, and the image's rows and columns are {(rows, cols)}")
     stack, pieces = mask.reshape(-1, rows, cols), []
-    for plane, layer in enumerate(stack):
-        labels = painted.interpreted(layer[..., None], None, None, False)[0]
-        for piece in painted.labelled(labels, separate=bool(asked.each_label or asked.label)):
-            pieces.append(
-                Piece(piece.top, piece.left, piece.inside, piece.label, plane if len(stack) == planes else asked.plane)
-            )
+    for own, layer in enumerate(stack):
+        for piece in painted.labelled(painted.interpreted(layer[..., None], None, None, False)[0], separate=labels):
+            pieces.append(replace(piece, plane=own if len(stack) == planes else plane))
     return pieces
 
 
-def on_image(command: str, image: Any, mask: Any = None, model: Any = None, keep: Any = None, **options: Any) -> Result:
-    array, saved = _array(image), loaded(model)
-    asked = _request(command, mask, saved, options, keep)
+def _marks(asked: Request, axes: Axes, mask: Any, keep: Any, within: Any) -> tuple[Marks, list[str]]:
+    pieces = _pieces(mask, axes, asked.plane, bool(asked.each_label or asked.label))
+    mark, said = assembled(pieces, asked, axes.shape, "array")
+    spared = to_keep(_pieces(keep, axes, asked.plane), asked, axes.shape, "array")
+    region = to_confine(_pieces(within, axes, EVERY_PLANE), asked, axes.shape, "array", axes.shape[0] > 1)
+    return Marks(mark, spared, within=region), said + doubts(mark, asked, axes.shape)
+
+
+def _axes(image: Any, shape: tuple[int, ...], asked: Request, saved: Model | None) -> Axes:
+    """As they are given, or named, or as the model's were."""
+    letters = asked.axes or (labelled.letters(image.dims) if labelled.is_labelled(image) else None)
+    if not letters and saved and saved.reading.axes:
+        letters = saved.reading.axes if len(saved.reading.axes) == len(shape) else None
+        learning.require_axes(saved, Axes.of(shape, letters))
+    return Axes.of(shape, letters)
+
+
+def _fields(axes: Axes, flat: Any, dark: Any) -> Fields | None:
+    if flat is None and dark is None:
+        return None
+    own = {
+        name: _array(value)
+        for name, value in (("flat", flat), ("dark", 0 if dark is None else dark))
+        if value is not None
+    }
+    own = {
+        name: flat_field.averaged(each, axes, name) if each.ndim else each.astype(float) for name, each in own.items()
+    }
+    return Fields(axes, **own)
+
+
+def _computed(run: Run, axes: Axes, dtype: np.dtype) -> tuple[list[np.ndarray], dict[str, np.ndarray]]:
+    """The residual and each label's pattern; and the maps."""
+    asked, labels = run.request, run.model.labels
+    wanted, maps = {*asked.save, *["eigenfunctions"] * (asked.command == "embed")}, dict[str, np.ndarray]()
+    parts = [np.empty(axes.array_shape, working_type(dtype)) for _ in range(len(labels) + 1)]
+    tags = [f"-{label}" if asked.each_label or len(labels) > 1 else "" for label in labels]
+    for block in run.blocks(wanted):
+        for part, values in zip(parts, (block.residual, *block.patterns), strict=True):
+            axes.write(part, block.plane, *block.box[:2], values)
+        for tag, named in zip(tags, block.maps, strict=True):
+            for name, values in named.items():
+                layout = axes.with_layers(values.shape[2] if name == "eigenfunctions" else None)
+                layout.write(
+                    maps.setdefault(name + tag, np.empty(layout.array_shape, "f4")), block.plane, *block.box[:2], values
+                )
+    if "textons" in wanted:
+        maps |= {f"textons{tag}": pictures for tag, pictures in zip(tags, run.textons(), strict=True)}
+    return parts, maps
+
+
+def on_image(command: str, image: Any, model: Any = None, lazy: Any = None, **options: Any) -> Result:
+    given = {name: options.pop(name, None) for name in ("mask", "keep", "within", "flat", "dark")}
+    data, saved = image.data if labelled.is_labelled(image) else image, loaded(model)
+    array = data if lazy and hasattr(data, "rechunk") else _array(data)
+    asked = _request(command, saved, options, **given)
     if command == "embed" and not (asked.marked or saved):
         raise UsageError("mark the pattern with a box or a polygon, or leave both out for a set of images")
-    axes = Axes.of(array.shape, asked.axes)
     if "preview" in asked.save:
         raise UsageError("a preview belongs to the command: the functions return arrays")
-    mark, said = assembled([] if mask is None else _pieces(_array(mask), axes, asked), asked, axes.shape, "array")
-    spared = to_keep([] if keep is None else _pieces(_array(keep), axes, asked), asked, axes.shape, "array")
-    said += doubts(mark, asked, axes.shape)
+    axes, white = _axes(image, array.shape, asked, saved), full_scale(array.dtype)
+    marks, said = _marks(
+        asked, axes, *(labelled.aligned(given[name], image, axes) for name in ("mask", "keep", "within"))
+    )
+    fields = _fields(axes, *(labelled.laid_as(given[name], image) for name in ("flat", "dark")))
+    if lazy and (asked.save or any(piece.plane != EVERY_PLANE for piece in marks.within or ())):
+        raise UsageError("lazy=True makes no maps, and takes a within of rows and columns alone: leave it out")
     if asked.save_model:
         from refsep.files import models
 
         models.require_replaceable(Path(asked.save_model))
-    wanted = {*asked.save, *["eigenfunctions"] * (command == "embed")}
-    with threads.limited(asked.threads):
-        canvas = Canvas(ArraySource(array, axes), asked.plane, Scale(0, 1), asked.tile, run=axes.run)
-        run = Run(asked, canvas, full_scale(array.dtype), mark, spared, saved)
-        labels = run.model.labels
-        parts = [np.empty(array.shape, working_type(array.dtype)) for _ in range(len(labels) + 1)]
-        tags = [f"-{label}" if asked.each_label or len(labels) > 1 else "" for label in labels]
-        maps: dict[str, np.ndarray] = {}
-        for block in run.blocks(wanted):
-            for part, values in zip(parts, (block.residual, *block.patterns), strict=True):
-                axes.write(part, block.plane, *block.box[:2], values)
-            for tag, named in zip(tags, block.maps, strict=True):
-                for name, values in named.items():
-                    layout = axes.with_layers(values.shape[2] if name == "eigenfunctions" else None)
-                    layout.write(
-                        maps.setdefault(name + tag, np.empty(layout.array_shape, "f4")),
-                        block.plane,
-                        *block.box[:2],
-                        values,
-                    )
-    if "textons" in wanted:
-        maps |= {f"textons{tag}": pictures for tag, pictures in zip(tags, run.textons(), strict=True)}
-    patterns, total = dict(zip(labels, parts[1:], strict=True)), sum(parts[2:], parts[1])
-    used, remarks = learning.used(asked, run.model.patterns[0], run.canvas.scale), (*said, *run.warnings())
-    result = Result(total, parts[0], used, Model.of(run.model), patterns, maps, remarks, run.findings())
+    maps, findings = dict[str, np.ndarray](), dict[str, Any]()
+    if lazy and saved:
+        learnt, mark = learning.adjusted(saved, asked), marks.pattern
+        scale = fields.scale_in_units(learnt.scale) if fields else learnt.scale
+    else:
+        with threads.limited(asked.threads):
+            canvas = Canvas(ArraySource(array, axes), asked.plane, Scale(0, 1), asked.tile, run=axes.run)
+            run = Run(asked, canvas, white, marks, saved, fields)
+            parts, maps = ([], maps) if lazy else _computed(run, axes, array.dtype)
+        learnt, mark, scale, findings = run.model, run.mark, run.scale, findings if lazy else run.findings()
+        said += [each for own in learnt.patterns for each in own.warnings] if lazy else run.warnings()
+    if lazy:
+        applying = Request(command, {}, asked.settings, tile=asked.tile, threads=asked.threads)
+        parts = lazily.parts(lazily.library().asarray(array), axes, applying, learnt, white, marks.within, fields)
+    patterns, used = dict(zip(learnt.labels, parts[1:], strict=True)), learning.used(asked, learnt.patterns[0], scale)
+    layout = Layout(axes, labelled.Labels.of(image, axes), mark, scale)
+    result = Result(
+        sum(parts[2:], parts[1]), parts[0], used, Model.of(learnt), patterns, maps, tuple(said), findings, layout
+    )
     _conclude(asked, result.model, result.warnings)
     return result
 
 
 def on_set(images: Any, reference: Any = None, model: Any = None, **options: Any) -> Embedding:
     array, saved = _array(images), loaded(model)
-    asked = _request("embed", None, saved, options)
+    asked = _request("embed", saved, options)
     if array.ndim not in (2, 3, 4):
         raise RefsepError(f"a set's shape is (count, length) or (count, rows, cols[, channels]), not {array.shape}")
     usual = Axes({2: "ZX", 3: "ZYX", 4: "ZYXC"}[array.ndim], array.shape)

@@ -32,6 +32,7 @@ def nlmeans(
     save: Names | None = None,
     threads: int | None = None,
     tile: int | None = None,
+    lazy: bool | None = None,
 ) -> Result:
     """Non-local means. The result's `pattern` is the denoised image, and its `residual` the noise.
 
@@ -56,7 +57,7 @@ def nlmeans(
         The kernel's width: a squared distance between patches, on the image rescaled to [0, 1].
     save
         A denoiser has no maps, so this must be empty.
-    image, invert_mask, label, plane, axes, nodata, range, seed, threads, tile
+    image, invert_mask, label, plane, axes, nodata, range, seed, threads, tile, lazy
         As for `separate`.
 
     Examples
@@ -87,6 +88,7 @@ def smooth(
     save: Names | None = None,
     threads: int | None = None,
     tile: int | None = None,
+    lazy: bool | None = None,
 ) -> Result:
     """Diffusion in patch space, or a simpler filter. The result's `pattern` is the denoised image.
 
@@ -107,7 +109,7 @@ def smooth(
         The kernel's width: a squared distance between patches, on the image rescaled to [0, 1].
     save
         A denoiser has no maps, so this must be empty.
-    image, axes, nodata, range, seed, threads, tile
+    image, axes, nodata, range, seed, threads, tile, lazy
         As for `separate`.
 
     Examples

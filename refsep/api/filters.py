@@ -47,6 +47,11 @@ def separate(
     label: str | int | None = None,
     each_label: bool | None = None,
     plane: int | None = None,
+    within: ArrayLike | None = None,
+    within_box: Boxes | None = None,
+    within_polygon: Polygons | None = None,
+    flat: ArrayLike | None = None,
+    dark: ArrayLike | None = None,
     axes: str | None = None,
     nodata: Values | None = None,
     range: Range | None = None,
@@ -55,6 +60,7 @@ def separate(
     save_model: FileName | None = None,
     threads: int | None = None,
     tile: int | None = None,
+    lazy: bool | None = None,
 ) -> Result:
     """Split an image into the marked pattern and a residual free of it. The one to try first.
 
@@ -114,9 +120,15 @@ def separate(
         Treat each label, box or polygon as its own pattern.
     plane
         The plane of a stack that a flat mark lies on, from 0.
+    within, within_box, within_polygon
+        Remove the pattern only here: a mask, boxes or polygons. Elsewhere it is exactly 0.
+    flat, dark
+        Frames, laid out as the image is, which are averaged; `dark` may be one number. The work is done on
+        (image - dark) / (flat - dark), and the results are in the image's units.
     axes
         A letter for each axis, as in "CYX": Y rows, X columns, C channels, and any other for planes. By default
-        the last of three or more axes holds channels if it is at most 4 long.
+        the last of three or more axes holds channels if it is at most 4 long. The names of an xarray's dimensions
+        stand for it, and a model brings that which it was learnt with.
     nodata
         A value that is no data, or a list of them. It sways no estimate, and stays in the residual as it is.
     range
@@ -132,6 +144,9 @@ def separate(
         At most this many. By default one for each CPU.
     tile
         The side of a tile, in pixels. By default about 1024.
+    lazy
+        Return Dask arrays, with a task for each chunk of whole planes. Learning from a mark reads the image once, at
+        the call; with a `model`, nothing is read until the result is computed.
 
     Returns
     -------
@@ -170,6 +185,9 @@ def nlf(
     label: str | int | None = None,
     each_label: bool | None = None,
     plane: int | None = None,
+    within: ArrayLike | None = None,
+    within_box: Boxes | None = None,
+    within_polygon: Polygons | None = None,
     axes: str | None = None,
     nodata: Values | None = None,
     range: Range | None = None,
@@ -178,6 +196,7 @@ def nlf(
     save_model: FileName | None = None,
     threads: int | None = None,
     tile: int | None = None,
+    lazy: bool | None = None,
 ) -> Result:
     """The non-local filter: each patch becomes an average of the marked patches that it is like.
 
@@ -202,7 +221,7 @@ def nlf(
         Any of "score", "support" and "textons".
     image, mask, box, polygon, model, invert_mask, label, each_label, plane, axes, nodata, range, seed
         As for `separate`.
-    stuck_lines, trust_mark, save_model, threads, tile
+    stuck_lines, trust_mark, save_model, threads, tile, within, within_box, within_polygon, lazy
         Likewise.
 
     Examples
@@ -239,6 +258,9 @@ def pnlf(
     label: str | int | None = None,
     each_label: bool | None = None,
     plane: int | None = None,
+    within: ArrayLike | None = None,
+    within_box: Boxes | None = None,
+    within_polygon: Polygons | None = None,
     axes: str | None = None,
     nodata: Values | None = None,
     range: Range | None = None,
@@ -247,6 +269,7 @@ def pnlf(
     save_model: FileName | None = None,
     threads: int | None = None,
     tile: int | None = None,
+    lazy: bool | None = None,
 ) -> Result:
     """The projected non-local filter, which resolves crossings by projecting each patch on textons.
 
@@ -275,7 +298,7 @@ def pnlf(
         Any of "score", "support" and "textons".
     image, mask, box, polygon, model, invert_mask, label, each_label, plane, axes, nodata, range, seed
         As for `separate`.
-    stuck_lines, trust_mark, save_model, threads, tile
+    stuck_lines, trust_mark, save_model, threads, tile, within, within_box, within_polygon, lazy
         Likewise.
 
     Examples
@@ -316,6 +339,9 @@ def diffuse(
     label: str | int | None = None,
     each_label: bool | None = None,
     plane: int | None = None,
+    within: ArrayLike | None = None,
+    within_box: Boxes | None = None,
+    within_polygon: Polygons | None = None,
     axes: str | None = None,
     nodata: Values | None = None,
     range: Range | None = None,
@@ -324,6 +350,7 @@ def diffuse(
     save_model: FileName | None = None,
     threads: int | None = None,
     tile: int | None = None,
+    lazy: bool | None = None,
 ) -> Result:
     """The graph diffusion filter: a projection on the first eigenfunctions of the image's graph.
 
@@ -354,7 +381,7 @@ def diffuse(
         Any of "score", "support", "textons" and "eigenfunctions".
     image, mask, box, polygon, model, invert_mask, label, each_label, plane, axes, nodata, range, seed
         As for `separate`.
-    stuck_lines, trust_mark, save_model, threads, tile
+    stuck_lines, trust_mark, save_model, threads, tile, within, within_box, within_polygon, lazy
         Likewise.
 
     Examples

@@ -25,7 +25,17 @@ StuckLines: TypeAlias = Literal["auto", "repair", "keep"]
 Names: TypeAlias = str | Sequence[str]
 Features: TypeAlias = Literal["patches", "covariance"]
 
-_ONLY_FOR_FILES = ("output", "recursive", "format", "float", "skip_existing", "scheduler", "color_by", "column")
+_ONLY_FOR_FILES: tuple[str, ...] = (
+    "output",
+    "recursive",
+    "format",
+    "float",
+    "skip_existing",
+    "scheduler",
+    "color_by",
+    "column",
+)
+_ONLY_FOR_FILES += ("cleaned_only", "all_datasets", "stack", "gather", "no_flat")
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")

@@ -1,14 +1,20 @@
 """What the functions return."""
 
 import os
+from base64 import b64encode
 from dataclasses import dataclass, field
+from html import escape
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from refsep.api.labelled import Labels
 from refsep.engine import model
+from refsep.engine.axes import Axes
+from refsep.engine.tiles import Scale
 from refsep.errors import UsageError
+from refsep.marks.pieces import Mark
 from refsep.request import run_options
 
 
@@ -50,6 +56,15 @@ class Model(model.Model):
         return f"<refsep.Model of {self.command}: {self.channels} channel(s), label(s) {labels}>"
 
 
+class Layout(NamedTuple):
+    """What a result needs of its image, to be shown and to be labelled."""
+
+    axes: Axes
+    labels: Labels
+    mark: Mark
+    scale: Scale
+
+
 @dataclass(frozen=True)
 class Result:
     pattern: np.ndarray
@@ -66,6 +81,42 @@ class Result:
     warnings: tuple[str, ...] = ()
     findings: dict[str, Any] = field(default_factory=dict)
     """What was left alone or repaired, and the measures behind the warnings, as in the run log."""
+    _layout: Layout | None = field(default=None, repr=False, compare=False)
+
+    def _laid_out(self) -> Layout:
+        axes = Axes.of(self.residual.shape)
+        return self._layout or Layout(axes, Labels.of(None, axes), (), self.model.scale)
+
+    def to_xarray(self) -> Any:
+        """A `Dataset` of `pattern` and `residual`, with the coordinates and attributes of a labelled input."""
+        return self._laid_out().labels.dataset({"pattern": self.pattern, "residual": self.residual})
+
+    def _repr_png_(self) -> bytes | None:
+        """The command's preview, for a notebook. A lazy result is not computed for it."""
+        if not isinstance(self.residual, np.ndarray):
+            return None
+        from refsep.files.formats import png
+        from refsep.files.preview import Preview
+
+        axes, _, mark, scale = self._laid_out()
+        preview = Preview(axes.shape[1:3], mark, scale)
+        pattern, residual = (
+            axes.read(each, preview.plane, *preview.box.slices) for each in (self.pattern, self.residual)
+        )
+        for title, values in {"input": pattern + residual, "pattern": pattern, "residual": residual}.items():
+            preview.add(title, preview.plane, preview.box, values)
+        return png.encoded(preview.drawn({"pattern" if self.model.patterns[0].oscillates else "residual"}))
+
+    def _repr_html_(self) -> str:
+        picture, gain = self._repr_png_(), self.findings.get("expected_gain")
+        title = f"refsep.{self.model.command}, {'x'.join(map(str, self.residual.shape))}"
+        title += (
+            ", not yet computed" if picture is None else "" if gain is None else f", expected to gain {gain:.1f} dB"
+        )
+        source = picture and f"data:image/png;base64,{b64encode(picture).decode()}"
+        shown = source and f'<img style="max-width:100%" alt="input, pattern and residual" src="{source}">'
+        said = "".join(f"<p>Warning: {escape(each)}</p>" for each in self.warnings)
+        return f"<div><p>{title}</p>{shown or ''}{said}</div>"
 
 
 @dataclass(frozen=True)

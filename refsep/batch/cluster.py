@@ -9,7 +9,6 @@ from concurrent.futures import Future, wait
 from contextlib import closing, suppress
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from threading import Thread
 from typing import Any
 
@@ -163,24 +162,19 @@ def _call(work: Callable[[Any], Any], item: Any) -> Any:
     return work(item)
 
 
-def _job(request: Request, beside: SideFiles, each: Input) -> Outcome:
-    return job.run(each.asked(request), beside, each.path)
-
-
 def outcomes(
-    request: Request, beside: SideFiles, inputs: list[Input], advance: Callable[[Path, float], None]
+    request: Request, beside: SideFiles, inputs: list[Input], advance: Callable[[str, float], None]
 ) -> Iterator[Outcome]:
     """A lost cluster ends the batch with one error."""
     # Dask gives each task one core.
     with closing(Cluster(request.scheduler or "", request.threads or 1)) as cluster:
-        if len(inputs) == 1:
-            (each,) = inputs
-            yield job.run(each.asked(request), beside, each.path, cluster.mapped, partial(advance, each.path))
+        if len(inputs) == 1 or request.stack:
+            for each in inputs:
+                yield job.run(request, beside, each, cluster.mapped, partial(advance, each.name))
             return
-        sent = [each._replace(path=each.path.absolute()) for each in inputs]
-        futures = cluster.futures(partial(_job, request.anchored(), beside), sent)
+        futures = cluster.futures(partial(job.run, request.anchored(), beside), map(Input.anchored, inputs))
         for each, future in zip(inputs, futures, strict=True):
-            outcome = guarded(str(each.path), partial(cluster.result, future))
+            outcome = guarded(each.name, partial(cluster.result, future))
             if outcome.error in (NO_SCHEDULER, NO_WORKERS) or outcome.error.startswith("the Dask "):
                 raise Lost(outcome.error)
-            yield replace(outcome, name=str(each.path))
+            yield replace(outcome, name=each.name)

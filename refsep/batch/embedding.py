@@ -14,7 +14,7 @@ import numpy as np
 from refsep import threads
 from refsep.batch.inputs import require_destinations
 from refsep.batch.outcome import Outcome, Stopwatch, guarded
-from refsep.batch.run_log import RunLog
+from refsep.batch.run_log import RunLog, of_model
 from refsep.batch.side_files import InputFile, SideFiles
 from refsep.engine.axes import Axes
 from refsep.errors import RefsepError, UsageError
@@ -172,5 +172,6 @@ def _embed(
         {"role": role, "path": str(path), "sha256": atomic.sha256(path)}
         for role, path in (("table", table), ("plot", plot))
     ]
-    log.write(result.model, result.scale, outputs, [*left_out, *result.warnings], eigenvalues=graph.eigenvalues)
+    body = of_model(request, result.model, result.scale) | {"eigenvalues": graph.eigenvalues, "tiles": 1}
+    log.write(body, outputs, [*left_out, *result.warnings])
     return Outcome("embedding", warnings=result.warnings)

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from refsep.batch.outcome import UNDONE, Outcome
 from refsep.errors import RefsepError, UsageError
 from refsep.files import atomic, images, models, regions
-from refsep.request import Request, listed, run_options
+from refsep.request import FILES, Request, listed, run_options
 
 _OWN = re.compile(r"(.+?)\.(pattern|residual|score|support|textons|eigenfunctions|preview)(-[\w-]*)?")
 _TEXT_IMAGES = (".svg", ".asc", ".eps", ".ps", ".vrt", ".xpm", ".xbm", ".pam", ".nrrd", ".mha", ".mhd")
@@ -42,6 +42,27 @@ class Input(NamedTuple):
     optional: bool = False
     """Its folder ran without it before its format was read. Whatever stops it, it is named and skipped."""
 
+    dataset: str | None = None
+    """Under `--all-datasets`, the one that is this job's."""
+    pages: tuple[str, ...] = ()
+    """Or else all of them, if they go into one document."""
+    slices: tuple[Path, ...] = ()
+    """Under `--stack`. Then `path` only stands for them."""
+    title: str = ""
+    """In place of its stem."""
+
+    @property
+    def stem(self) -> str:
+        return self.title or images.stem(self.path)
+
+    @property
+    def name(self) -> str:
+        """As messages give it."""
+        return f"{self.path} ({self.dataset})" if self.dataset else str(self.path)
+
+    def anchored(self) -> "Input":
+        return self._replace(path=self.path.absolute(), slices=tuple(path.absolute() for path in self.slices))
+
     def excused(self, outcome: Outcome) -> Outcome:
         if outcome.status == "failed" and (
             self.optional or (self.listed and outcome.empty and images.since(self.path))
@@ -50,8 +71,8 @@ class Input(NamedTuple):
         return outcome
 
     def asked(self, request: Request) -> Request:
-        """With the folder that its own outputs go to."""
-        return replace(request, output=str(request.output / self.within)) if self.within.parts else request
+        """With the folder that its own outputs go to, and its own dataset."""
+        return replace(request, subfolder=str(self.within), dataset=self.dataset or request.dataset)
 
 
 def varies(name: str) -> bool:
@@ -66,7 +87,7 @@ def for_image(name: str, image: Path) -> Path:
     return Path(re.sub(r"\{(stem|folder)\}", lambda match: parts[match[1]], name))
 
 
-def _natural(path: Path) -> list[tuple[str, int]]:
+def natural(path: Path) -> list[tuple[str, int]]:
     return [(text.casefold(), int(digits or -1)) for text, digits in re.findall(r"(\D*)(\d*)", path.name)]
 
 
@@ -93,7 +114,7 @@ def _may_be_image(path: Path) -> bool:
 def _contents(folder: Path, request: Request) -> tuple[list[Path], list[Path], list[Path]]:
     """Its images less refsep's own, its folders less the output folder, and what else may be an image."""
     try:
-        entries = sorted((p for p in folder.iterdir() if not p.name.startswith(".")), key=lambda p: (_natural(p), p))
+        entries = sorted((p for p in folder.iterdir() if not p.name.startswith(".")), key=lambda p: (natural(p), p))
         entries = [path for path in entries if not _is_model(path)]
         paths = [path for path in entries if images.is_image(path)]
         known = {part for path in paths for part in images.files_of(path)}
@@ -110,6 +131,11 @@ def _contents(folder: Path, request: Request) -> tuple[list[Path], list[Path], l
         return (stem in stems and stem != images.stem(path)) or os.path.exists(folder / f"{stem}.run.json")
 
     return [path for path in paths if not ours(path)], [path for path in folders if path.resolve() != output], unread
+
+
+def _read_beside(request: Request, inputs: list[Input]) -> list[Path]:
+    names = [name for option in FILES for name in listed(getattr(request, option))]
+    return [for_image(name, each.path) for name in names for each in (inputs if varies(name) else inputs[:1])]
 
 
 def _searched(root: Path, request: Request, errors: list[str]) -> list[Input]:
@@ -129,9 +155,8 @@ def _searched(root: Path, request: Request, errors: list[str]) -> list[Input]:
         inputs += [Input(path, folder.relative_to(root), listed=True) for path in own]
         unread += others
         waiting += left[::-1] if request.recursive else []
-    names = (*listed(request.mask), *listed(request.keep))
-    masks = {for_image(name, each.path).resolve() for name in names for each in inputs}
-    inputs = [each for each in inputs if each.path.resolve() not in masks]
+    masks = {path.resolve() for path in _read_beside(request, inputs)}
+    inputs = [each for each in inputs if not masks & {each.path.resolve(), each.path.parent.resolve()}]
     releases = [images.since(each.path) for each in inputs]
     oldest = min(releases, default=0)
     inputs = [each._replace(optional=own > oldest) for each, own in zip(inputs, releases, strict=True)]
@@ -161,7 +186,7 @@ def _without_rivals(inputs: list[Input], request: Request) -> tuple[list[Input],
 
     def claims(each: Input) -> list[Any]:
         model = [for_image(request.save_model, each.path)] if request.save_model else []
-        return [(each.within, images.stem(each.path)), *model]
+        return [(each.within, each.stem), *model]
 
     owners, kept, left = dict[Any, Path](), [], []
     for each in sorted(inputs, key=lambda each: each.optional and images.since(each.path)):
@@ -183,12 +208,12 @@ def planned(inputs: list[Input], request: Request) -> tuple[list[Input], list[Ou
     folders = {within: (request.output / within).resolve() for within in {each.within for each in inputs}}
     by_place: dict[tuple[Path, str | None], Input] = {}
     for each in inputs:
-        other = by_place.setdefault((folders[each.within], images.stem(each.path)), each).path
+        other = by_place.setdefault((folders[each.within], each.stem), each).path
         if other != each.path and other.resolve() != each.path.resolve():
             raise UsageError(f"{other} and {each.path} would write the same outputs: rename one, or run them apart")
     paths = [each.path for each in by_place.values()]
     saved = {for_image(request.save_model, path).resolve() for path in paths} if request.save_model else set()
-    if request.save_model and len(saved) < len(paths):
+    if request.save_model and len(saved) < len(paths) and not request.stack:
         needed = "{folder}/{stem}" if "{stem}" in request.save_model else "{stem}"
         raise UsageError(f"--save-model learns from one image: give one, or put {needed} in the model's name")
 
@@ -198,16 +223,20 @@ def planned(inputs: list[Input], request: Request) -> tuple[list[Input], list[Ou
 
     for path in filter(is_output, saved):
         raise UsageError(f"--save-model {path.name} is the name of an output: name a file such as pattern.npz")
-    beside = (*listed(request.mask), *listed(request.keep), *listed(request.model))
-    for path in dict.fromkeys([*paths, *(for_image(name, path) for name in beside for path in paths)]):
-        if any(place in saved or is_output(place) for place in (path.resolve(), path.parent.resolve() / path.name)):
+    beside = _read_beside(request, [*by_place.values()])
+    beside += [inner for path in beside if path.is_dir() for inner in path.iterdir()]
+    for path in dict.fromkeys([*paths, *beside]):
+        places = path.resolve(), path.parent.resolve() / path.name
+        cleaned = request.cleaned_only and any((place.parent, images.stem(place)) in by_place for place in places)
+        if cleaned or any(place in saved or is_output(place) for place in places):
             raise UsageError(f"{path} is read by this run, and an output would replace it: choose another -o or name")
     return list(by_place.values()), left
 
 
 def require_destinations(request: Request, model_file: Path | None) -> None:
     """So that no work is done whose results could not be kept."""
-    atomic.require_writable(Path(request.output))
+    atomic.require_writable(request.folder)
+    atomic.require_writable(request.log_folder)
     if model_file:
         try:
             atomic.require_writable(model_file.parent)

@@ -1,99 +1,161 @@
 """One image from its file to its outputs and run log."""
 
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from refsep import progress, threads
-from refsep.batch import room
-from refsep.batch.inputs import for_image, require_destinations
+from refsep.batch import illustrations, opening, pages, room
+from refsep.batch.illustrations import Illustrations
+from refsep.batch.inputs import Input, for_image, require_destinations
+from refsep.batch.opening import Subject
 from refsep.batch.outcome import Outcome, Stopwatch, guarded
-from refsep.batch.results import Results
-from refsep.batch.run_log import RunLog
+from refsep.batch.results import Names, Records, Results
+from refsep.batch.run_log import RunLog, section
 from refsep.batch.side_files import InputFile, SideFiles
-from refsep.engine.tiles import Canvas, Mapper, Scale
-from refsep.errors import RefsepError
-from refsep.files import images, limits, mask_file, models, targets
-from refsep.files.picture import Picture
-from refsep.marks.assembly import assembled, doubts, to_keep
-from refsep.marks.pieces import Mark, Piece
-from refsep.methods import method
+from refsep.batch.slices import Slices
+from refsep.engine.model import Model
+from refsep.engine.tiles import Mapper
+from refsep.errors import RefsepError, UsageError
+from refsep.files import images, limits, models, targets
 from refsep.numerics.patches import radii
 from refsep.pipeline.run import Run
-from refsep.request import Request, listed
+from refsep.request import FILES, Request
 
 
 def run(
     request: Request,
     beside: SideFiles,
-    path: Path,
+    each: Input,
     mapper: Mapper = threads.overlapped,
     listener: progress.Listener | None = None,
 ) -> Outcome:
     with threads.limited(request.threads), progress.Meter(listener).running():
-        return guarded(str(path), lambda: _run(request, beside, path, mapper))
+        return guarded(each.name, lambda: Job(each.asked(request), beside, each, mapper).run())
 
 
-def _pieces(
-    option: str, names: tuple[str, ...], labels: bool, request: Request, picture: Picture
-) -> tuple[list[Piece], str]:
-    """Those of the files that an option names; and the name of one that is empty, or else of them all."""
-    pieces_by_file, plane = {}, min(request.plane, picture.shape[0] - 1)
-    for path in (for_image(name, picture.path) for name in names):
+@dataclass
+class Done:
+    """What the log is to say."""
+
+    body: dict[str, Any]
+    written: Records
+    warnings: list[str]
+    notes: list[str]
+
+
+class Job:
+    def __init__(self, request: Request, beside: SideFiles, each: Input, mapper: Mapper) -> None:
+        self.request, self.beside, self.each, self.mapper, self.watch = request, beside, each, mapper, Stopwatch()
+        self.names = Names(request, each.stem)
+        self.model_file = for_image(request.save_model, each.path) if request.save_model else None
+        with self.watch("read"):
+            sources = [InputFile.of("image", path) for path in each.slices or (each.path,)]
+            others = beside.described({name: getattr(request, name) for name in FILES}, each.path)
+        self.log = RunLog(request, each.stem, [*sources, *others], self.watch)
+
+    def run(self) -> Outcome:
+        log, each = self.log, self.each
+        earlier, dataset = log.earlier()
+        with self.watch("read"):
+            if log.spares_the_work(self.model_file):
+                return Outcome(each.name, "skipped", cleaned=str(earlier.get(self.names.cleaned or "", "")))
+            require_destinations(self.request, self.model_file)
+            saved = self.beside.model(self.request.model, each.path)
+        done = self._document(saved) if each.pages else self._image(saved)
+        if dataset and (now := log.inputs[0].dataset) and dataset != now and any(map(Path.exists, earlier.values())):
+            done.warnings.append(
+                f"the result of its dataset {dataset} has been replaced by that of {now}: "
+                "give each its own -o, or take them all with --all-datasets"
+            )
+        notes = *done.notes, *illustrations.tidied(self.names, earlier, done.written)
+        log.write(done.body, done.written, done.warnings)
+        cleaned = next((record["path"] for record in done.written if record["role"] == self.names.cleaned), "")
+        return Outcome(each.name, warnings=tuple(done.warnings), cleaned=cleaned, notes=notes, slices=len(each.slices))
+
+    def _learnt(self, request: Request, saved: Model | None) -> tuple[Subject, Run]:
+        with self.watch("read"), room.lacking(limits.STREAMED):
+            subject = opening.opened(request, self.each, saved)
+            request, picture = subject.request, subject.picture
+            like = picture.metadata["slices"].first if self.each.slices else subject.file
+            targets.chosen_format(like, request.format, request.float)
+            marks, remarks = opening.marks(request, picture)
+        canvas = subject.canvas(request.plane, self.mapper)
+        room.require(request, canvas, least := radii(request.settings.patch or (1, 1)))
+        with self.watch("learn"), progress.part(0.15), room.lacking(room.way_out(request, canvas, least)):
+            work = Run(request, canvas, picture.full_scale, marks, saved, subject.fields)
+        room.require(request, canvas, work.margin, len(work.model.labels))
+        subject.warnings += remarks
+        return subject, work
+
+    def _applied(self, subject: Subject, work: Run, results: Results | Slices, drawn: Illustrations) -> Records:
+        """The drafts are complete."""
+        advice = room.way_out(work.request, work.canvas, work.margin)
+        with self.watch("apply"), progress.part(0.8), room.lacking(advice):
+            for block in work.blocks(drawn.maps, results.done if isinstance(results, Slices) else ()):
+                drawn.add(block)
+                if placed := subject.in_the_file(block):
+                    results.add(placed)
+        with self.watch("write"), progress.Meter().running():
+            return results.finish()
+
+    def _image(self, saved: Model | None) -> Done:
+        subject, work = self._learnt(self.request, saved)
+        self.log.describe(subject)
+        drawn = Illustrations(work, self.names)
+        again = drawn.preview.plane if drawn.preview else None
+        results = (
+            Slices(work, subject.picture, self.log, again)
+            if self.each.slices
+            else Results(work, subject.file, self.names)
+        )
         try:
-            pieces_by_file[str(path)] = mask_file.read(path, picture, plane, labels)
-        except RefsepError as error:
-            raise RefsepError(f"{option} {path}: {error}") from error
-        if not pieces_by_file[str(path)] and not request.invert_mask:
-            return [], str(path)
-    return [piece for pieces in pieces_by_file.values() for piece in pieces], " with ".join(pieces_by_file)
+            written = self._applied(subject, work, results, drawn)
+            with self.watch("write"), progress.Meter().running():
+                if self.model_file:
+                    models.save(work.model, self.model_file)
+                self.log.withdraw()
+                results.publish()
+                written += drawn.publish()
+        finally:
+            results.discard()
+        warnings = [*subject.warnings, *work.warnings(), *results.warnings]
+        if self.model_file and not work.model.present:
+            warnings.append(f"so the model {self.model_file} removes nothing")
+        return Done(section(work, subject), written, warnings, subject.notes)
 
+    def _page(self, name: str, saved: Model | None, binding: pages.Binding, done: Done) -> dict[str, Any]:
+        bare = images.FORMATS["pdf"].code().BARE * binding.as_pdf
+        subject, work = self._learnt(replace(self.request, dataset=name + bare), saved)
+        if name == self.each.pages[0]:
+            self.log.describe(subject, whole=True)
+        names = Names(self.request, f"{self.each.stem}-{name.removeprefix('page ')}")
+        results, drawn = binding.results(work, subject.file, names), Illustrations(work, names)
+        try:
+            done.written += self._applied(subject, work, results, drawn)
+            results.publish()
+            done.written += drawn.publish()
+        finally:
+            results.discard()
+        warnings = [*subject.warnings, *work.warnings(), *results.warnings]
+        return {"dataset": name} | section(work, subject) | {"warnings": warnings}
 
-def marks(request: Request, picture: Picture) -> tuple[Mark, Mark, list[str]]:
-    """The pattern's, that of what must stay, and any warnings."""
-    pieces, name = _pieces("mask", listed(request.mask), bool(request.label or request.each_label), request, picture)
-    mark, remarks = assembled(pieces, request, picture.shape, name)
-    pieces, name = _pieces("--keep", listed(request.keep), False, request, picture)
-    return mark, to_keep(pieces, request, picture.shape, name), remarks + doubts(mark, request, picture.shape)
-
-
-def _run(request: Request, beside: SideFiles, path: Path, mapper: Mapper) -> Outcome:
-    watch, model_file = Stopwatch(), for_image(request.save_model, path) if request.save_model else None
-    cleaned = None if request.command == "embed" else "pattern" if method(request.command).denoises else "residual"
-    with watch("read"), room.lacking(limits.STREAMED):
-        source = InputFile.of("image", path)
-        others = beside.described({"mask": request.mask, "keep": request.keep, "model": request.model}, path)
-        log = RunLog(request, images.stem(path), [source, *others], watch)
-        if log.spares_the_work(model_file):
-            return Outcome(str(path), "skipped", cleaned=log.earlier().get(cleaned, ""))
-        require_destinations(request, model_file)
-        picture = images.open_image(path, request.axes, request.dataset)
-        targets.chosen_format(picture, request.format, request.float)
-        log.inputs[0] = source.holding(picture)
-        mark, keep, remarks = marks(request, picture)
-        saved = beside.model(request.model, path)
-    canvas = Canvas(picture, request.plane, Scale(0, 1), request.tile, mapper, run=picture.axes.run)
-    room.require(request, canvas, least := radii(request.settings.patch or (1, 1)))
-    with watch("learn"), progress.part(0.15), room.lacking(room.way_out(request, canvas, least)):
-        work = Run(request, canvas, picture.full_scale, mark, keep, saved)
-    room.require(request, canvas, work.margin, len(work.model.labels))
-    results, earlier = Results(work, picture, work.mark), log.earlier()
-    try:
-        with watch("apply"), progress.part(0.8), room.lacking(room.way_out(request, canvas, work.margin)):
-            for block in work.blocks(results.maps):
-                results.add(block)
-        with watch("write"), progress.Meter().running():
-            written = results.finish()
-            if model_file:
-                models.save(work.model, model_file)
-            log.withdraw()
-            written += results.publish()
-    finally:
-        results.discard()
-    warnings = [*picture.warnings, *remarks, *work.warnings(), *results.warnings]
-    if model_file and not work.model.present:
-        warnings.append(f"so the model {model_file} removes nothing")
-    notes = results.tidied(earlier, written)
-    log.write(
-        work.model, work.canvas.scale, written, warnings, mark=work.mark, tiles=work.tiles, findings=work.findings()
-    )
-    named = next((record["path"] for record in written if record["role"] == cleaned), "")
-    return Outcome(str(path), warnings=tuple(warnings), cleaned=named, notes=notes)
+    def _document(self, saved: Model | None) -> Done:
+        binding = pages.Binding(self.names, images.format_of(self.each.path), len(self.each.pages))
+        done, sections = Done({}, [], [], []), []
+        try:
+            for name in self.each.pages:
+                try:
+                    with progress.part(1 / len(self.each.pages)):
+                        sections.append(self._page(name, saved, binding, done))
+                except UsageError:
+                    raise
+                except RefsepError as error:
+                    raise RefsepError(f"page {name.removeprefix('page ')}: {error}") from error
+            with self.watch("write"):
+                done.written = binding.finish(done.written)
+                self.log.withdraw()
+                binding.publish()
+        finally:
+            binding.discard()
+        return replace(done, body=pages.joined(sections), warnings=pages.warnings(sections))

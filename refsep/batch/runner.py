@@ -14,11 +14,12 @@ from refsep.request import Request
 
 
 def outcomes(
-    request: Request, beside: SideFiles, inputs: list[Input], advance: Callable[[Path, float], None]
+    request: Request, beside: SideFiles, inputs: list[Input], advance: Callable[[str, float], None]
 ) -> Iterator[Outcome]:
     """Each input's outcome in turn. `advance` is told of each further share of an image that is done."""
-    for folder in {Path(each.asked(request).output) for each in inputs}:
-        atomic.sweep(folder)
+    for own in {each.within: each.asked(request) for each in inputs}.values():
+        for folder in {own.folder, own.log_folder}:
+            atomic.sweep(folder)
     if request.save_model:
         atomic.sweep(Path(request.save_model).parent)
     if request.scheduler:
@@ -32,9 +33,9 @@ def outcomes(
         def progress(share: float) -> None:
             if stopping.is_set():
                 raise KeyboardInterrupt
-            advance(each.path, share)
+            advance(each.name, share)
 
-        return job.run(each.asked(request), beside, each.path, listener=progress)
+        return job.run(request, beside, each, listener=progress)
 
     with threads.limited(request.threads):
         if len(inputs) == 1:

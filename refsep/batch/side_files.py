@@ -53,7 +53,7 @@ class SideFiles:
         """Each worker of a cluster reads for itself."""
         return SideFiles, ()
 
-    def described(self, named: dict[str, str | tuple[str, ...] | None], image: Path | None = None) -> list[InputFile]:
+    def described(self, named: dict[str, Any], image: Path | None = None) -> list[InputFile]:
         """Those of the files that are named, by their roles."""
         return [
             self._read(role, name, image, partial(InputFile.of, role))

@@ -7,7 +7,7 @@ import sys
 
 import click
 
-from refsep.cli import diffuse, embed, mark, nlf, nlmeans, pnlf, separate, smooth
+from refsep.cli import diffuse, embed, mark, nlf, nlmeans, pnlf, report, separate, smooth
 from refsep.errors import RefsepError, UsageError
 from refsep.version import VERSION
 
@@ -19,7 +19,7 @@ class _InOrder(click.Group):
 
 @click.group(
     cls=_InOrder,
-    commands=[module.command for module in (mark, separate, nlf, pnlf, diffuse, embed, nlmeans, smooth)],
+    commands=[module.command for module in (mark, separate, report, nlf, pnlf, diffuse, embed, nlmeans, smooth)],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.version_option(VERSION, message="refsep %(version)s")

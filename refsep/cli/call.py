@@ -5,14 +5,14 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from refsep.batch import inputs, runner
+from refsep.batch import grouping, inputs, runner
 from refsep.batch.outcome import UNDONE, Outcome
 from refsep.batch.side_files import SideFiles
 from refsep.cli.messages import Messages
 from refsep.errors import RefsepError, UsageError
 from refsep.files import logs
 from refsep.options import COMMANDS, flag
-from refsep.request import KEEP, MARK, Request, replayed, request, run_options
+from refsep.request import KEEP, MARK, WITHIN, Request, replayed, request, run_options
 
 
 def _with_config(command: str, config: str, flags: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
@@ -28,6 +28,8 @@ def _with_config(command: str, config: str, flags: dict[str, Any]) -> tuple[dict
         stored = {key: value for key, value in stored.items() if key not in MARK}
     if set(KEEP) & set(flags):
         stored = {key: value for key, value in stored.items() if not key.startswith("keep")}
+    for rivals in (WITHIN, ("flat", "no_flat"), ("dataset", "all_datasets")):
+        stored = {key: value for key, value in stored.items() if not (key in rivals and set(rivals) & set(flags))}
     if {"reference", "reference_fraction"} & set(flags):
         stored = {key: value for key, value in stored.items() if not key.startswith("reference")}
     return stored | flags, images
@@ -47,9 +49,10 @@ def _outcomes(asked: Request, listed: list[inputs.Input], messages: Messages) ->
             return
         if wrong := [name for name in ("reference", "color_by") if getattr(asked, name)]:
             raise UsageError(f"{flag(wrong[0])} is for a set of images: with a mark, leave it out")
-    listed, left = inputs.planned(listed, asked)
-    yield from left
-    by_name = {str(each.path): each for each in listed}
+    listed, left = inputs.planned(grouping.datasets(listed, asked), asked)
+    listed, others = grouping.stacks(listed, asked)
+    yield from (*left, *others)
+    by_name = {each.name: each for each in listed}
     with messages.progress(len(listed)), closing(runner.outcomes(asked, beside, listed, messages.advance)) as outcomes:  # type: ignore[type-var]
         yield from (by_name[outcome.name].excused(outcome) for outcome in outcomes)
 

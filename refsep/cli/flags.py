@@ -6,9 +6,15 @@ from typing import Any
 import click
 
 from refsep.options import COMMANDS, EXTRAS, OPTIONS, Choice, Option, flag, switch
-from refsep.request import KEEP, MARK, RUN_OPTIONS, run_options
+from refsep.request import FIELDS, KEEP, MARK, PLANES, RUN_OPTIONS, WITHIN, run_options
 
-_RUNNING = ("threads", "tile", "scheduler", "config", "quiet", "verbose", "help")
+_SECTIONS = {
+    "Mark": (*MARK, *WITHIN, "reference"),
+    "Method": tuple(OPTIONS),
+    "Inputs": ("dataset", "axes", "recursive", *PLANES, *FIELDS),
+    "Outputs": (),
+    "Running": ("threads", "tile", "scheduler", "config", "quiet", "verbose", "help"),
+}
 _USUAL = "Most often needed"
 _SHORT = {"output": ["-o"], "recursive": ["-r"]}
 
@@ -17,20 +23,12 @@ class _Sectioned(click.Command):
     usual: tuple[str, ...] = ()
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        sections: dict[str, list[tuple[str, str]]] = {_USUAL: [], "Mark": [], "Method": [], "Files": [], "Running": []}
+        sections: dict[str, list[tuple[str, str]]] = {title: [] for title in (_USUAL, *_SECTIONS)}
+        titles = {name: title for title, names in _SECTIONS.items() for name in names} | dict.fromkeys(
+            self.usual, _USUAL
+        )
         for parameter in self.get_params(ctx):
-            name = parameter.name
-            title = (
-                _USUAL
-                if name in self.usual
-                else "Mark"
-                if name in (*MARK, "reference")
-                else "Method"
-                if name in OPTIONS
-                else "Running"
-                if name in _RUNNING
-                else "Files"
-            )
+            title = titles.get(parameter.name or "", "Outputs")
             if isinstance(parameter, click.Option) and (record := parameter.get_help_record(ctx)):
                 sections[title].append(record)
         for title, records in sections.items():
@@ -54,7 +52,7 @@ def as_flag(command: str, name: str, option: Option) -> click.Option:
         [*_SHORT.get(name, ()), flag(name)],
         type=kind,
         metavar=option.metavar,
-        multiple=name in ("mask", "box", "polygon", *KEEP, "nodata", "save"),
+        multiple=name in ("mask", "box", "polygon", *KEEP, *WITHIN, "nodata", "save"),
         help=help,
     )
 

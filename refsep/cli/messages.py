@@ -6,7 +6,6 @@ import time
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 from refsep.batch.outcome import Outcome
@@ -52,15 +51,15 @@ class Messages(logging.Handler):
             self.bar.add_task("", total=images)
             yield
 
-    def advance(self, path: Path | str, share: float) -> None:
-        self.shares[str(path)] = self.shares.get(str(path), 0) + share
+    def advance(self, name: str, share: float) -> None:
+        self.shares[name] = self.shares.get(name, 0) + share
         if self.bar:
             self.bar.advance(self.bar.task_ids[0], share)
 
     def add(self, outcome: Outcome) -> None:
         self.counts[outcome.status] += 1
         self.advance(outcome.name, 1 - self.shares.get(outcome.name, 0))
-        self.cleaned += [outcome.cleaned] if outcome.cleaned else []
+        self.cleaned += [outcome.cleaned] * (bool(outcome.cleaned) + (outcome.slices > 1))
         for note in () if self.quiet else outcome.notes:
             self.say(outcome.name, note)
         for warning in outcome.warnings:

@@ -1,13 +1,14 @@
 """Arrays of any layout, seen as (planes, rows, columns, channels)."""
 
 import math
+import re
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from refsep.errors import RefsepError, UsageError
+from refsep.errors import OtherRank, RefsepError, UsageError
 
 
 def working_type(dtype: np.dtype) -> np.dtype:
@@ -45,7 +46,7 @@ class Axes:
         if not letters.isalpha() or letters.count("Y") != 1 or letters.count("X") != 1 or letters.count("C") > 1:
             raise UsageError(f"--axes {letters}: name each axis, with one Y, one X and at most one C, as in ZYX")
         if len(letters) != len(shape):
-            raise RefsepError(f"--axes {letters} names {len(letters)} axes, but its shape is {shape}")
+            raise OtherRank(f"--axes {letters} names {len(letters)} axes, but its shape is {shape}")
         return cls(letters, shape)
 
     def _length(self, letter: str) -> int:
@@ -59,6 +60,11 @@ class Axes:
     def run(self) -> int:
         """The length of the last axis of planes that has several: along it, they are neighbours."""
         return next((length for length in self.planes[::-1] if length > 1), 1)
+
+    @property
+    def across_frames(self) -> bool:
+        """Its planes cut across the stored frames, as sinograms do across projections."""
+        return any(letter not in "YXC" for letter in re.sub("^[^YX]*|[^YX]*$", "", self.letters))
 
     @cached_property
     def shape(self) -> tuple[int, int, int, int]:
@@ -111,9 +117,9 @@ class Axes:
 
 @dataclass(frozen=True)
 class ArraySource:
-    """A `Source` in memory."""
+    """A `Source` of an array, which may be one of Dask's."""
 
-    array: np.ndarray
+    array: Any
     axes: Axes
 
     @property

@@ -85,6 +85,17 @@ class Learnt(Generic[State]):
 
 
 @dataclass(frozen=True)
+class Reading:
+    """How the image was read that a model was learnt on."""
+
+    axes: str | None = None
+    gather: str | None = None
+    """These two are the options, if they were given."""
+    corrected: str | None = None
+    """`flat` if it was divided by a flat field, and `dark` if only a dark one was taken off."""
+
+
+@dataclass(frozen=True)
 class Model:
     """Every pattern learnt from one image, with the grey scale that they were learnt on."""
 
@@ -97,6 +108,7 @@ class Model:
     """A label has one for each group of channels. A channel in none of them is left alone."""
     flat_side: int | None = None
     """A square of one value with this side is blank. None if no square is, as the pattern itself has flat parts."""
+    reading: Reading = Reading()
 
     @property
     def present(self) -> bool:

@@ -1,5 +1,6 @@
 """Which of the arrays in a container is the image: what `--dataset` means in every format."""
 
+from collections import Counter
 from dataclasses import dataclass
 
 from refsep.errors import NoImage, RefsepError
@@ -7,6 +8,8 @@ from refsep.errors import NoImage, RefsepError
 LEAST_SIDE = 8
 """An array without two axes as long as this is a table, a matrix or a scalar, unless it is asked for."""
 _LISTED = 12
+EVERY = "//every//"
+"""As a `dataset`, it makes a reader raise its `Listing`."""
 
 
 class Unclear(RefsepError):
@@ -22,6 +25,8 @@ class Entry:
     aside: str = ""
     """Why it is taken only if it is asked for."""
     unlisted: bool = False
+    serves: bool = False
+    """It describes another image, as a flat field or a map of errors does."""
 
     @property
     def is_image(self) -> bool:
@@ -29,6 +34,15 @@ class Entry:
 
     def __str__(self) -> str:
         return f"{self.name} ({', '.join(filter(None, ('x'.join(map(str, self.shape)), self.aside))) or 'a scalar'})"
+
+
+class Listing(RefsepError):
+    """What `--dataset` would take for each of a file's images."""
+
+    def __init__(self, entries: list[Entry]) -> None:
+        images = [entry for entry in entries if entry.is_image and not entry.serves]
+        names = Counter(entry.name for entry in entries)
+        self.names = [entry.name if names[entry.name] == 1 else str(entry.number) for entry in images]
 
 
 def is_image(shape: tuple[int, ...]) -> bool:
@@ -43,6 +57,8 @@ def _listed(entries: list[Entry]) -> str:
 
 def _named(entries: list[Entry], dataset: str) -> Entry:
     """By the strictest spelling that fits any."""
+    if dataset == EVERY:
+        raise Listing(entries)
     bare = dataset.strip("/").casefold()
     for fitting in (
         [entry for entry in entries if entry.name.strip("/") == dataset.strip("/")],

@@ -13,7 +13,7 @@ from types import ModuleType
 
 from refsep.engine.axes import Axes, working_type
 from refsep.errors import NoImage, RefsepError
-from refsep.files import limits, world
+from refsep.files import choosing, limits, world
 from refsep.files.failures import reading, unsupported
 from refsep.files.picture import Picture
 
@@ -197,6 +197,17 @@ def format_of(path: Path) -> str:
             f"it does not start as a {suffix(path)} file does, nor as another image: copy or export it again"
         )
     raise RefsepError("it is in no format that refsep reads (the manual's formats.md lists them): convert it to TIFF")
+
+
+def datasets(path: Path) -> list[str]:
+    """What `dataset` takes for each of a file's images. It is empty for a format that holds only one."""
+    try:
+        with reading():
+            if (code := FORMATS[name := format_of(path)]).since or name in ("tif", "zarr"):
+                code.code().read(path, None, choosing.EVERY)
+    except choosing.Listing as listing:
+        return listing.names
+    return []
 
 
 def open_image(path: Path, axes: str | None = None, dataset: str | None = None) -> Picture:

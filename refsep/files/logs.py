@@ -12,7 +12,7 @@ from typing import Any
 from refsep.errors import RefsepError
 from refsep.files import atomic, text
 from refsep.files.failures import reading
-from refsep.request import file_name
+from refsep.request import FILES, file_name
 from refsep.version import VERSION
 
 SCHEMA = 1
@@ -49,28 +49,35 @@ def write(path: Path, command: str, body: dict[str, Any]) -> None:
         draft.write_text(json.dumps(text.json_ready(log), indent=2) + "\n", encoding="ascii")
 
 
-def _is_intact(folder: Path, output: dict[str, Any]) -> bool:
+def place(log: Path, output: dict[str, Any]) -> Path:
+    """Where one of a log's outputs is now: beside it, unless its record says otherwise."""
+    return Path(os.path.normpath(log.parent / output.get("from_log", ""))) / Path(output["path"]).name
+
+
+def is_intact(log: Path, output: dict[str, Any]) -> bool:
+    folder = place(log, output).parent
     files = [folder / Path(output[key]).name for key in ("path", "data") if key in output]
     beside = (folder / Path(name).name for name in output.get("beside", ()))
-    return all(path.exists() for path in beside) and atomic.sha256(*files) == output["sha256"]
+    return all(path.exists() for path in (*files, *beside)) and atomic.sha256(*files) == output["sha256"]
 
 
 def finished(path: Path, fingerprint: str) -> bool:
-    """Whether this log is of the same job, and its outputs are still beside it as they were written."""
+    """Whether this log is of the same job, and its outputs are still there as they were written."""
     try:
         log = text.parse_json(text.read_text(path))
-        return log["fingerprint"] == fingerprint and all(_is_intact(path.parent, each) for each in log["outputs"])
+        return log["fingerprint"] == fingerprint and all(is_intact(path, each) for each in log["outputs"])
     except (ValueError, KeyError, TypeError, OSError):
         return False
 
 
-def outputs(path: Path) -> dict[str, Path]:
-    """Where a log's outputs would be beside it, by their roles. Empty if it cannot be read."""
+def outputs(path: Path) -> tuple[dict[str, Path], str | None]:
+    """Where a log's outputs would be, by their roles; and which dataset they are of. Empty if it cannot be read."""
     try:
         log = text.parse_json(text.read_text(path))
-        return {output["role"]: path.with_name(Path(output["path"]).name) for output in log["outputs"]}
-    except (ValueError, KeyError, TypeError):
-        return {}
+        places = {output["role"]: place(path, output) for output in reversed(log["outputs"])}
+        return dict(reversed(places.items())), log["inputs"][0].get("dataset")
+    except (ValueError, LookupError, TypeError, AttributeError):
+        return {}, None
 
 
 def read_config(path: Path, command: str, replayed: tuple[str, ...]) -> tuple[dict[str, Any], list[str]]:
@@ -105,7 +112,7 @@ def _with_files(options: dict[str, Any], locate: Callable[[str], str]) -> dict[s
     def each(value: Any) -> Any:
         return locate(file_name(value)) if isinstance(value, str) and value and "\0" not in value else value
 
-    named = {name: options[name] for name in ("mask", "keep", "model", "reference", "color_by") if name in options}
+    named = {name: options[name] for name in (*FILES, "reference", "color_by") if name in options}
     return options | {name: [*map(each, v)] if isinstance(v, list) else each(v) for name, v in named.items()}
 
 

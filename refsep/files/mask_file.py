@@ -109,7 +109,7 @@ def _from_image(path: Path, image: Picture, plane: int, labels: bool) -> list[Pi
         limits.require_memory(16 * size * mask.shape[3], "reading it", "give --box, --polygon or a region file")
         stored, there = mask.stored(index, rows, cols), index if mask.shape[0] > 1 else plane
         colours, alpha = stored[..., : mask.shape[3]], stored[..., -1] if mask.alpha else None
-        copy = image.read(there, rows, cols) if size > 0.25 * image.shape[1] * image.shape[2] else None
+        copy = image.read(max(there, 0), rows, cols) if size > 0.25 * image.shape[1] * image.shape[2] else None
         label_map, colour = painted.interpreted(colours, alpha, copy, mask.lossy)
         if labels and mask.metadata.get("palette") and mask.shape[0] == 1:
             indices = images.FORMATS["gif"].code().palette_indices(path)[rows, cols]

@@ -4,7 +4,7 @@ import json
 import os
 import zipfile
 from contextlib import suppress
-from dataclasses import asdict, replace
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,7 @@ import numpy as np
 
 from refsep import version
 from refsep.engine import soundness
-from refsep.engine.model import Coverage, Group, Learnt, MarkSummary, Model
+from refsep.engine.model import Coverage, Group, Learnt, MarkSummary, Model, Reading
 from refsep.engine.serialisation import Flat, rebuilt
 from refsep.engine.tiles import Scale
 from refsep.errors import RefsepError, UsageError
@@ -57,7 +57,7 @@ def save(model: Model, path: Path) -> None:
     require_replaceable(path)
     header: dict[str, Any] = {"format": FORMAT, "schema": VERSION, "version": version.VERSION, "command": model.command}
     header |= {"scale": asdict(model.scale), "channels": model.channels, "full_scale": model.full_scale}
-    header |= {"flat_side": model.flat_side, "patterns": []}
+    header |= {"flat_side": model.flat_side, **asdict(model.reading), "patterns": []}
     arrays: dict[str, Any] = {}
     for index, learnt in enumerate(model.patterns):
         described: dict[str, Any] = {"label": learnt.label, "parameters": parameters(model.command, learnt.settings)}
@@ -111,7 +111,10 @@ def _load(path: Path) -> Model:
             )
             patterns.append(learnt)
     scale, side = Scale(**header["scale"]), header.get("flat_side", BLANK_IN_VERSION_1)
-    return _checked(Model(header["command"], scale, header["channels"], header["full_scale"], tuple(patterns), side))
+    read = Reading(**{item.name: header.get(item.name) for item in fields(Reading)})
+    return _checked(
+        Model(header["command"], scale, header["channels"], header["full_scale"], tuple(patterns), side, read)
+    )
 
 
 def _native(array: np.ndarray) -> np.ndarray:
@@ -124,6 +127,11 @@ def _checked(model: Model) -> Model:
         raise ValueError("'channels' and 'flat_side' must be whole numbers")
     soundness.within(1, 2**31, channels=model.channels, patterns=len(model.patterns))
     soundness.any_within(2, 1e4, flat_side=model.flat_side)
+    axes, gather, corrected = vars(model.reading).values()
+    if not all(isinstance(word, str | None) for word in (axes, gather)) or corrected not in (None, "flat", "dark"):
+        raise ValueError("'axes', 'gather' or 'corrected' is none that is known")
+    if axes is not None and not (axes.isalpha() and axes.count("Y") == axes.count("X") == 1 >= axes.count("C")):
+        raise ValueError(f"'axes' is {axes!r}")
     soundness.any_within(1, full_scale=model.full_scale)
     for ends in (model.scale, *(Scale(p.group.low, p.group.high) for p in model.patterns if p.group)):
         soundness.within(0, 1.7e308, range=ends.high - ends.low)

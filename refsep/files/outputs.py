@@ -99,12 +99,17 @@ class Output:
             self.beside[path] = atomic.temporary(path)
             self.beside[path].write_bytes(content)
         drafts = [self.beside[target.path], self.draft] if self.path != target.path else [self.draft]
-        record = {"path": str(target.path), "sha256": atomic.sha256(*drafts), "shape": list(target.axes.array_shape)}
+        record: dict[str, Any] = {"path": str(target.path), "sha256": atomic.sha256(*drafts)}
         if self.path != target.path:
             record["data"] = str(self.path)
         if others := [str(path) for path in self.beside if path != target.path]:
             record["beside"] = others
-        return record | {"dtype": target.dtype.name, "offset": target.offset, "gain": target.gain}
+        return record | self.described()
+
+    def described(self) -> dict[str, Any]:
+        target = self.target
+        layout = {"shape": list(target.axes.array_shape), "axes": target.axes.letters}
+        return layout | {"dtype": target.dtype.name, "offset": target.offset, "gain": target.gain}
 
     @property
     def warnings(self) -> list[str]:

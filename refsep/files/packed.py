@@ -35,7 +35,7 @@ class Scratch:
             weakref.finalize(self, self.path.unlink)
 
 
-def _no_room() -> RefsepError:
+def no_room() -> RefsepError:
     return RefsepError(f"unpacked, it does not fit in {tempfile.gettempdir()}: set TMPDIR to a larger disk")
 
 
@@ -43,7 +43,7 @@ def unpacked(stream: Any, size: int | None = None) -> Scratch:
     """`size` is what the header promises, if it is known. No more than that is unpacked."""
     scratch, free = Scratch(), shutil.disk_usage(tempfile.gettempdir()).free - _BLOCK
     if size is not None and size > free:
-        raise _no_room()
+        raise no_room()
     with open(scratch.path, "wb", buffering=0) as file:
         # Asking for a little more than is promised makes the stream check its own sum.
         while (size is None or file.tell() <= size) and (block := stream.read(_BLOCK)):
@@ -52,7 +52,7 @@ def unpacked(stream: Any, size: int | None = None) -> Scratch:
             except OSError:
                 whole = False
             if not whole:
-                raise _no_room()
+                raise no_room()
     return scratch
 
 

@@ -98,7 +98,13 @@ class Picture:
         return self._values(self.axes.read_planes(self.array, planes), slice(None), slice(None))
 
     def _values(self, stored: np.ndarray, rows: slice, cols: slice) -> np.ndarray:
-        stored = stored[..., : self.shape[3]]
+        values = self.calibrated(stored[..., : self.shape[3]])
+        if self.valid is not None:
+            values[..., self.valid[rows, cols] == 0, :] = np.nan
+        return values
+
+    def calibrated(self, stored: np.ndarray) -> np.ndarray:
+        """Some of its stored numbers as floats, with NaN for its fill."""
         values = stored.astype(working_type(self.dtype))
         if self.calibration != (1, 0):
             values *= self.calibration[0]
@@ -106,8 +112,6 @@ class Picture:
         if self.nodata is not None:
             with np.errstate(over="ignore"):
                 values[stored == (stored.dtype.type(self.nodata) if stored.dtype.kind == "f" else self.nodata)] = np.nan
-        if self.valid is not None:
-            values[..., self.valid[rows, cols] == 0, :] = np.nan
         return values
 
     def __reduce__(self) -> tuple[Any, ...]:

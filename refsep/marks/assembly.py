@@ -7,7 +7,7 @@ import numpy as np
 from refsep.errors import RefsepError
 from refsep.marks import shapes
 from refsep.marks.painted import MAX_LABELS
-from refsep.marks.pieces import Mark, Piece, area, by_label
+from refsep.marks.pieces import EVERY_PLANE, Mark, Piece, area, by_label
 from refsep.request import Request
 
 TINY = 64
@@ -59,6 +59,21 @@ def to_keep(from_mask: list[Piece], request: Request, shape: tuple[int, ...], na
     return shapes.united(replace(piece, label="keep") for piece in pieces)
 
 
+def to_confine(from_mask: list[Piece], request: Request, shape: tuple[int, ...], name: str, deep: bool) -> Mark | None:
+    """Where the pattern may be removed, or None for everywhere. Unless its mask is `deep`, that is on every plane."""
+    if request.within and not from_mask:
+        raise RefsepError(f"--within {name} is empty: paint the region in white on black")
+    pieces = [piece if deep else replace(piece, plane=EVERY_PLANE) for piece in from_mask]
+    for index, piece in enumerate(
+        shapes.drawn(boxes := request.within_box, request.within_polygon, (shape[1], shape[2]))
+    ):
+        if piece is None:
+            drawn = _typed("--within-box", boxes[index]) if index < len(boxes) else "a --within-polygon"
+            raise _outside(drawn, (shape[1], shape[2]))
+        pieces.append(replace(piece, plane=EVERY_PLANE))
+    return tuple(pieces) if request.confined else None
+
+
 def doubts(mark: Mark, request: Request, shape: tuple[int, ...]) -> list[str]:
     """Warnings of shapes that were likely mistyped, and of a mark too small to show a pattern."""
     warnings, size, settings = [], (shape[1], shape[2]), request.settings
@@ -70,6 +85,7 @@ def doubts(mark: Mark, request: Request, shape: tuple[int, ...]) -> list[str]:
     for prefix, boxes, polygons in (
         ("--", request.box, request.polygon),
         ("--keep-", request.keep_box, request.keep_polygon),
+        ("--within-", request.within_box, request.within_polygon),
     ):
         names = [*(_typed(f"{prefix}box", box) for box in boxes), *[f"a {prefix}polygon"] * len(polygons)]
         wanted = [*(box[2] * box[3] for box in boxes), *map(_enclosed, polygons)]

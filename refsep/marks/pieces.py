@@ -1,11 +1,14 @@
 """A mark, held as cropped pieces so that its memory does not grow with the image."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 import numpy as np
 
 from refsep.threads import even_spans
+
+EVERY_PLANE = -1
+"""Where a piece of `--within` lies that names no plane."""
 
 
 @dataclass(frozen=True)
@@ -30,12 +33,24 @@ class Marks:
     pattern: Mark
     keep: Mark = ()
     """A sample of what must stay."""
+    within: Mark | None = field(default=None, kw_only=True)
+    """Where the pattern may be removed, if that is not everywhere."""
     chosen: ClassVar[bool] = True
     """By a person."""
 
 
 def area(mark: Mark) -> int:
     return sum(int(np.count_nonzero(piece.inside)) for piece in mark)
+
+
+def covered(mark: Mark, plane: int, rows: slice, cols: slice) -> np.ndarray:
+    """Which of some pixels of a plane lie in a mark."""
+    out = np.zeros((rows.stop - rows.start, cols.stop - cols.start), bool)
+    for piece in (piece for piece in mark if piece.plane in (plane, EVERY_PLANE)):
+        y, x = piece.top - rows.start, piece.left - cols.start
+        part = piece.inside[max(-y, 0) : max(len(out) - y, 0), max(-x, 0) : max(out.shape[1] - x, 0)]
+        out[max(y, 0) :, max(x, 0) :][: len(part), : part.shape[1]] |= part
+    return out
 
 
 def by_label(mark: Mark) -> dict[str, Mark]:

@@ -11,14 +11,15 @@ from typing import Any
 import numpy as np
 
 from refsep import progress, threads
-from refsep.batch import job
-from refsep.batch.inputs import require_destinations
+from refsep.batch import job, opening
+from refsep.batch.inputs import Input, require_destinations
 from refsep.batch.outcome import Outcome
 from refsep.batch.side_files import SideFiles
 from refsep.engine.tiles import Box, Canvas, Scale
 from refsep.errors import RefsepError, UsageError
 from refsep.files import atomic, images, models, regions
 from refsep.marks import shapes
+from refsep.marks.pieces import Marks
 from refsep.page import drawing
 from refsep.page.choice import METHODS, Choice
 from refsep.page.pyramid import SIDE, Pyramid
@@ -73,7 +74,7 @@ class Session:
         """The box that `--auto` would mark."""
         asked = request("separate", self.asked.given | {"plane": plane})
         with self._trying():
-            run = Run(asked, self._canvas(plane), self.picture.full_scale, (), surveyor=self._surveyed())
+            run = Run(asked, self._canvas(plane), self.picture.full_scale, Marks(()), surveyor=self._surveyed())
         return run.findings()["mark"]
 
     def learn(self, choice: Choice) -> dict[str, Any]:
@@ -147,7 +148,10 @@ class Session:
             with self._turn(lambda: self._stopping):
                 atomic.sweep(Path(choice.request.output))
                 outcome = job.run(
-                    choice.request, SideFiles(), self.path, listener=self._watched(listener, lambda: self._stopping)
+                    choice.request,
+                    SideFiles(),
+                    Input(self.path),
+                    listener=self._watched(listener, lambda: self._stopping),
                 )
         except Superseded:
             outcome = Outcome(str(self.path), "stopped")
@@ -178,9 +182,9 @@ class Session:
             if before != choice:
                 run.adjust(_stating_strength(asked))
         else:
-            mark, keep, remarks = job.marks(asked, self.picture)
+            marks, remarks = opening.marks(asked, self.picture)
             with progress.part(0.9):
-                run = Run(asked, self._canvas(asked.plane), self.picture.full_scale, mark, keep, None, self._surveyed())
+                run = Run(asked, self._canvas(asked.plane), self.picture.full_scale, marks, surveyor=self._surveyed())
         self._learnt = choice, run, remarks
         return run, remarks
 

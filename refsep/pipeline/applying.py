@@ -1,7 +1,7 @@
 """A model on one tile: each of the method's passes is run, and the results go back to the image's own units."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from refsep.engine.method import Adapted, Pass, Role
 from refsep.engine.model import Estimate, Group, Learnt, Model
 from refsep.engine.tiles import Box, Canvas, Scale
+from refsep.marks.pieces import Mark, covered
 from refsep.methods import method
 from refsep.methods.shared.channel_groups import of_group
 from refsep.pipeline import constant_regions, double_counting, quality_estimate
@@ -73,7 +74,9 @@ def margin(model: Model, planned: list[Pass]) -> tuple[int, int]:
     return max(rows) + more, max(cols) + more
 
 
-def block(model: Model, adapted: Sequence[Adapted], canvas: Canvas, box: Box, maps: frozenset[str]) -> Block:
+def block(
+    model: Model, adapted: Sequence[Adapted], canvas: Canvas, box: Box, maps: frozenset[str], within: Mark | None = None
+) -> Block:
     """`adapted` has what belongs to the canvas's plane, for each of the model's patterns."""
     screen, overlapping = canvas.source, _overlapping(model, planned := passes(model))
     assert isinstance(screen, Screen)
@@ -84,6 +87,9 @@ def block(model: Model, adapted: Sequence[Adapted], canvas: Canvas, box: Box, ma
     seen = screen.examined(canvas.plane, box.grown((more, more), canvas.shape))
     rivals = len(model.labels) > 1 and not model.patterns[0].oscillates
     on_plane = [learnt.holding(own.state) for learnt, own in zip(model.patterns, adapted, strict=True)]
+    outside = None if within is None else ~covered(within, canvas.plane, *seen.box.slices)[..., None]
+    if outside is not None and outside.all():
+        on_plane = [replace(learnt, present=False) for learnt in on_plane]
     by_pass = [_run(each, on_plane, canvas, seen, maps | {"score"} if rivals else maps) for each in planned]
     if overlapping:
         _share(by_pass, seen, period(model), _precisions(model, adapted, planned))
@@ -94,7 +100,10 @@ def block(model: Model, adapted: Sequence[Adapted], canvas: Canvas, box: Box, ma
         # Each of these holds the brightness too, so a pixel can go to only one.
         winner = np.argmax([named["score"] for named in layers], 0)
         patterns = [pattern * (winner == index) for index, pattern in enumerate(patterns)]
-    residual, repaired = _restored(model, adapted, seen, patterns)
+    residual, repaired = _restored(model, adapted, seen, patterns, outside)
+    for named in layers:
+        if outside is not None and "support" in named:
+            named["support"] = np.where(outside, np.float32(0), named["support"])
     inner, seen = box.within(seen.box), seen.cut(box)
     patterns, residual = [pattern[inner] for pattern in patterns], residual[inner]
     layers = [_masked({name: a[inner] for name, a in named.items() if name in maps}, seen) for named in layers]
@@ -216,22 +225,24 @@ def _owns(learnt: Learnt[Any], axis: int) -> bool:
 
 
 def _restored(
-    model: Model, adapted: Sequence[Adapted], seen: Examined, patterns: list[np.ndarray]
+    model: Model, adapted: Sequence[Adapted], seen: Examined, patterns: list[np.ndarray], outside: np.ndarray | None
 ) -> tuple[np.ndarray, list[np.ndarray | None]]:
     """What is not the picture keeps its value, and stuck lines are repaired. The patterns change in place.
 
     Gives the residual, and the repaired columns and rows.
     """
     values, hidden = seen.values, union(seen.declared, seen.outliers, seen.blank)
-    if hidden is not None:
+    for left in (each for each in (hidden, outside) if each is not None):
         for pattern in patterns:
-            np.copyto(pattern, values if method(model.command).denoises else 0, where=hidden)
+            np.copyto(pattern, values if method(model.command).denoises else 0, where=left)
     if not np.isfinite(values).all():
         for pattern in patterns:
             pattern[~np.isfinite(values)] = np.nan
     residual, repaired = values - sum(patterns[1:], patterns[0]), list[np.ndarray | None]([None, None])
     for label, axis, lines, all_bad in _repairs(model, adapted, seen):
         stuck = lines if all_bad else lines & constant_regions.stands_out(residual, axis)
+        if not (stuck := stuck if outside is None else stuck & ~outside).any() and outside is not None:
+            continue
         unfit = union(seen.declared, seen.outliers)
         beside = residual if unfit is None else np.where(unfit, np.nan, residual)
         mended = constant_regions.interpolate(beside, stuck, axis)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from refsep.engine.method import Judgement
 from refsep.pipeline.nodata_screen import Examined
 from refsep.pipeline.plane_report import PlaneSums
 from refsep.pipeline.quality_estimate import WindowSums
@@ -46,6 +47,35 @@ class Tally:
             self.stuck.setdefault(line, set()).update(planes)
         for label, sums in other.window_sums.items():
             self.window_sums[label] = self.window_sums[label] + sums if label in self.window_sums else sums
+
+    def stored(self) -> dict[str, Any]:
+        """As JSON can hold it."""
+        sums = {
+            label: {k: np.asarray(v).tolist() for k, v in vars(own).items()} for label, own in self.window_sums.items()
+        }
+        judged = [
+            (plane, vars(own) | {"judgements": [*own.judgements.items()]}) for plane, own in self.plane_sums.items()
+        ]
+        stuck = [(*line, sorted(planes)) for line, planes in self.stuck.items()]
+        return vars(self) | {
+            "stuck": stuck,
+            "window_sums": sums,
+            "planes": [*self.planes.items()],
+            "plane_sums": judged,
+        }
+
+    @classmethod
+    def restored(cls, stored: dict[str, Any]) -> "Tally":
+        tally = cls(stored["outliers"], stored["blank"], planes=dict(stored["planes"]))
+        tally.stuck = {(name, index): set(planes) for name, index, planes in stored["stuck"]}
+        for label, own in stored["window_sums"].items():
+            tally.window_sums[label] = WindowSums(
+                **own | {name: np.array(own[name]) for name in ("spectra", "moments")}
+            )
+        for plane, own in stored["plane_sums"]:
+            judgements = {index: Judgement(*map(float, each)) for index, each in own["judgements"]}
+            tally.plane_sums[plane] = PlaneSums(**own | {"judgements": judgements})
+        return tally
 
     def described(self) -> dict[str, Any]:
         lines = [{name: index, "planes": sorted(planes)} for (name, index), planes in sorted(self.stuck.items())]

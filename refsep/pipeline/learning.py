@@ -3,9 +3,10 @@
 from dataclasses import replace
 from typing import Any
 
+from refsep.engine.axes import Axes
 from refsep.engine.model import Learnt, Model
 from refsep.engine.tiles import Canvas, Scale
-from refsep.errors import UsageError
+from refsep.errors import RefsepError, UsageError
 from refsep.marks.pieces import Marks, by_label
 from refsep.methods import method
 from refsep.options import OF_THE_IMAGE, flag, parameters
@@ -26,6 +27,15 @@ def used(request: Request, learnt: Learnt[Any], scale: Scale) -> dict[str, Any]:
     """Every method option as it was used for one pattern, on an image of this grey scale."""
     settings = replace(learnt.settings, nodata=request.settings.nodata, range=(scale.low, scale.low + scale.span))
     return parameters(request.command, settings)
+
+
+def require_axes(model: Model, axes: Axes) -> None:
+    """For an array with another number of axes than the model's own had. One plane of that is an image as it is."""
+    learnt = model.reading.axes or ""
+    if len(axes.letters) > len(learnt) and Axes(learnt, ()).across_frames:
+        raise RefsepError(
+            f"its model was learnt under --axes {learnt}, and it has {len(axes.letters)} axes: give --axes"
+        )
 
 
 def adjusted(model: Model, request: Request) -> Model:

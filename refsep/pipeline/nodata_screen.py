@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from refsep.engine.tiles import Box, Source
-from refsep.marks.pieces import Mark, Piece, largest
+from refsep.marks.pieces import Mark, Piece, covered, largest
 from refsep.pipeline import constant_regions, range_survey
 
 THIN, WIDEST = 4, 32
@@ -182,6 +182,21 @@ class Channels:
 
     def read(self, plane: int, rows: slice, cols: slice) -> np.ndarray:
         return self.screen.read(plane, rows, cols, self.chosen)
+
+
+@dataclass(frozen=True)
+class Confined:
+    """A `Source` that has data only within a region of another."""
+
+    source: Source
+    within: Mark
+
+    @property
+    def shape(self) -> tuple[int, int, int, int]:
+        return self.source.shape
+
+    def read(self, plane: int, rows: slice, cols: slice) -> np.ndarray:
+        return np.where(covered(self.within, plane, rows, cols)[..., None], self.source.read(plane, rows, cols), np.nan)
 
 
 def shows(source: Source, mark: Mark) -> bool:

@@ -128,9 +128,9 @@ class Report:
         return (PICTURE if largest.picture_taken > largest.pattern_left else STAYED) + DEPTH * deeper
 
 
-def named(planes: list[int]) -> str:
+def named(planes: list[int], word: str = "plane") -> str:
     """As in "planes 0, 3-7". They are in order."""
     runs = [[plane for _, plane in run] for _, run in groupby(enumerate(planes), lambda pair: pair[1] - pair[0])]
     words = [f"{run[0]}-{run[-1]}" if run[1:] else str(run[0]) for run in runs[:MOST_NAMED]]
     more = sum(map(len, runs[MOST_NAMED:]))
-    return f"plane{'s' * (len(planes) > 1)} {', '.join(words)}" + f" and {more} more" * bool(more)
+    return f"{word}{'s' * (len(planes) > 1)} {', '.join(words)}" + f" and {more} more" * bool(more)

@@ -12,7 +12,7 @@ from refsep.marks.pieces import Mark, Marks, Piece, by_label
 from refsep.methods import find_marks, method
 from refsep.methods.shared import mark_summary, period
 from refsep.pipeline import applying, nodata_screen, range_transfer
-from refsep.pipeline.nodata_screen import Screen
+from refsep.pipeline.nodata_screen import Confined, Screen
 from refsep.pipeline.range_survey import Survey, Surveyor
 from refsep.request import Request
 
@@ -38,6 +38,9 @@ def prepare(
     surveyor = surveyor or surveying(image, settings.nodata)
     if request.finds_mark:
         unmarked = _screened(image, surveyor, surveyor.survey(()))
+        if marks.within:
+            assert isinstance(unmarked.source, Screen)
+            unmarked = replace(unmarked, source=replace(unmarked.source, source=Confined(image.source, marks.within)))
         marks = find_marks(request.command, unmarked, marks.keep, "plane" not in request.given, settings)
     survey = surveyor.survey(marks.pattern, role is not Role.LITERAL)
     scale = Scale(*settings.range) if settings.range else survey.scale()

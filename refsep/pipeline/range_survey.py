@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from refsep.engine.tiles import Box, Canvas, Scale, Source, mapped
-from refsep.errors import RefsepError
+from refsep.errors import NoData
 from refsep.marks import robust_statistics
 from refsep.marks.pieces import Mark, largest
 from refsep.marks.robust_statistics import quantiles
@@ -62,7 +62,7 @@ class Surveyor:
         ends, values, flat = zip(*self._everywhere(partial(_glance, source, size)), strict=True)
         self._extremes = _hull(*ends)
         if np.isnan(self._extremes).all():
-            raise RefsepError("it holds no data: every pixel is NaN or no-data")
+            raise NoData("it holds no data: every pixel is NaN or no-data")
         self._samples = list(zip(np.concatenate(values).T, np.concatenate(flat).T, strict=True))
         self._usual = np.array([quantiles(v[~flat] if (~flat).any() else v, 0.5)[0] for v, flat in self._samples])
         self._fenced: dict[bytes, Survey] = {}

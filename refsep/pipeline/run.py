@@ -9,16 +9,17 @@ import numpy as np
 
 from refsep import progress
 from refsep.engine.method import Adapted, Role
-from refsep.engine.model import Group, Model
-from refsep.engine.tiles import Box, Canvas, mapped
+from refsep.engine.model import Group, Model, Reading
+from refsep.engine.tiles import Box, Canvas, Scale, mapped
 from refsep.errors import RefsepError
 from refsep.marks.pieces import Mark, Marks
 from refsep.methods import method
 from refsep.methods.shared.channel_groups import of_group
 from refsep.options import flag
-from refsep.pipeline import applying, learning, plane_report, preparing, quality_estimate
+from refsep.pipeline import applying, flat_field, learning, plane_report, preparing, quality_estimate
 from refsep.pipeline.applying import Block
 from refsep.pipeline.findings import Tally
+from refsep.pipeline.flat_field import Corrected, Fields
 from refsep.pipeline.nodata_screen import Screen
 from refsep.pipeline.range_survey import Surveyor
 from refsep.request import Request
@@ -35,44 +36,61 @@ class Run:
         request: Request,
         image: Canvas,
         white: float | None,
-        mark: Mark,
-        keep: Mark = (),
+        marks: Marks,
         saved: Model | None = None,
+        fields: Fields | None = None,
         surveyor: Surveyor | None = None,
     ) -> None:
         """`white` is the largest value of the image's integer type. Runs on one image can share its `surveyor`."""
         self.request, self.tally, saved = request, Tally(), saved and learning.adjusted(saved, request)
+        self.fields, self._within = fields, marks.within
+        doubts = flat_field.doubts(saved, fields) if saved else []
+        if fields:
+            image, white = corrected(image, request, fields), white if fields.flat is None else None
+            ends = request.settings.range and (
+                fields.corrected(request.settings.range[0]),
+                fields.corrected(request.settings.range[1]),
+            )
+            request = replace(request, settings=replace(request.settings, nodata=(), range=ends))
         if saved and image.channels != saved.channels:
             raise RefsepError(
                 f"it has {image.channels} channel(s), and the model was learnt on {saved.channels}: "
                 "learn one from an image of this kind"
             )
-        prepared = preparing.prepare(request, image, white, Marks(mark, keep), saved, surveyor)
+        prepared = preparing.prepare(request, image, white, marks, saved, surveyor)
         self.canvas, marks, self._survey, side, self._remarks = prepared
-        self.mark = marks.pattern
+        self.mark, self._remarks = marks.pattern, doubts or self._remarks
         if not saved:
             patterns = learning.learn(request, self.canvas, marks)
-            saved = Model(request.command, self.canvas.scale, image.channels, white, patterns, side)
+            read = Reading(request.axes and request.axes.upper(), request.gather, fields.kind if fields else None)
+            saved = Model(request.command, self.canvas.scale, image.channels, white, patterns, side, read)
             self.mark = () if request.finds_mark and not saved.present else self.mark
         elif not saved.present:
             self._remarks.append("the model was learnt with no pattern: what follows was said then; learn it again")
         if saved.patterns[0].settings.depth > 1 and len(image.near(3)) == 1:
-            self._remarks.append("it has one plane, so --depth has no effect: give the stack as one file")
+            self._remarks.append(
+                "it has one plane, so --depth has no effect: give the stack as one file, or add --stack"
+            )
         self.model, self._ready = saved, _made_ready(saved, self.canvas)
         self._plane: tuple[int, list[Adapted]] | None = None
         self.margin = applying.margin(self._ready, applying.passes(self._ready))
         self.boxes = self.canvas.boxes(self.margin)
         self.tiles = image.source.shape[0] * len(self.boxes)
 
-    def blocks(self, maps: Collection[str] = ()) -> Iterator[Block]:
-        """The results on every tile of every plane, in order."""
-        planes, wanted = range(self.canvas.source.shape[0]), frozenset(maps)
+    @property
+    def scale(self) -> Scale:
+        """The grey scale, in the image's own units."""
+        return self.fields.scale_in_units(self.canvas.scale) if self.fields else self.canvas.scale
+
+    def blocks(self, maps: Collection[str] = (), done: Collection[int] = ()) -> Iterator[Block]:
+        """The results on every tile of every plane that is not `done`, in order."""
+        planes, wanted = [k for k in range(self.canvas.source.shape[0]) if k not in done], frozenset(maps)
         # Planes of one tile are adapted where they are applied, so that they spread as tiles do.
         apart = bool(method(self.model.command).adapt) and len(self.boxes) > 1
-        for batch in [[plane] for plane in planes] if apart else [list(planes)]:
+        for batch in [[plane] for plane in planes] if apart or not planes else [planes]:
             with progress.part(ADAPTING / len(planes) * apart):
                 adapted = self._adapted(batch[0]) if apart else None
-            work = partial(_on_tile, self._ready, adapted, self.canvas.alone(), wanted)
+            work = partial(_on_tile, self._ready, adapted, self.canvas.alone(), wanted, self._within)
             places, share = [(plane, box) for plane in batch for box in self.boxes], len(batch) / len(planes)
             for block in mapped(self.canvas.mapper, work, places, share * (1 - ADAPTING * apart)):
                 self.tally.add(block.tally)
@@ -82,7 +100,7 @@ class Run:
         """The results on any one box, as `blocks` would give them if that were a tile."""
         with progress.part(0 if self._plane and self._plane[0] == plane else 0.5):
             adapted = self._adapted(plane)
-        block = _on_tile(self._ready, adapted, self.canvas, frozenset(maps), (plane, box))
+        block = _on_tile(self._ready, adapted, self.canvas, frozenset(maps), self._within, (plane, box))
         self.tally.add(block.tally)
         return block
 
@@ -117,11 +135,13 @@ class Run:
 
     def warnings(self) -> list[str]:
         warnings, qualities, scale = list(self._remarks), self._qualities(), self._survey.scale()
-        if self.tally.outliers:
+        in_units = self.fields.in_units if self.fields else float
+        if self.tally.outliers and not (self.fields and self.fields.flat is not None):
+            ends = f"{in_units(scale.low):g} to {in_units(scale.high):g}"
             warnings += [
-                f"{count} values are {_typed(value)}, far outside the picture's {scale.low:g} to {scale.high:g}, "
-                f"and are left as they are: if that is a fill, say so with --nodata {_typed(value)}"
-                for value, count in self._survey.fills.items()
+                f"{count} values are {value}, far outside the picture's {ends}, "
+                f"and are left as they are: if that is a fill, say so with --nodata {value}"
+                for value, count in ((_typed(in_units(value)), count) for value, count in self._survey.fills.items())
             ]
         for label, parts in self.model.labels.items():
             own = [*dict.fromkeys(warning for part in parts for warning in part.warnings)]
@@ -147,6 +167,10 @@ class Run:
             label: quality_estimate.estimate(parts, self.tally.window_sums.get(label))
             for label, parts in self.model.labels.items()
         }
+
+
+def corrected(image: Canvas, request: Request, fields: Fields) -> Canvas:
+    return replace(image, source=Corrected(image.source, fields, request.settings.nodata))
 
 
 def _typed(value: float) -> str:
@@ -185,16 +209,22 @@ def _adapted(model: Model, canvas: Canvas) -> list[Adapted]:
 
 
 def _on_tile(
-    model: Model, adapted: list[Adapted] | None, canvas: Canvas, maps: frozenset[str], place: tuple[int, Box]
+    model: Model,
+    adapted: list[Adapted] | None,
+    canvas: Canvas,
+    maps: frozenset[str],
+    within: Mark | None,
+    place: tuple[int, Box],
 ) -> Block:
     """If the model has not been `adapted` to the tile's plane, that is done here."""
     assert isinstance(canvas.source, Screen)
+    beneath = canvas.source.source
     # Each tile has a screen of its own, so that what it read goes when it is done.
     canvas = replace(canvas, plane=place[0], source=replace(canvas.source, depth=model.patterns[0].settings.depth))
     if adapted is None:
         with progress.part(ADAPTING * bool(method(model.command).adapt)):
             adapted = _adapted(model, canvas)
-    block = applying.block(model, adapted, canvas, place[1], maps)
+    block = applying.block(model, adapted, canvas, place[1], maps, within)
     if facts := next((each.facts for each in adapted if each.facts), None):
         block.tally.planes[place[0]] = facts
-    return block
+    return beneath.in_units(block) if isinstance(beneath, Corrected) else block

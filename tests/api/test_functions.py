@@ -29,6 +29,7 @@ FOR_FILES = {
     "scheduler",
     "color_by",
     "column",
+    *("cleaned_only", "all_datasets", "stack", "gather", "no_flat"),
 }
 FOR_THE_SHELL = {"config", "quiet", "verbose"}
 
@@ -41,7 +42,7 @@ def keywords(name):
 @pytest.mark.parametrize("name", COMMANDS)
 def test_signatures_and_flags_are_in_step(name):
     flags = {parameter.name for parameter in main.commands[name].params} - FOR_FILES - FOR_THE_SHELL
-    assert set(keywords(name)) == flags
+    assert set(keywords(name)) == flags | ({"lazy"} if name != "embed" else set())
     for key, parameter in keywords(name).items():
         assert parameter.default is None and (parameter.kind is parameter.KEYWORD_ONLY or key == "mask")
         kinds = typing.get_args(parameter.annotation)

@@ -81,6 +81,17 @@ def _shown(pydicom: Any, stored: np.ndarray, data: Any, frame: int, as_floats: b
     return values
 
 
+def place(path: Path) -> tuple[str, tuple[float, float]]:
+    """A slice's series, and how it is ordered there: by its distance along its own normal, and then by its number."""
+    warnings.filterwarnings("ignore", module="pydicom")
+    data, distance = extra("pydicom", "dicom", "DICOM").dcmread(path, stop_before_pixels=True, force=True), 0.0
+    with suppress(TypeError, ValueError):
+        corner = _stated(data, 0, "PlanePositionSequence").get("ImagePositionPatient")
+        sides = _stated(data, 0, "PlaneOrientationSequence").get("ImageOrientationPatient") or (1, 0, 0, 0, 1, 0)
+        distance = float(np.array([*corner], float) @ np.cross(*np.array([*sides], float).reshape(2, 3)))
+    return str(data.get("SeriesInstanceUID", "")), (distance, float(data.get("InstanceNumber") or 0))
+
+
 def read(path: Path, axes: str | None, dataset: str | None) -> Picture:
     warnings.filterwarnings("ignore", module="pydicom")
     pydicom = extra("pydicom", "dicom", "DICOM")

@@ -49,7 +49,11 @@ def _chosen(file: Any, dataset: str | None) -> tuple[Entry, list[str]]:
     names, entries = [hdu.name for hdu in file], []
     for number, hdu in enumerate(file):
         name = (f"{hdu.name},{hdu.ver}" if names.count(hdu.name) > 1 else hdu.name) if hdu.name else str(number)
-        entries += [Entry(name, hdu.shape, number)] if _is_image(hdu) and hdu.name not in _DISTORTIONS else []
+        entries += (
+            [Entry(name, hdu.shape, number, serves=name.partition(",")[0].partition("_")[0] in _COMPANIONS)]
+            if _is_image(hdu) and hdu.name not in _DISTORTIONS
+            else []
+        )
     images = [entry for entry in entries if entry.is_image]
     usual = [entry for entry in images if entry.number == 0 or entry.name == "SCI"]
     if dataset is None and usual:

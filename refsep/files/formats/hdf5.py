@@ -13,7 +13,7 @@ from refsep.files import attributes, choosing, limits
 from refsep.files.choosing import Entry
 from refsep.files.failures import unsupported
 from refsep.files.formats import hdf5_copy
-from refsep.files.formats.hdf5_tree import MOST_LINKS, arrays, library, lies_elsewhere, walk, within, word
+from refsep.files.formats.hdf5_tree import MOST_LINKS, arrays, is_field, library, lies_elsewhere, walk, within, word
 from refsep.files.lazy import Lazy
 from refsep.files.picture import Picture, Target, extra
 from refsep.files.raw import RawArray
@@ -61,7 +61,9 @@ def _chosen(file: Any, items: dict[str, Any], dataset: str | None) -> tuple[str,
     datasets, entries = arrays(items), []
     for path, data in datasets.items():
         aside = _ELSEWHERE if lies_elsewhere(data) else "" if data.dtype.kind in "biuf" else "not real numbers"
-        entries.append(Entry(path, data.shape, aside=aside if choosing.is_image(data.shape) else ""))
+        entries.append(
+            Entry(path, data.shape, aside=aside if choosing.is_image(data.shape) else "", serves=is_field(path))
+        )
     entries = [entry for entry in entries if entry.aside or datasets[entry.name].dtype.kind in "biuf"]
     entries += [
         Entry(path, (), aside=_ELSEWHERE) for path, item in items.items() if isinstance(item, h5py.ExternalLink)

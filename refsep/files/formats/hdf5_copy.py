@@ -14,10 +14,8 @@ from typing import Any
 import numpy as np
 
 from refsep.files import attributes, choosing
-from refsep.files.formats.hdf5_tree import library, lies_elsewhere, within, word
+from refsep.files.formats.hdf5_tree import is_field, library, lies_elsewhere, within, word
 from refsep.files.picture import Target
-
-_FIELDS = re.compile(r"/exchange[^/]*/data_(white|dark)")
 
 
 @contextmanager
@@ -58,7 +56,7 @@ def _is_wanted(path: str, data: Any, target: Target) -> bool:
     own = target.like.metadata["data"]
     naming = [attrs.get(key, "") for attrs in (own.attrs, own.parent.attrs) for key in ("axes", "coordinates")]
     names = re.split(r"[\s:,]+", " ".join(word(item) for value in naming for item in np.ravel(value)))
-    return posixpath.basename(path) in names or (not target.signed and _FIELDS.fullmatch(path) is not None)
+    return posixpath.basename(path) in names or (not target.signed and is_field(path))
 
 
 def _replotted(old: Any, new: Any, data: Any) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """What an HDF5 file holds, found without following a link out of it."""
 
 import posixpath
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -19,6 +20,11 @@ def word(value: Any) -> str:
     """An attribute's text, which may be bytes, and may be in an array of one."""
     value = value.flat[0] if isinstance(value, np.ndarray) and value.size == 1 else value
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+
+def is_field(path: str) -> bool:
+    """DXchange's flat or dark frames."""
+    return re.fullmatch(r"/exchange[^/]*/data_(white|dark)", path) is not None
 
 
 def walk(file: Any) -> Iterator[tuple[str, Any]]:

@@ -17,6 +17,8 @@ from refsep.files.picture import Picture, extra, plain
 
 LEAST_COVER = 0.25
 """Images on less of their page than this are illustrations, and are taken only if they are asked for."""
+BARE = " without notes"
+"""After a page's number, it leaves out stamps and other annotations, which a PDF of the result still has."""
 _LOCK = threading.RLock()
 """PDFium is not safe in two threads, even on two documents."""
 
@@ -75,8 +77,8 @@ def _masks(path: Path, number: int) -> dict[tuple[int, int], np.ndarray]:
     return finer
 
 
-def read(path: Path, axes: str | None, dataset: str | None, notes: bool = True) -> Picture:
-    """With `notes`, a page shows its stamps and other annotations."""
+def read(path: Path, axes: str | None, dataset: str | None) -> Picture:
+    notes, dataset = not (dataset or "").endswith(BARE), dataset and dataset.removesuffix(BARE)
     with _opened(path) as document:
         asked, numbers = (dataset or "").partition(".")[0], range(len(document))
         entries = _entries(document, numbers[int(asked) - 1 : int(asked)]) if asked.isdecimal() else {}
@@ -90,10 +92,13 @@ def read(path: Path, axes: str | None, dataset: str | None, notes: bool = True) 
         page.set_rotation(0)
         own = max(images[::-1], key=lambda each: each.area) if index is None else images[index]
         if index is not None or pdf_page.shows_only(page, own, notes):
-            array, density, matrix = pdf_page.stored(own), own.density, own.matrix
+            (array, matrix), density = pdf_page.stored(own), own.density
         else:
-            density, matrix = pdf_page.density(page, images, _masks(path, number)), None
+            density, (left, bottom, right, top) = pdf_page.density(page, images, _masks(path, number)), page.get_bbox()
+            matrix = np.array([[right - left, 0, 0], [0, top - bottom, 0], [left, bottom, 1]])
             array = pdf_page.drawn(page, images, density, notes)
     across, down = (72 * density).tolist()
     array, dpi = np.ascontiguousarray(np.rot90(array, -turns)), (down, across) if turns % 2 else (across, down)
-    return plain(path, "pdf", array, dpi=dpi, dataset=entry.name, metadata={"turns": turns, "matrix": matrix})
+    return plain(
+        path, "pdf", array, dpi=dpi, dataset=entry.name, metadata={"page": number, "turns": turns, "matrix": matrix}
+    )

@@ -56,20 +56,23 @@ def placed(page: Any) -> list[Placed]:
     return images
 
 
-def stored(own: Placed) -> np.ndarray:
-    """An image's own pixels, turned and mirrored as its page lays them."""
+def stored(own: Placed) -> tuple[np.ndarray, np.ndarray]:
+    """An image's own pixels, turned and mirrored as its page lays them; and the matrix that lays those."""
     with closing(own.image.get_bitmap()) as bitmap:
         array = np.array(bitmap.to_numpy()).reshape(bitmap.height, bitmap.width, -1)
-    array, sides = array[..., 0] if array.shape[2] == 1 else array[..., 2::-1], own.matrix[:2, :2]
+    array, matrix = array[..., 0] if array.shape[2] == 1 else array[..., 2::-1], own.matrix
     if own.is_stencil:
         # A stencil gives where its ink goes.
         array = 255 - array
     if not own.area > 0:
         raise RefsepError("its image takes no room on the page: extract it with pdfimages")
-    if abs(sides[0, 1]) > abs(sides[0, 0]):
-        array, sides = array.swapaxes(0, 1), -sides[::-1]
-    array = array[:: 1 if sides[1, 1] > 0 else -1, :: 1 if sides[0, 0] > 0 else -1]
-    return _grey_if_so(array) if own.image.get_metadata().bits_per_pixel <= 8 else array
+    if abs(matrix[0, 1]) > abs(matrix[0, 0]):
+        array, matrix = array.swapaxes(0, 1), [[0, -1, 0], [-1, 0, 0], [1, 1, 1]] @ matrix
+    if matrix[0, 0] < 0:
+        array, matrix = array[:, ::-1], [[-1, 0, 0], [0, 1, 0], [1, 0, 1]] @ matrix
+    if matrix[1, 1] < 0:
+        array, matrix = array[::-1], [[1, 0, 0], [0, -1, 0], [0, 1, 1]] @ matrix
+    return _grey_if_so(array) if own.image.get_metadata().bits_per_pixel <= 8 else array, matrix
 
 
 def _grey_if_so(array: np.ndarray) -> np.ndarray:

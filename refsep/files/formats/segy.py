@@ -122,7 +122,7 @@ def read(path: Path, axes: str | None, dataset: str | None) -> Picture:
         )
     else:
         array = Lazy((samples, count), file.dtype, lambda at: file.trace.raw[at[1]].T[at[0]], (samples, 1))
-    metadata = {"endian": endian, "counts": (extended, stated), "scratch": scratch}
+    metadata = {"endian": endian, "counts": (extended, stated), "scratch": scratch, "file": file}
     return Picture(path, "su" if unix else "sgy", array.opened(), Axes.of(array.shape, axes), metadata=metadata)
 
 

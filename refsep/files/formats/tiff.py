@@ -1,6 +1,7 @@
 """TIFF in its many kinds, through tifffile."""
 
 import itertools
+import re
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -25,6 +26,7 @@ from refsep.files.raw import RawArray
 _COLOURS = {0: "grey", 1: "grey", 2: "rgb", 3: "rgb", 5: "cmyk"} | dict.fromkeys(CONVERTED, "rgb")
 _JPEG = (6, 7, 33003, 33005, 34712, 34892, 50001, 50002)
 _LOSSLESS = (5, 8, 32946, 50000)
+PAGE = "page "
 _TILE = 512
 _LONGEST_CAPTION = 2000
 """IPTC's limit. A longer description is a program's notes."""
@@ -46,8 +48,21 @@ def read(path: Path, axes: str | None, dataset: str | None) -> Picture:
         return picture
 
 
+def _is_document(file: Any) -> bool:
+    """Its pages were written one by one, and are no program's planes of a volume."""
+    return len(file.pages) > 1 and all(
+        each.kind in ("generic", "uniform") or (each.kind == "shaped" and len(each.pages) == 1) for each in file.series
+    )
+
+
 def _chosen(file: Any, dataset: str | None) -> tuple[list[Any], str | None, list[str]]:
     """One series, or several alike that were written one by one and are a stack."""
+    if (page := re.fullmatch(f"{PAGE}([0-9]+)", dataset or "")) or (dataset == choosing.EVERY and _is_document(file)):
+        pages = [each for each in file.pages if not (each.aspage().is_reduced or each.aspage().is_mask)]
+        entries = [Entry(f"{PAGE}{k}", (choosing.LEAST_SIDE,) * 2) for k in range(1, len(pages) + 1)]
+        if not page or 0 < int(page[1]) <= len(pages):
+            entry = choosing.chosen(entries, dataset)
+            return [tifffile.TiffPageSeries([pages[entries.index(entry)].aspage()], kind="page")], entry.name, []
     candidates = list(file.series)
     candidates = [
         series for series in candidates if not series.keyframe.is_reduced and not series.keyframe.is_mask
@@ -149,7 +164,9 @@ def _require_whole(file: Any, series: Any) -> None:
     dangling = int.from_bytes(file.filehandle.read(file.tiff.offsetsize), "little" if file.byteorder == "<" else "big")
     if max(ends) > file.filehandle.size or dangling >= file.filehandle.size:
         raise cut_short("it points past its own end")
-    if None in list(pages) or stated > series.size // series.keyframe.size * len(file.series):
+    if None in list(pages) or (
+        series.kind != "page" and stated > series.size // series.keyframe.size * len(file.series)
+    ):
         raise RefsepError(
             "some of its planes are missing: copy it again, with the other files of its set if it has any"
         )
@@ -206,13 +223,23 @@ def write(path: Path, array: Any, target: Target) -> None:
     tifffile.imwrite(path, tiles, shape=array.shape, dtype=array.dtype, **options)
 
 
-def finish(path: Path, target: Target) -> None:
+def append(writer: Any, array: np.ndarray, target: Target) -> None:
+    """As one more page of an open file."""
+    options = tiff_tags.options(target) | _compression(target) | {"metadata": None}
+    writer.write(array, **{key: value for key, value in options.items() if key not in ("bigtiff", "ome", "imagej")})
+
+
+def require_written(path: Path) -> None:
     # tifffile writes through NumPy, which does not tell when the disk refuses the last bytes.
     try:
         with reading(), tifffile.TiffFile(path) as file:
             _require_whole(file, file.series[0])
     except RefsepError as error:
         raise OSError("the disk did not take all of it") from error
+
+
+def finish(path: Path, target: Target) -> None:
+    require_written(path)
     if target.like.place:
         geo.stamp(path, target)
 

@@ -46,10 +46,10 @@ def collected(file: Any, series: Any) -> dict[str, Any]:
         metadata["imagej"] = {k: v for k, v in (file.imagej_metadata or {}).items() if k not in _IMAGEJ_LAYOUT}
     elif series.kind == "ome":
         metadata["ome"] = tiff_ome.of_one_image(file.ome_metadata, series, file)
-    elif file.is_shaped:
+    elif file.is_shaped and series.kind != "page":
         stated = file.shaped_metadata[min(file.series.index(series), len(file.shaped_metadata) - 1)]
         metadata["shaped"] = {k: v for k, v in stated.items() if k not in ("shape", "truncated")}
-    elif key.description and not key.is_ome:
+    elif key.description and not (key.is_ome or key.is_shaped):
         metadata["description"] = key.description
     return metadata
 

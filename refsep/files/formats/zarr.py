@@ -14,7 +14,7 @@ import numpy as np
 from refsep import threads
 from refsep.engine.axes import Axes, working_type
 from refsep.errors import RefsepError
-from refsep.files import attributes, choosing
+from refsep.files import attributes, choosing, pyramids
 from refsep.files.choosing import Entry
 from refsep.files.failures import unsupported
 from refsep.files.lazy import Lazy
@@ -153,13 +153,24 @@ def _attributes(target: Target) -> dict[str, Any]:
     return {key: value for key, value in stated.items() if key not in changes} | updates
 
 
+def _levels(target: Target) -> list[dict[str, Any]]:
+    """Those of an OME image that are there."""
+    group = target.like.metadata["group"] if target.native else None
+    return (
+        [each for each in _scales(group)[0]["datasets"] if each["path"] in group]
+        if group is not None and _scales(group)
+        else []
+    )
+
+
 def _in_group(path: Path, target: Target, options: dict[str, Any]) -> Any:
-    """With the group's attributes, and OME's first level or xarray's coordinates."""
+    """With the group's attributes, and OME's levels or xarray's coordinates."""
     meta, zarr = target.like.metadata, _library()
     stated = copy.deepcopy(dict(meta["group"].attrs))
     ome = stated.get("ome", stated)
     if scales := ome.get("multiscales"):
-        scales[:] = [scales[0] | {"datasets": [scales[0]["datasets"][0] | {"path": "0"}]}]
+        levels = [level | {"path": str(k)} for k, level in enumerate(_levels(target))]
+        scales[:] = [scales[0] | {"datasets": levels}]
         if target.signed:
             # It holds the range of values to show.
             ome.pop("omero", None)
@@ -175,11 +186,11 @@ def _in_group(path: Path, target: Target, options: dict[str, Any]) -> Any:
     return group.create_array("0" if scales else meta["name"], **options)
 
 
-def create(path: Path, target: Target) -> Any:
+def _options(target: Target, shape: tuple[int, ...]) -> dict[str, Any]:
     meta = target.like.metadata if target.native else {"version": 3, "names": list(target.axes.letters.lower())}
-    lengths = zip(target.axes.letters, target.axes.array_shape, strict=True)
+    lengths = zip(target.axes.letters, shape, strict=True)
     chunks = tuple(min(n, {"Y": 512, "X": 512, "C": 4}.get(letter, 1)) for letter, n in lengths)
-    options: dict[str, Any] = {"shape": target.axes.array_shape, "dtype": target.dtype, "chunks": chunks}
+    options: dict[str, Any] = {"shape": shape, "dtype": target.dtype, "chunks": chunks}
     options["attributes"] = _attributes(target) if target.native else {}
     if meta["version"] == 3:
         options["dimension_names"] = meta["names"]
@@ -190,6 +201,18 @@ def create(path: Path, target: Target) -> Any:
     if target.nodata is not None or (meta["version"] == 2 and _NAMES in options["attributes"]):
         options["fill_value"] = None if target.nodata is None else target.dtype.type(target.nodata)
         options["config"] = {"write_empty_chunks": True}
+    return options
+
+
+def create(path: Path, target: Target) -> Any:
+    meta, options = target.like.metadata if target.native else {"version": 3}, _options(target, target.axes.array_shape)
     if meta.get("group") is not None:
         return _ByChunks(_in_group(path, target, options))
     return _ByChunks(_library().create_array(path, zarr_format=meta["version"], **options))
+
+
+def finish(path: Path, target: Target) -> None:
+    """A pyramid's smaller levels, each from the one before it."""
+    for k, level in enumerate(_levels(target)[1:], 1):
+        group, shape = _library().open_group(path, mode="r+"), target.like.metadata["group"][level["path"]].shape
+        pyramids.reduce(group[str(k - 1)], group.create_array(str(k), **_options(target, shape)))

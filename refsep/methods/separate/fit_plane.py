@@ -15,7 +15,7 @@ from refsep.methods.separate.estimators.plane import Plane
 from refsep.methods.separate.estimators.spectral.render import CascadeFit
 from refsep.methods.separate.estimators.stripes.profiles import StripeFit
 from refsep.methods.separate.model import FixedPatternModel, MarkRecord, PatternModel
-from refsep.methods.separate.rendering import apply
+from refsep.methods.separate.rendering import apply, total_light
 from refsep.methods.separate.rendering.fitted_plane import FittedPlane
 from refsep.methods.separate.select import choose, judge, regions, result_measures, stack_rules
 from refsep.methods.separate.select.scorer import Verdict
@@ -72,6 +72,7 @@ def fit(learnt: Learnt[PatternModel], canvas: Canvas) -> Adapted:
     )
     if in_volume := bool(local and fitted.share):
         fitted = _fit_in_volume(learnt, fitted, canvas)
+    fitted = total_light.kept(fitted, canvas, [each.box for each in alone.case.regions])
     facts = {"deep": in_volume or judged is not alone}
     return Adapted(fitted, facts, tuple(defective), judged.judgement(settings, canvas))
 

@@ -27,8 +27,9 @@ def learn(canvas: Canvas, marks: Marks, settings: Settings) -> list[Learnt[Patte
     for cluster in mark_clusters.split(canvas, marks.pattern):
         channels = MarkedChannels.of(replace(canvas, plane=cluster[0].plane), cluster)
         groups, marked = channels.all_groups(), replace(marks, pattern=cluster)
-        # A screen's moire can differ from channel to channel, and is known only by all of them.
-        if len(groups) > 1 and any(UNet.recognising(canvas, marked, settings)):
+        # Each ink shows in a channel of its own, and a look is known only by all of them.
+        printed = settings.kind in ("screen", "rules") and canvas.channels <= 4
+        if len(groups) > 1 and (printed or any(UNet.recognising(canvas, marked, settings))):
             groups = []
         for group in groups or [None]:
             own = of_group(channels.canvas, group)

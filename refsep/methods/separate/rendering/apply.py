@@ -56,9 +56,11 @@ def separate(patterns: Sequence[Learnt[FittedPlane]], tile: Tile, unit_gain: boo
         estimates, values = (part[..., *box.slices] for part in lead.rendered[:2])
     else:
         estimates, values, box = _whole_estimates(patterns, tile, unit_gain)
-    return Separated(
-        estimates * np.array([each.state.share for each in patterns], "f4")[:, None, None, None], values, box
-    )
+    estimates = estimates * np.array([each.state.share for each in patterns], "f4")[:, None, None, None]
+    for estimate, learnt in zip(estimates, patterns, strict=True):
+        if unit_gain and learnt.state.level is not None:
+            estimate += learnt.state.level * np.float32(min(learnt.settings.strength, 1) ** 2)
+    return Separated(estimates, values, box)
 
 
 def _whole_estimates(patterns: Sequence[Learnt[FittedPlane]], tile: Tile, unit_gain: bool) -> Separated:

@@ -33,6 +33,8 @@ class FittedPlane:
     """How much of that sum is taken."""
     rendered: Separated | None = None
     """All of the sum, if it had to be made in order to be judged."""
+    level: np.ndarray | None = None
+    """(channels, 1, 1). It is added to a pattern that multiplies, so that the plane keeps its `total_light`."""
 
     @property
     def reference(self) -> Reference:

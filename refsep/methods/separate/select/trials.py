@@ -108,10 +108,8 @@ class Trial:
     @property
     def rank(self) -> tuple[bool, float]:
         takes, merit = rank(self.verdict, self.move)
-        lines = [each.profiles for each in self.fitted.components if isinstance(each, StripeFit)]
-        # Only stripes that stand on bare ground have a mean.
-        ruled = max((abs(each.mean()) / (each.std() + 1e-30) for each in lines), default=0)
-        return takes, merit + takes * float(np.interp(ruled, (0.05, 0.2), (0, RULED)))
+        ruled = max((each.on_ground for each in self.fitted.components if isinstance(each, StripeFit)), default=0)
+        return takes, merit + takes * RULED * ruled
 
 
 def rank(verdict: Verdict, move: str | None) -> tuple[bool, float]:
