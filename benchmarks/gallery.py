@@ -10,14 +10,17 @@ from typing import NamedTuple
 import numpy as np
 import tifffile
 from PIL import Image, ImageDraw, ImageFont
+from skimage import data, transform
 
 from benchmarks import tools
 from refsep.cli import exit_code
 from sample_data import fields, scenes
+from sample_data.backdrops import field
 from sample_data.fields import Made
 
 DOCS, WORK = Path("docs"), Path("refsep-out/gallery")
 SIDE, SMALL, BAR = 256, 168, 20
+ANGLES = np.linspace(0, 180, 512, endpoint=False)
 HEAD = """# Gallery
 
 **The patterns here are simulated,** on generated pictures and on [scikit-image's](../sample_data/README.md), so that
@@ -36,6 +39,8 @@ class Entry(NamedTuple):
     scene: Callable[[], Made]
     tool: str
     results: Callable[[Made], Iterator[np.ndarray]]
+    view: Callable[[np.ndarray], np.ndarray] = np.asarray
+    """What its readers judge an image by."""
 
     @property
     def name(self) -> str:
@@ -54,6 +59,21 @@ def _texture(kind: str) -> Made:
     return Made(made.image, made.image - made.pattern, [(x.min(), y.min(), np.ptp(x) + 1, np.ptp(y) + 1)])
 
 
+def _sinogram() -> Made:
+    """Over half a turn, of a head phantom with pores."""
+    rng, side = np.random.default_rng(0), 512
+    body = transform.resize(data.shepp_logan_phantom(), (side, side)).clip(0, 0.4)
+    depth = transform.radon(body * (0.6 + 0.4 * (field(rng, body.shape, 3) > -1)), ANGLES).T
+    bench = fields.Bench(rng, np.zeros((side, side, 1)), 8)
+    clean = rng.poisson(3e4 * np.exp(-1.5 * depth / depth.max())).astype(float)
+    image = clean * np.exp(bench.offsets(0.01, 0.02))
+    return Made(image, clean, [bench.box(clean, clean < 0.9 * clean.max())], gain=True, axis=0)
+
+
+def _reconstructed(sinogram: np.ndarray) -> np.ndarray:
+    return transform.iradon(-np.log(sinogram.clip(1) / 3e4).T, ANGLES)
+
+
 def _first(kind: str) -> Callable[[], Made]:
     return partial(fields.made, kind, 0)
 
@@ -64,7 +84,12 @@ def _lined(tool: tools.Tool) -> Callable[[Made], Iterator[np.ndarray]]:
 
 ENTRIES = [
     Entry(
-        "Tomography", "A sinogram with uneven and dead columns", _first("sinogram"), "algotom", _lined(tools.algotom)
+        "Tomography",
+        "A detector's uneven gains. The sinogram is cleaned, and the pictures show its reconstructed slice",
+        _sinogram,
+        "algotom",
+        _lined(tools.algotom),
+        _reconstructed,
     ),
     Entry("Light-sheet", "Shadows that start and fade", _first("lightsheet"), "pystripe", _lined(tools.pystripe)),
     Entry(
@@ -126,13 +151,13 @@ def drawn(entry: Entry) -> tuple[str, list[Image.Image]]:
     theirs = max(entry.results(scene), key=scene.improvement)
     gains = [f"{scene.improvement(result):.1f} dB" for result in (ours, theirs)]
     titles = ("before", f"refsep, {gains[0]}", f"{entry.tool}, tuned, {gains[1]}")
-    save(
-        entry.name, [[panel(v, scene.image, SIDE, t) for v, t in zip((scene.image, ours, theirs), titles, strict=True)]]
-    )
+    before, after, other = map(entry.view, (scene.image, ours, theirs))
+    save(entry.name, [[panel(v, before, SIDE, t) for v, t in zip((before, after, other), titles, strict=True)]])
     text = f"## {entry.title}\n\n{entry.what}. refsep gains {gains[0]}, and {entry.tool} {gains[1]}.\n\n"
     text += f"![Before, after refsep, and after {entry.tool}](gallery/{entry.name}.jpg)\n\n"
     text += f"```console\n{shlex.join(['refsep', 'separate', path.name, *options])}\n```\n"
-    return text, [panel(scene.image, scene.image, SMALL, entry.title), panel(ours, scene.image, SMALL, "")]
+    text += f"\nIts preset is [`configs/{entry.name}.toml`](../configs/{entry.name}.toml).\n"
+    return text, [panel(before, before, SMALL, entry.title), panel(after, before, SMALL, "")]
 
 
 def main() -> None:

@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-import h5py
 import numpy as np
 import tifffile
 from PIL import Image
@@ -10,7 +9,7 @@ from PIL import Image
 import refsep
 from refsep.files.preview import Preview
 from refsep.marks.pieces import Piece
-from sample_data import globe, probe, scenes, specimens
+from sample_data import globe, instrument_files, probe, scenes
 from sample_data.backdrops import painting
 
 FOLDER = Path(__file__).parent
@@ -38,17 +37,6 @@ def _layers() -> None:
     _write("layers.labels", sum(label * mark for label, mark in enumerate(marks, 1)) / 255)
 
 
-def _projections() -> None:
-    """Four rows of a detector whose pixels differ in gain, in DXchange's layout."""
-    rng = np.random.default_rng(3)
-    light = specimens.sinogram(rng, 192)[:, None] ** np.linspace(0.9, 1.1, 4)[:, None]
-    gains = 1 + 0.02 * rng.normal(size=(4, 192))
-    with h5py.File(FOLDER / "projections.h5", "w") as file:
-        file["implements"], file["exchange/theta"] = "exchange", np.linspace(0, 180, 192)
-        counts = rng.poisson(20000 * light * gains).astype("u2")
-        file.create_dataset("exchange/data", data=counts, chunks=(48, 4, 192), compression="gzip", shuffle=True)
-
-
 def _picture() -> None:
     """The manual's, from the product's own result and preview."""
     image, mask = (np.asarray(Image.open(FOLDER / name)) for name in ("weave.png", "weave.mask.png"))
@@ -63,7 +51,7 @@ def main() -> None:
         made = scenes.scene(name, seed, side=SIDE, period=period, mark=64, colour=colour, painted=True)
         _with_truth(name, made.image, made.mask, made.pattern)
     _layers()
-    _projections()
+    instrument_files.write_all(FOLDER)
     _picture()
     rng = np.random.default_rng(0)
     _write("noisy", painting(rng, 200).mean(2) + rng.normal(0, 20 / 255, (200, 200)))
