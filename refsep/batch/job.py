@@ -47,7 +47,7 @@ class Done:
 class Job:
     def __init__(self, request: Request, beside: SideFiles, each: Input, mapper: Mapper) -> None:
         self.request, self.beside, self.each, self.mapper, self.watch = request, beside, each, mapper, Stopwatch()
-        self.names = Names(request, each.stem)
+        self.names, self.changed = Names(request, each.stem), False
         self.model_file = for_image(request.save_model, each.path) if request.save_model else None
         with self.watch("read"):
             sources = [InputFile.of("image", path) for path in each.slices or (each.path,)]
@@ -71,7 +71,14 @@ class Job:
         notes = *done.notes, *illustrations.tidied(self.names, earlier, done.written)
         log.write(done.body, done.written, done.warnings)
         cleaned = next((record["path"] for record in done.written if record["role"] == self.names.cleaned), "")
-        return Outcome(each.name, warnings=tuple(done.warnings), cleaned=cleaned, notes=notes, slices=len(each.slices))
+        return Outcome(
+            each.name,
+            warnings=tuple(done.warnings),
+            cleaned=cleaned,
+            notes=notes,
+            changed=self.changed,
+            slices=len(each.slices),
+        )
 
     def _learnt(self, request: Request, saved: Model | None) -> tuple[Subject, Run]:
         with self.watch("read"), room.lacking(limits.STREAMED):
@@ -93,6 +100,7 @@ class Job:
         advice = room.way_out(work.request, work.canvas, work.margin)
         with self.watch("apply"), progress.part(0.8), room.lacking(advice):
             for block in work.blocks(drawn.maps, results.done if isinstance(results, Slices) else ()):
+                self.changed = self.changed or any((abs(each) > 0).any() for each in block.patterns)
                 drawn.add(block)
                 if placed := subject.in_the_file(block):
                     results.add(placed)

@@ -94,6 +94,15 @@ def _field(option: str, name: str, subject: Subject, each: Input) -> np.ndarray:
         return flat_field.averaged(frames.array, subject.picture.axes, f"{option} {path}", frames.calibrated)
 
 
+def has_fields(picture: Picture) -> bool:
+    if picture.format != "h5" or "slices" in picture.metadata:
+        return False
+    from refsep.files.formats import hdf5_fields
+
+    with reading():
+        return hdf5_fields.frames(picture).flat is not None
+
+
 def _find_fields(subject: Subject, each: Input, saved: Model | None) -> None:
     """Those that are given, or else the scan's own."""
     request, picture, axes = subject.request, subject.picture, subject.picture.axes

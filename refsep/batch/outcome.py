@@ -24,6 +24,8 @@ class Outcome:
     """The output that is the image without the pattern, or without the noise."""
     notes: tuple[str, ...] = ()
     """On the files, and not on the result."""
+    changed: bool = True
+    """Something was removed."""
     slices: int = 0
     """How many files the cleaned image is, under `--stack`."""
     empty: bool = False

@@ -2,7 +2,6 @@ import os
 import sys
 from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import click
@@ -12,9 +11,22 @@ from refsep.errors import RefsepError, UsageError
 from refsep.options import OPTIONS
 from refsep.request import RUN_OPTIONS
 
-_DECLARED = {name: (RUN_OPTIONS | OPTIONS)[name] for name in ("output", "dataset", "axes", "nodata", "threads")} | {
+_FIXED = (
+    "output",
+    "cleaned_only",
+    "dataset",
+    "axes",
+    "stack",
+    "gather",
+    "flat",
+    "dark",
+    "no_flat",
+    "nodata",
+    "threads",
+)
+_DECLARED = {name: (RUN_OPTIONS | OPTIONS)[name] for name in _FIXED} | {
     name: replace(RUN_OPTIONS[name], help=f"Start with these regions as {what}; repeatable.")
-    for name, what in (("mask", "the mark"), ("keep", "what to keep"))
+    for name, what in (("mask", "the mark"), ("keep", "what to keep"), ("within", "where to remove it"))
 }
 
 
@@ -23,16 +35,19 @@ _DECLARED = {name: (RUN_OPTIONS | OPTIONS)[name] for name in ("output", "dataset
     short_help="Draw a mark in the browser, and see its result.",
     params=[as_flag("separate", name, option) for name, option in _DECLARED.items()],
 )
-@click.argument("image", type=click.Path(readable=False, path_type=Path))
+@click.argument("images", nargs=-1, required=True, metavar="IMAGE...", type=click.Path(readable=False))
 @click.option("--port", type=click.IntRange(0, 65535), default=0, metavar="N", help="By default, any free one.")
 @click.option("--no-browser", is_flag=True, help="Only print the address.")
-def command(image: Path, port: int, no_browser: bool, **flags: Any) -> None:
+def command(images: tuple[str, ...], port: int, no_browser: bool, **flags: Any) -> None:
     """Draw a mark in the browser, see its result, and copy the command that repeats it.
 
     \b
     Examples:
       refsep mark weave.png
       refsep mark weave.png --port 8765 --no-browser -o clean
+      refsep mark slices --stack
+
+    A folder's images open in turn, under one mark. The work is kept as it changes, and is there again next time.
     """
     with suppress(KeyboardInterrupt):
         from refsep.batch.outcome import explained
@@ -40,11 +55,12 @@ def command(image: Path, port: int, no_browser: bool, **flags: Any) -> None:
         from refsep.page.session import Session
 
         try:
-            session = Session(image, {name: value for name, value in flags.items() if value not in (None, ())})
+            session = Session(images, {name: value for name, value in flags.items() if value not in (None, ())})
         except UsageError:
             raise
         except (RefsepError, MemoryError, OSError) as error:
-            raise RefsepError(f"{image}: {explained(error)}") from error
+            said = explained(error)
+            raise RefsepError(said if said.startswith(images) else f"{images[0]}: {said}") from error
         server = Server(session, port)
         click.echo(server.address)
         click.echo("refsep: the page is at that address, which is its only key; Ctrl-C ends it", err=True)

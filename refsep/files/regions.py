@@ -58,12 +58,12 @@ def read(path: Path, shape: tuple[int, int]) -> list[Region]:
     return regions
 
 
-def write_labelme(
-    path: Path, rings: list[np.ndarray], label: str, image: Path, shape: tuple[int, int], plane: int
-) -> None:
-    """Polygons on an image. The format states that image's size, so they cannot be laid on another by mistake."""
-    common = {"label": label, "shape_type": "polygon", "flags": {}} | ({"plane": plane} if plane else {})
-    drawn = [common | {"points": ring.tolist()} for ring in rings]
+def write_labelme(path: Path, rings: list[tuple[Any, int]], label: str, image: Path, shape: tuple[int, int]) -> None:
+    """Polygons, each with its plane. The format states the image's size, so none is laid on another by mistake."""
+    common = {"label": label, "shape_type": "polygon", "flags": {}}
+    drawn = [
+        common | {"points": np.asarray(ring).tolist()} | ({"plane": plane} if plane else {}) for ring, plane in rings
+    ]
     content: dict[str, Any] = {
         "version": "5.0.0",
         "flags": {},

@@ -14,6 +14,8 @@ READ = 2
 COLOUR = -1
 """In place of a channel: the first three together."""
 KEPT = 512
+GLANCED = 2**22
+"""A plane of up to so many pixels is read whole for its contrast."""
 
 
 class Pyramid:
@@ -39,6 +41,21 @@ class Pyramid:
             fractions = (values - self.origin * centred) / self.unit
         return np.where(np.isfinite(values), fractions.clip(-1e30, 1e30), np.nan).astype("<f4")
 
+    def usual(self, plane: int, channel: int) -> list[float] | None:
+        """The ends of a plane's values, from windows all over it."""
+        planes, rows, cols, _ = self.source.shape
+        if not 0 <= plane < planes:
+            raise UsageError(f"the image has no plane {plane}")
+        if rows * cols <= GLANCED:
+            return ends(
+                self.scaled(self.source.read(plane, slice(0, rows), slice(0, cols))[::3, ::3, self.channels(channel)])
+            )
+        down, across = (
+            [slice(at, min(at + 32, n)) for at in np.linspace(0, max(n - 32, 0), 12, dtype=int)] for n in (rows, cols)
+        )
+        windows = [self.source.read(plane, y, x)[..., self.channels(channel)] for y in down for x in across]
+        return ends(self.scaled(np.array(windows)))
+
     def tile(self, plane: int, channel: int, level: int, row: int, col: int) -> np.ndarray:
         """(rows, cols, 1 or 3), with NaN for no data. One at the image's edge is smaller."""
         planes, rows, cols, _ = self.source.shape
@@ -54,15 +71,23 @@ class Pyramid:
                 [at for at in (2 * k, 2 * k + 1) if at * span // 2 < length] for k, length in ((row, rows), (col, cols))
             )
             quarters = [np.hstack([self.tile(plane, channel, level - 1, y, x) for x in across]) for y in down]
-            return _halved(np.vstack(quarters))
+            return halved(np.vstack(quarters))
         place = slice(row * span, min((row + 1) * span, rows)), slice(col * span, min((col + 1) * span, cols))
         values = self.scaled(self.source.read(plane, *place)[..., self.channels(channel)])
         for _ in range(level):
-            values = _halved(values)
+            values = halved(values)
         return values
 
 
-def _halved(values: np.ndarray) -> np.ndarray:
+def ends(values: np.ndarray, share: float = 0.005) -> list[float] | None:
+    """They leave out this share on each side, unless all the rest is one value. None if there is no data."""
+    if not (finite := values[np.isfinite(values)]).size:
+        return None
+    low, high = np.quantile(finite[:: finite.size // 10**5 | 1], [share, 1 - share]).tolist()
+    return [low, high] if low < high else [float(finite.min()), float(finite.max())]
+
+
+def halved(values: np.ndarray) -> np.ndarray:
     """A pixel with no data counts as its neighbour."""
     for _ in range(2):
         first, second = values[::2], np.concatenate([values[1::2], values[len(values) & ~1 :]])

@@ -22,11 +22,11 @@ from refsep.batch.outcome import explained
 from refsep.errors import RefsepError, UsageError
 from refsep.files import text
 from refsep.page.guard import Guard
-from refsep.page.session import Session, Superseded
+from refsep.page.session import Changed, Sent, Session, Superseded
+from refsep.page.wording import reworded
 
 HOST = "127.0.0.1"
 STATIC = Path(__file__).with_name("static")
-Sent = dict[str, Any]
 
 # Windows takes this from its registry, where it is often wrong, and a browser then refuses the script.
 mimetypes.add_type("text/javascript", ".js")
@@ -60,8 +60,12 @@ def _route(name: str, work: Callable[[Sent], Any]) -> Route:
             return reply if isinstance(reply := work(sent), Response) else _json(reply)
         except Superseded:
             return _json({"error": "a newer request took its place"}, 409)
+        except Changed as error:
+            return _json({"error": str(error)}, 410)
         except Exception as error:
-            return _json({"error": explained(error)}, 400 if isinstance(error, RefsepError | OSError) else 500)
+            return _json(
+                {"error": reworded(explained(error))}, 400 if isinstance(error, RefsepError | OSError) else 500
+            )
 
     async def endpoint(request: Request) -> Response:
         try:
@@ -74,23 +78,29 @@ def _route(name: str, work: Callable[[Sent], Any]) -> Route:
 
 def application(session: Session, secret: str) -> Guard:
     def part(sent: Sent) -> Response:
-        return _packed(*session.part(session.choice(sent), *_whole(sent, "plane", "channel", "row", "col")))
+        return _packed(*session.part(sent, *_whole({"level": 0} | sent, "plane", "channel", "row", "col", "level")))
 
     def tile(sent: Sent) -> Response:
-        return _packed({}, [session.pyramid.tile(*_whole(sent, "plane", "channel", "level", "row", "col"))])
+        place = _whole(sent, "plane", "channel", "level", "row", "col")
+        return _packed({}, [session.bench(sent, afresh=False).pyramid.tile(*place)])
 
     works: dict[str, Callable[[Sent], Any]] = {
-        "image": lambda sent: session.described(),
+        "setting": lambda sent: session.setting(),
+        "remember": lambda sent: session.remember(sent.get("work")),
+        "image": session.described,
+        "usual": lambda sent: {
+            "ends": session.bench(sent, afresh=False).pyramid.usual(*_whole(sent, "plane", "channel"))
+        },
         "tile": tile,
-        "suggestion": lambda sent: {"box": session.suggestion(*_whole(sent, "plane"))},
+        "suggestion": lambda sent: {"box": session.suggestion(sent, *_whole(sent, "plane"))},
         "command": lambda sent: {"command": session.choice(sent).command()},
-        "learn": lambda sent: session.learn(session.choice(sent)),
+        "learn": session.learn,
         "part": part,
-        "save-mark": lambda sent: session.save_mark(session.choice(sent)),
-        "save-model": lambda sent: session.save_model(session.choice(sent)),
-        "run": lambda sent: session.start(session.choice(sent)),
+        "save-mark": session.save_mark,
+        "save-model": session.save_model,
+        "run": session.start,
         "stop": lambda sent: session.stop(),
-        "status": lambda sent: session.status,
+        "status": lambda sent: session.status | {"changed": session.is_changed(sent)},
     }
     routes = [
         *(_route(name, work) for name, work in works.items()),

@@ -1,101 +1,17 @@
-"""The page in Chromium, used as a person would. REFSEP_BROWSER names the browser, if it is not on the PATH."""
+"""The page's main path, by mouse and by keyboard."""
 
-import base64
-import io
 import os
-import re
-import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
-from playwright.sync_api import expect, sync_playwright
-from support import log, opened, part, picture, saved, wave
+from browsing import IMAGE, agreement, needs_browser
+from playwright.sync_api import expect
+from support import ROOT, log, part, picture, saved, wave
 
-NAMES = (os.environ.get("REFSEP_BROWSER", ""), "chromium", "chromium-browser", "google-chrome")
-BROWSER = next(filter(None, map(shutil.which, NAMES)), None)
-PATIENCE = 120_000
-IMAGE = (200 * (picture() + 0.08 * wave())).astype("f4")
-
-pytestmark = pytest.mark.skipif(
-    not BROWSER and not os.environ.get("REFSEP_NEEDS_BROWSER"), reason="the page's tests need Chromium on the PATH"
-)
-expect.set_options(PATIENCE)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    assert BROWSER, "Chromium is needed, and is not on the PATH"
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=BROWSER, args=["--disable-quic"])
-
-
-class Page:
-    def __init__(self, tab):
-        self.tab, self.keys, self.mouse = tab, tab.keyboard, tab.mouse
-
-    def settled(self):
-        self.tab.wait_for_selector("#stage[aria-busy=false]")
-
-    def press(self, *keys):
-        for key in keys:
-            self.keys.press(key)
-
-    def at(self, x, y):
-        """Where a place of a 160x160 image is on the screen, when that is centred at full size."""
-        frame = self.tab.locator("#canvas").bounding_box()
-        return frame["x"] + frame["width"] / 2 + x - 80, frame["y"] + frame["height"] / 2 + y - 80
-
-    def drag(self, start, end):
-        self.mouse.move(*self.at(*start))
-        self.mouse.down()
-        self.mouse.move(*self.at(*end), steps=2)
-        self.mouse.up()
-
-    def says(self, options):
-        expect(self.tab.locator("#command")).to_have_text(
-            re.compile(rf"npy'? {re.escape(options)}$" if options else "^$")
-        )
-        return self.tab.locator("#command").text_content()
-
-    def seen(self):
-        """The grey levels of that image, as they are drawn."""
-        self.settled()
-        data = self.tab.locator("#canvas").evaluate("canvas => canvas.toDataURL()").partition(",")[2]
-        pixels = opened(io.BytesIO(base64.b64decode(data)))[..., 0].astype(float)
-        top, left = ((length - 159) // 2 for length in pixels.shape)
-        return pixels[top : top + 160, left : left + 160]
-
-
-@pytest.fixture
-def show(browser, serve):
-    """Open an image at full size. The page may log no error, and may ask no other address."""
-    tab, faults = browser.new_page(viewport={"width": 1000, "height": 760}), []
-    tab.set_default_timeout(PATIENCE)
-    tab.on("pageerror", faults.append)
-    tab.on(
-        "console", lambda message: message.type == "error" and "409" not in message.text and faults.append(message.text)
-    )
-    addresses = []
-    tab.on("request", lambda request: request.url.startswith(tuple(addresses)) or faults.append(request.url))
-
-    def start(name, image=IMAGE, **fixed):
-        address = serve(saved(name, image), **fixed).address
-        addresses.append(address)
-        tab.goto(address)
-        (page := Page(tab)).settled()
-        page.press("0")
-        return page
-
-    yield start
-    tab.close()
-    assert not faults
-
-
-def agreement(one, other):
-    return np.corrcoef(one.ravel(), other.ravel())[0, 1]
+pytestmark = needs_browser
 
 
 def test_draw_see_save_and_run_the_command_that_is_shown(show, cli):
@@ -110,7 +26,7 @@ def test_draw_see_save_and_run_the_command_that_is_shown(show, cli):
     pattern, residual = part(name[:-4]), part(name[:-4], "residual")
     assert agreement(pattern, wave()) > 0.95
     wiped = page.seen()
-    assert agreement(wiped[80:, :78], IMAGE[80:, :78]) > 0.99 and agreement(wiped[80:, 82:], residual[80:, 82:]) > 0.999
+    assert agreement(wiped[80:, :34], IMAGE[80:, :34]) > 0.99 and agreement(wiped[80:, 38:], residual[80:, 38:]) > 0.999
     page.tab.get_by_role("button", name="Pattern", exact=True).click()
     assert agreement(page.seen()[80:], pattern[80:]) > 0.999
 
@@ -139,11 +55,13 @@ def test_shapes_are_moved_deleted_and_undone_by_mouse(show):
         page.mouse.click(*page.at(*corner))
     page.says("--box 10,15,80,60 --keep-polygon '100,100 150,100 120,150'")
     page.settled()
-    expect(page.tab.locator("#warnings")).to_contain_text("the sample to keep holds the marked pattern too")
+    expect(page.tab.locator("#warnings")).to_contain_text("The sample to keep holds the marked pattern too")
     page.tab.get_by_role("button", name="Delete Box").click()
     page.says("")
     page.tab.click("#undo")
+    page.tab.click("summary")
     page.tab.select_option("#method", "nlf")
+    page.has("method-text", "averages the marked patches")
     assert page.says("--box 10,15,80,60").startswith("refsep nlf ")
     page.tab.reload()
     assert page.says("--box 10,15,80,60").startswith("refsep nlf ")
@@ -202,7 +120,7 @@ def test_a_mark_keeps_its_plane_through_undo_saving_and_opening_again(show, cli)
     page.drag((6, 6), (66, 60))
     page.press("PageDown")
     page.drag((100, 100), (150, 150))
-    page.says("--box 6,6,60,54 --box 100,100,50,50 --plane 2")
+    page.has("shapes", "at 100, 100, plane 2")
     page.press("Control+z")
     page.says("--box 6,6,60,54 --plane 1")
     place = page.tab.locator("#run").bounding_box()
@@ -213,4 +131,53 @@ def test_a_mark_keeps_its_plane_through_undo_saving_and_opening_again(show, cli)
     expect(page.tab.locator("#said")).to_be_empty()
     cli("nlf a.npy --mask refsep-out/a.mark.json")
     assert log("a")["mark"][0]["planes"] == [1]
-    show("a.npy", stack, mask=["refsep-out/a.mark.json"]).says("--box 6,6,60,54 --plane 1")
+    show("b.npy", stack, mask=["refsep-out/a.mark.json"]).says("--box 6,6,60,54 --plane 1")
+
+
+def test_a_kind_needs_no_mark_and_the_further_options_reach_the_command(show):
+    page = show("a.npy", np.array([IMAGE] * 3))
+    page.tab.select_option("#kind", "waves")
+    page.has("gain", "Expected gain: ")
+    page.choose("Within")
+    page.drag((0, 0), (80, 160))
+    page.says("--within-box 0,0,80,160 --kind waves")
+    page.press("4")
+    assert page.seen()[9:-9, 86:].std() < 1 < page.seen()[9:-9, 9:70].std()
+    page.tab.click("summary")
+    page.tab.select_option("#depth", "3")
+    page.tab.check("#level")
+    page.tab.fill("#dark", "5"), page.press("Tab")
+    page.says("--within-box 0,0,80,160 --dark 5 --kind waves --level --depth 3")
+    page.tab.check("#fixed")
+    page.says("--within-box 0,0,80,160 --dark 5 --kind waves --level --fixed")
+
+
+def test_a_scan_is_shown_flat_fielded_unless_that_is_switched_off(show):
+    page = show(str(ROOT / "sample_data/projections.h5"), None, axes="YZX")
+    page.tab.select_option("#kind", "columns")
+    page.has("size", "flat-fielded"), page.has("gain", "Expected gain")
+    page.tab.click("summary")
+    page.tab.click("#flat")
+    page.has("size", "uint16"), page.has("command", "--no-flat --axes YZX --kind columns")
+
+
+def test_one_mark_is_tried_on_a_folder_s_images_in_turn_and_run_on_them_all(show):
+    saved("in/a.npy", IMAGE), saved("in/b.npy", IMAGE[::-1]), Path("in/c.npy").write_text("no image")
+    page = show("in", None)
+    page.drag((6, 6), (66, 60))
+    assert "in/a.npy" in page.says("--box 6,6,60,54")
+    page.tab.click("#next")
+    page.has("command", "in/b.npy --box 6,6,60,54"), page.has("place", "2 of 3")
+    page.tab.check("#all")
+    page.has("command", "separate in --box")
+    page.tab.click("#run")
+    page.has("said", "Done. The results are in refsep-out"), page.has("said", "in/c.npy: ")
+    assert part("a").any() and part("b").any()
+    page.tab.click("#next")
+    page.has("hint-text", "does not start as")
+    page.tab.click("#previous")
+    page.has("name", "b.npy")
+    Path("in/c.npy").unlink()
+    volume = show("in", None, stack=True)
+    volume.has("size", "2 planes"), volume.press("Enter")
+    volume.has("command", "separate in --box 40,40,80,80 --stack")

@@ -19,7 +19,7 @@ from support import ROOT, command, part, saved, striped
 
 import refsep
 from refsep import progress
-from refsep.page import choice, guard, pyramid, session
+from refsep.page import bench, choice, guard, pyramid, wording
 
 MARKED = {"method": "separate", "options": {"box": [[10, 12, 30, 26]]}}
 WHOLE = {"plane": 0, "channel": 0, "row": 0, "col": 0}
@@ -46,7 +46,7 @@ def asked(server, name, sent=None, status=200):
 
 
 def in_units(server, values):
-    return values * server.session.pyramid.unit + server.session.pyramid.origin
+    return values * server.session.bench({}).pyramid.unit + server.session.bench({}).pyramid.origin
 
 
 def ended(server):
@@ -89,6 +89,10 @@ def test_the_static_files_load_nothing_from_elsewhere():
         ("learn", MARKED | {"method": "smooth"}, "method"),
         ("learn", MARKED | {"options": {"box": [[900, 0, 5, 5]]}}, "holds none"),
         ("learn", MARKED | {"options": {"box": {"a": 1}}}, "--box"),
+        ("learn", MARKED | {"options": MARKED["options"] | {"dark": "a.png"}}, "must be a number"),
+        ("image", {"reading": {"flat": "a.png"}}, "no option"),
+        ("image", {"image": 1}, "no such image"),
+        ("save-mark", {"shapes": [{"role": "../a", "kind": "box", "plane": 0, "points": [[0, 0]] * 3}]}, "a role"),
         ("part", MARKED | WHOLE | {"row": 1}, "no such part"),
         ("part", MARKED | WHOLE | {"plane": "0"}, "whole number"),
         ("tile", WHOLE | {"level": 99}, "no such tile"),
@@ -97,7 +101,7 @@ def test_the_static_files_load_nothing_from_elsewhere():
     ],
 )
 def test_a_wrong_request_gets_one_line_and_writes_nothing(serve, name, sent, word):
-    assert word in asked(serve(saved("a.png", striped())), name, sent, 400)["error"]
+    assert word in asked(serve(saved("a.png", striped())), name, sent, 400)["error"].lower()
     assert os.listdir() == ["a.png"]
 
 
@@ -128,7 +132,7 @@ def test_a_try_is_the_commands_own_computation(serve, method):
 
 
 def test_a_part_of_a_large_image_has_the_lines_of_its_whole_plane(serve, monkeypatch):
-    monkeypatch.setattr(session, "WHOLE", 100), monkeypatch.setattr(session, "PART", 80)
+    monkeypatch.setattr(bench, "WHOLE", 100), monkeypatch.setattr(bench, "PART", 80)
     rng = np.random.default_rng(0)
     image = rng.normal(size=(2, 160, 160)) + 4 * rng.normal(size=(2, 1, 160))
     server, marked = serve(saved("a.npy", image)), MARKED | {"options": {"box": [[8, 8, 64, 64]]}}
@@ -180,7 +184,13 @@ def test_what_is_saved_repeats_the_result(serve, cli):
     server = serve(saved("a.npy", np.stack([striped(seed=1), striped()])), output="out")
     options = {"polygon": [[[5, 5], [45, 8], [30, 44]]], "keep_box": [[54, 2, 17, 50]], "plane": 1, "strength": 1.5}
     sent = MARKED | {"options": MARKED["options"] | options}
-    files = asked(server, "save-mark", sent) | asked(server, "save-model", sent)
+    drawn = [
+        ("pattern", [[10, 12], [40, 12], [40, 38], [10, 38]]),
+        ("pattern", *options["polygon"]),
+        ("keep", [[54, 2], [71, 2], [71, 52], [54, 52]]),
+    ]
+    shapes = [{"role": role, "kind": "polygon", "plane": 1, "points": points} for role, points in drawn]
+    files = asked(server, "save-mark", {"shapes": shapes})["saved"] | asked(server, "save-model", sent)["saved"]
     assert sorted(os.listdir("out")) == ["a.keep.json", "a.mark.json", "a.model.npz"]
     cli(asked(server, "command", sent)["command"].removeprefix("refsep "))
     cli("separate a.npy --plane 1 --strength 1.5 -o mask --mask", files["--mask"], "--keep", files["--keep"])
@@ -189,14 +199,44 @@ def test_what_is_saved_repeats_the_result(serve, cli):
         np.testing.assert_allclose(part("a", folder=folder), part("a", folder="out"), atol=1e-3)
 
 
-@pytest.mark.skipif(not shutil.which("bash"), reason="bash is not installed")
-@pytest.mark.parametrize("name", ['it\'s $HOME `a` "b" *.png', "-o.png", "two\nlines!\\'.png", "caf\udce9 \u00e9.png"])
-def test_a_shell_reads_the_command_back_word_for_word(name):
-    made = choice.Choice.of(MARKED, Path(name), {"output": "my results", "nodata": ("-9999", "1e-7")})
-    line = f'refsep() {{ printf "%s\\0" "$@"; }}; {made.command()}'
-    words = [*map(os.fsdecode, subprocess.run(["bash", "-c", line], capture_output=True).stdout.split(b"\0"))]
+@pytest.mark.parametrize("shell", ["bash", "zsh", "fish"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        'it\'s $HOME `a` "b" *.png',
+        "-o.png",
+        "two\nlines!\\'%s.png",
+        "caf\udce9 \u00e9.png",
+        "=a",
+        "~",
+        "%self",
+        "a\\\\b\\",
+        "{a,b} (c)",
+    ],
+)
+def test_a_shell_reads_the_command_back_word_for_word(shell, name):
+    if not shutil.which(shell):
+        assert not os.environ.get("REFSEP_NEEDS_BROWSER"), f"{shell} is needed, and is not on the PATH"
+        pytest.skip(f"{shell} is not installed")
+    made = choice.Choice.of(MARKED, (name,), {"output": "my results", "nodata": ("-9999", "1e-7")})
+    line = f"printf '%s\\000' {made.command()}"
+    words = [*map(os.fsdecode, subprocess.run([shell, "-c", line], capture_output=True).stdout.split(b"\0"))][1:]
     assert words[:2] == ["separate", "./" * name.startswith("-") + name] and made.command().isprintable()
     assert words[2:] == ["--box", "10,12,30,26", "-o", "my results", "--nodata", "-9999", "--nodata", "1e-07", ""]
+
+
+@pytest.mark.parametrize(
+    ("message", "words"),
+    [
+        ("--box 1,1,3,3 holds only 9 pixel(s)", "The box 1,1,3,3 holds only 9 pixel(s)"),
+        ("mark a calmer place, or give that to --keep-box", "Mark a calmer place, or draw What to keep on that"),
+        ("--follow is expected to gain 4 dB more; try --depth 5", "Follow is expected to gain 4 dB more; try Depth 5"),
+        ("say so with --nodata -9999", "Say so with --nodata -9999 (on the command line)"),
+        ("a--b.png is cut short", "a--b.png is cut short"),
+    ],
+)
+def test_a_message_names_the_page_s_own_controls(message, words):
+    assert wording.reworded(message) == words
 
 
 def test_the_command_prints_its_address_and_ends_quietly_in_the_middle_of_a_run(cli):

@@ -2,6 +2,9 @@
 
 export const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 
+// Room on the screen beyond the image's border, for handles and the hint.
+const RIM = 64;
+
 export class Camera {
   width = 1;
   height = 1;
@@ -13,6 +16,11 @@ export class Camera {
 
   get fitting() {
     return Math.min(0.94 * this.width / this.image.cols, 0.94 * this.height / this.image.rows, 16);
+  }
+
+  // Of the pyramid: a pixel there is 2 ** level of the image's each way.
+  get level() {
+    return clamp(Math.floor(0.3 - Math.log2(this.scale * devicePixelRatio)), 0, this.image.top);
   }
 
   // [left, top, right, bottom], as far as the image reaches.
@@ -33,6 +41,16 @@ export class Camera {
     this.centre = [clamp(x, 0, this.image.cols), clamp(y, 0, this.image.rows)];
     this.scale = scale;
     this.changed();
+  }
+
+  // Go to [left, top, right, bottom], unless all of it is in view.
+  reach([left, top, right, bottom]) {
+    const seen = this.seen, room = 0.8 * Math.min(this.width / (right - left), this.height / (bottom - top));
+    if (left >= seen[0] && top >= seen[1] && right <= seen[2] && bottom <= seen[3]) return;
+    // Near a border, the view is filled with the image rather than centred.
+    const scale = Math.min(this.scale, room);
+    const inside = (at, view, length) => ((half) => clamp(at, half, length - half))(Math.min((view / 2 - RIM) / scale, length / 2));
+    this.look([inside((left + right) / 2, this.width, this.image.cols), inside((top + bottom) / 2, this.height, this.image.rows)], scale);
   }
 
   fit() {

@@ -1,12 +1,12 @@
 // All that the pointer can do, by keyboard. The page's own list of keys says what each does.
 
 import { clamp } from "./camera.js";
-import { bounds, box } from "./shapes.js";
+import { box } from "./shapes.js";
 
 const WAYS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
 const VIEWS = ["wipe", "input", "residual", "pattern", "score"];
 
-export function listen({ image, camera, shapes, shown, show, level, help }) {
+export function listen({ image, camera, shapes, history, tones, shown, show, reach, turn, wiped, help }) {
   const close = () => shapes.draft && shapes.add(shapes.draft);
 
   function enter() {
@@ -31,8 +31,7 @@ export function listen({ image, camera, shapes, shown, show, level, help }) {
   function next(step) {
     if (!shapes.list.length) return;
     shapes.select((Math.max(shapes.selected, step > 0 ? -1 : 0) + step + shapes.list.length) % shapes.list.length);
-    const [left, top, right, bottom] = bounds(shapes.current.points), seen = camera.seen;
-    if (right < seen[0] || bottom < seen[1] || left > seen[2] || top > seen[3]) camera.look([(left + right) / 2, (top + bottom) / 2]);
+    reach(shapes.current);
   }
 
   function corner(step) {
@@ -41,16 +40,18 @@ export function listen({ image, camera, shapes, shown, show, level, help }) {
   }
 
   const plane = (step) => show({ plane: clamp(shown.plane + step, 0, image.planes - 1) });
-  const wipe = (step) => show({ view: "wipe", wipe: clamp(shown.wipe + step, 0, 1) });
+  const wipe = (step) => show({ view: "wipe", wipe: clamp(wiped() + step, 0, 1) });
   const remove = () => (shapes.draft ? shapes.undo() : shapes.remove());
   const anywhere = {
     b: () => show({ tool: "box" }),
     p: () => show({ tool: "polygon" }),
     h: () => show({ tool: "pan" }),
-    k: () => show({ role: shown.role === "pattern" && shown.method === "separate" ? "keep" : "pattern" }),
+    k: () => show({ role: { pattern: shown.method === "separate" ? "keep" : "within", keep: "within" }[shown.role] ?? "pattern" }),
+    "<": () => turn(-1),
+    ">": () => turn(1),
     n: (event) => next(event.shiftKey ? -1 : 1),
     c: close,
-    a: level,
+    a: () => tones.level(),
     f: () => camera.fit(),
     0: () => camera.look(camera.centre, 1),
     "+": () => camera.zoom(1.5),
@@ -63,11 +64,11 @@ export function listen({ image, camera, shapes, shown, show, level, help }) {
     "?": help,
     delete: remove,
     backspace: remove,
-    escape: () => (shapes.sketch(null), shapes.select(-1)),
+    escape: () => (shapes.cancel(), shapes.select(-1)),
     ...Object.fromEntries(VIEWS.map((view, index) => [index + 1, () => show({ view })])),
   };
   // A control that has the focus keeps those keys that it uses itself.
-  const offButtons = { enter, " ": () => show({ panning: true }) };
+  const pan = { " ": () => show({ panning: true }) }, offButtons = { enter, ...pan };
   const offSliders = { pageup: () => plane(-1), pagedown: () => plane(1) };
   for (const name of Object.keys(WAYS)) offSliders[name.toLowerCase()] = arrow;
 
@@ -75,10 +76,13 @@ export function listen({ image, camera, shapes, shown, show, level, help }) {
     const key = event.key.toLowerCase(), focus = (selector) => event.target.closest?.(selector);
     if (document.querySelector("dialog[open]")) return;
     let action;
+    if (focus("input[type=number]")) return;
     if ((event.ctrlKey || event.metaKey) && !event.altKey) {
-      action = { z: () => (event.shiftKey ? shapes.redo() : shapes.undo()), y: () => shapes.redo() }[key];
-    } else if (!focus("select")) {
-      action = anywhere[key] ?? (focus("input, [role=slider]") ? undefined : offSliders[key] ?? (focus("button") ? undefined : offButtons[key]));
+      action = { z: () => (event.shiftKey ? history.redo() : shapes.undo()), y: () => history.redo() }[key];
+    } else if (focus("input[type=range], [role=slider]")) {
+      action = anywhere[key] ?? pan[key];
+    } else {
+      action = anywhere[key] ?? (focus("input, select") ? undefined : offSliders[key] ?? (focus("button, summary") ? undefined : offButtons[key]));
     }
     if (!action) return;
     event.preventDefault();

@@ -1,8 +1,8 @@
 // Draws the stage: the image, its result, and the shapes over them.
 
-const COLOURS = { pattern: "#ffc247", keep: "#4fd6c8" };
+const COLOURS = { pattern: "#ffc247", keep: "#4fd6c8", within: "#c9a2ff" };
 
-export function paint(canvas, { camera, tiles, results, shapes, shown }) {
+export function paint(canvas, { camera, tiles, results, tones, shapes, shown, wiped }) {
   const ratio = devicePixelRatio, pen = canvas.getContext("2d");
   const [width, height] = [Math.round(camera.width * ratio), Math.round(camera.height * ratio)];
   if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
@@ -22,8 +22,8 @@ export function paint(canvas, { camera, tiles, results, shapes, shown }) {
     // What has no result yet is dimmed, so that it is not taken for one.
     pen.fillStyle = "#10121899";
     if (dimmed) pen.fillRect(0, 0, width, height);
-    for (const { x, y, step, raster } of pieces) {
-      const [x0, y0] = placed(x, y), [x1, y1] = placed(x + raster.cols * step, y + raster.rows * step);
+    for (const { x, y, step, raster, width: across = raster.cols * step, height: down = raster.rows * step } of pieces) {
+      const [x0, y0] = placed(x, y), [x1, y1] = placed(x + across, y + down);
       if (x1 < 0 || y1 < 0 || x0 > width || y0 > height) continue;
       pen.clearRect(x0, y0, x1 - x0, y1 - y0);
       pen.drawImage(raster.picture(tone), x0, y0, x1 - x0, y1 - y0);
@@ -32,16 +32,15 @@ export function paint(canvas, { camera, tiles, results, shapes, shown }) {
   }
 
   const own = tiles.pieces(), name = shown.view === "wipe" ? "residual" : shown.view;
-  if (shown.tone) lay(own, shown.tone);
-  if (shown.tone && name !== "input" && results.pieces(name).length) {
-    lay(results.pieces(name), results.tones[name] ?? shown.tone, shown.view === "wipe" ? Math.round(shown.wipe * width) : 0, true);
-  }
+  const usual = tones.of("picture"), tone = name === "pattern" || name === "score" ? tones.of(name) : usual;
+  if (usual) lay(own, usual);
+  if (tone && name !== "input" && results.pieces(name).length) lay(results.pieces(name), tone, shown.view === "wipe" ? Math.round(wiped() * width) : 0, true);
 
   pen.scale(ratio, ratio);
   pen.lineJoin = "round";
   if (shown.suggestion && !shapes.list.length && !shapes.draft) outline(pen, camera, shown.suggestion, { dashed: true });
   shapes.list.forEach((shape, index) => {
-    const elsewhere = shown.plane !== shown.markPlane || (shape.role === "keep" && shown.method !== "separate");
+    const elsewhere = (shape.role !== "within" && shown.plane !== shape.plane) || (shape.role === "keep" && shown.method !== "separate");
     outline(pen, camera, shape, { dashed: elsewhere, handles: index === shapes.selected, corner: shapes.corner });
   });
   if (shapes.draft?.kind === "box") outline(pen, camera, shapes.draft, {});

@@ -74,6 +74,7 @@ export function listen(canvas, { camera, shapes, shown, show }) {
     drag?.end();
     drag = null;
   });
+  addEventListener("keydown", (event) => event.key === "Escape" && (drag = null));
   canvas.addEventListener("pointerleave", () => show({ pointer: null }));
   canvas.addEventListener("contextmenu", (event) => event.preventDefault());
   canvas.addEventListener("wheel", (event) => {

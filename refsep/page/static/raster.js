@@ -36,8 +36,11 @@ export class Raster {
     return [...this.values.subarray(start, start + this.channels)];
   }
 
-  // Some thousands of the values within [left, top, right, bottom].
-  sample([left, top, right, bottom] = [0, 0, this.cols, this.rows]) {
+  // Some thousands of the values within [left, top, right, bottom] of the image, if its corner is at x, y and its pixels of this size.
+  seenFrom(x, y, size, seen) {
+    const ends = seen.map((at, index) => Math[index < 2 ? "floor" : "ceil"]((at - (index % 2 ? y : x)) / size));
+    const [left, top, right, bottom] = [Math.max(ends[0], 0), Math.max(ends[1], 0), Math.min(ends[2], this.cols), Math.min(ends[3], this.rows)];
+    if (right <= left || bottom <= top) return [];
     const found = [], step = Math.ceil(Math.sqrt(((right - left) * (bottom - top)) / 3000)) | 1;
     for (let row = top; row < bottom; row += step) for (let col = left; col < right; col += step) found.push(...this.at(row, col));
     return found.filter(Number.isFinite);

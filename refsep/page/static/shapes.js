@@ -1,4 +1,4 @@
-// The drawn shapes, with undo. A shape is {role, kind, points, plane} in whole pixels, and is never changed in place.
+// The drawn shapes. A shape is {role, kind, points, plane} in whole pixels, and is never changed in place.
 
 import { clamp } from "./camera.js";
 
@@ -34,30 +34,20 @@ export class Shapes {
   corner = -1;
   // The shape being drawn, which is not yet in the list.
   draft = null;
-  #settled = [];
-  #past = [];
-  #future = [];
-  #run = {};
 
-  constructor(image, shown, changed) {
-    Object.assign(this, { image, shown, changed });
+  // The `list` is the history's, but for a change that has not yet settled.
+  constructor(image, shown, history, changed) {
+    Object.assign(this, { image, shown, history, changed, list: history.present.shapes });
   }
 
-  // A command has one --plane, so all the shapes lie where the pattern was last drawn.
-  get plane() {
-    return this.#settled.findLast((shape) => shape.role === "pattern")?.plane ?? 0;
+  // Take up the history's present, as after an undo.
+  follow() {
+    if (JSON.stringify(this.list) !== JSON.stringify(this.history.present.shapes)) [this.selected, this.corner] = [-1, -1];
+    this.list = this.history.present.shapes;
   }
 
   get current() {
     return this.list[this.selected];
-  }
-
-  get canUndo() {
-    return Boolean(this.#past.length || this.draft);
-  }
-
-  get canRedo() {
-    return Boolean(this.#future.length);
   }
 
   snapped([x, y]) {
@@ -112,41 +102,18 @@ export class Shapes {
     this.settle();
   }
 
-  // Changes of one `run` that follow each other quickly, as when a key is held, are one step to undo.
   settle(run = null) {
-    const same = JSON.stringify(this.list) === JSON.stringify(this.#settled);
-    if (!same) {
-      if (!run || run !== this.#run.name || performance.now() > this.#run.until) this.#past.push(this.#settled);
-      [this.#settled, this.#future, this.#run] = [this.list, [], { name: run, until: performance.now() + 800 }];
-    }
+    this.history.commit({ shapes: this.list }, run);
+  }
+
+  // Drop what is being drawn or dragged.
+  cancel() {
+    [this.draft, this.list] = [null, this.history.present.shapes];
     this.changed();
   }
 
   undo() {
-    if (!this.draft) return this.#travel(this.#past, this.#future);
+    if (!this.draft) return this.history.undo();
     this.sketch(this.draft.points.length > 1 && this.draft.kind === "polygon" ? { ...this.draft, points: this.draft.points.slice(0, -1) } : null);
-  }
-
-  redo() {
-    this.#travel(this.#future, this.#past);
-  }
-
-  #travel(from, to) {
-    if (!from.length) return;
-    to.push(this.#settled);
-    this.list = this.#settled = from.pop();
-    [this.selected, this.corner, this.#run] = [-1, -1, {}];
-    this.changed();
-  }
-
-  restore(list) {
-    this.list = this.#settled = list;
-  }
-
-  // As the options of these names take them.
-  options(role, prefix = "") {
-    const own = (kind) => this.#settled.filter((shape) => shape.role === role && shape.kind === kind).map((shape) => shape.points);
-    const boxes = own("box").map(bounds).map(([left, top, right, bottom]) => [left, top, right - left, bottom - top]);
-    return { [`${prefix}box`]: boxes, [`${prefix}polygon`]: own("polygon") };
   }
 }

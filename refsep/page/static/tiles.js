@@ -1,6 +1,6 @@
 // The image's own tiles, fetched as they come into view.
 
-import { ask } from "./api.js";
+import { ask, Superseded } from "./api.js";
 import { Raster } from "./raster.js";
 
 const KEPT = 400, AT_ONCE = 3;
@@ -12,10 +12,6 @@ export class Tiles {
   // `shown` has the plane and the channel. `arrived` is called for each tile, with any error.
   constructor(image, camera, shown, arrived) {
     Object.assign(this, { image, camera, shown, arrived });
-  }
-
-  get #level() {
-    return Math.min(Math.max(Math.floor(0.3 - Math.log2(this.camera.scale * devicePixelRatio)), 0), this.image.top);
   }
 
   // Those of one level that are in view, from the middle outward.
@@ -32,17 +28,17 @@ export class Tiles {
   }
 
   get complete() {
-    return this.#inView(this.#level).every((tile) => tile.raster !== undefined);
+    return this.#inView(this.camera.level).every((tile) => tile.raster !== undefined);
   }
 
   // What to draw, from the bottom up: a coarser level stands in for tiles that have not come yet.
   pieces() {
-    const wanted = this.#inView(this.#level), found = [...wanted];
+    const wanted = this.#inView(this.camera.level), found = [...wanted];
     for (const tile of wanted) {
       if (tile.raster === undefined) this.#fetch(tile);
       else if (this.#held.delete(tile.key)) this.#held.set(tile.key, tile.raster);
     }
-    for (let level = this.#level + 1; !this.complete && level <= this.image.top; level++) found.unshift(...this.#inView(level));
+    for (let level = this.camera.level + 1; !this.complete && level <= this.image.top; level++) found.unshift(...this.#inView(level));
     return found.filter((tile) => tile.raster);
   }
 
@@ -54,7 +50,7 @@ export class Tiles {
       this.#held.set(key, new Raster((await ask("tile", place)).arrays[0]));
     } catch (error) {
       this.#held.set(key, null);
-      failure = error;
+      failure = error instanceof Superseded ? null : error;
     }
     this.#fetching.delete(key);
     if (this.#held.size > KEPT) this.#held.delete(this.#held.keys().next().value);
@@ -62,18 +58,13 @@ export class Tiles {
   }
 
   sample() {
-    const seen = this.camera.seen;
-    return this.#inView(this.#level).flatMap(({ raster, x, y, step }) => {
-      if (!raster) return [];
-      const ends = seen.map((at, index) => Math[index < 2 ? "floor" : "ceil"]((at - (index % 2 ? y : x)) / step));
-      return raster.sample([Math.max(ends[0], 0), Math.max(ends[1], 0), Math.min(ends[2], raster.cols), Math.min(ends[3], raster.rows)]);
-    });
+    return this.#inView(this.camera.level).flatMap(({ raster, x, y, step }) => raster?.seenFrom(x, y, step, this.camera.seen) ?? []);
   }
 
-  // A pixel's values in the image's own units, if the view is close enough to hold them.
+  // A pixel's values as they were sent, if the view is close enough to hold them.
   valuesAt([x, y]) {
-    const { side, origin, unit } = this.image;
-    const tile = this.#level ? undefined : this.#inView(0).find((each) => each.x === x - (x % side) && each.y === y - (y % side));
-    return tile?.raster?.at(y % side, x % side).map((value) => origin + unit * value) ?? [];
+    const { side } = this.image;
+    const tile = this.camera.level ? undefined : this.#inView(0).find((each) => each.x === x - (x % side) && each.y === y - (y % side));
+    return tile?.raster?.at(y % side, x % side) ?? [];
   }
 }
