@@ -148,4 +148,4 @@ def embed(
         return call.on_set(images, reference, **options)
     if reference is not None:
         raise UsageError("reference is for a set of images: with a mark, leave it out")
-    return call.on_image("embed", images, mask, **options)
+    return call.on_image("embed", images, mask=mask, **options)

@@ -91,6 +91,7 @@ def judged_on(
     seen = [regions.render(canvas, fitted, settings, box)[0] for box in boxes]
     measures = result_measures.measure(seen, judge.binning(fitted.reference.stride))
     case = judge.case(fitted, settings, canvas.shape, seen, measures, record.mark_measures if record else None)
+    case = case._replace(recognised=(record and record.recognised) or 0.0)
     return Judged(fitted, case, by(case))
 
 

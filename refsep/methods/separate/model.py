@@ -27,6 +27,8 @@ class MarkRecord:
     mark_measures: np.ndarray
     """As `select.judge` gives them."""
     mark_box: tuple[int, ...]
+    recognised: float | None = None
+    """As in `select.judge.Case`."""
 
     @property
     def box(self) -> Box:
@@ -79,6 +81,7 @@ class PatternModel:
         if self.record:
             soundness.sized("mark_measures", self.record.mark_measures, None, most=1e3)
             soundness.sized("mark_box", np.array(self.record.mark_box, float), 4, most=2**31)
+            soundness.within(0, 1, recognised=self.record.recognised or 0)
 
     def to_flat(self) -> Flat:
         flat = flattened(*self.candidates, self.record, self.domain)

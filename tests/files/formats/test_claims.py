@@ -59,7 +59,7 @@ def test_dataset_chooses_among_a_tiff_s_images(cli, dataset):
     with tifffile.TiffWriter("a.ome.tif") as file:
         file.write(striped(), metadata={"Name": "Left", "PhysicalSizeX": 1.5})
         file.write(striped(seed=1), metadata={"Name": "Right", "PhysicalSizeX": 2.5})
-    assert "--dataset chooses from Left (60x72), Right (60x72)" in cli(f"{COPY} a.ome.tif").said
+    assert "--dataset chooses from Left (60x72), Right (60x72)" in cli(f"{COPY} a.ome.tif -o first").said
     assert "warning" not in cli(f"{COPY} a.ome.tif --dataset {dataset}").said
     with tifffile.TiffFile("refsep-out/a.pattern.ome.tif") as file:
         assert np.array_equal(file.asarray(), striped(seed=1)) and 'PhysicalSizeX="2.5"' in file.ome_metadata

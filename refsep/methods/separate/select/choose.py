@@ -103,7 +103,8 @@ def _learnt(trial: Trial, keeps_record: bool) -> Learnt[PatternModel]:
     if not trial.fitted.filters:
         standby = next(Cascade.propose(search, standby=True))
         taken, warnings = (*taken, standby.candidate), (*warnings, *standby.warnings)
-    record = MarkRecord(trial.mark_measures, tuple(Box.of_piece(largest(marked, surroundings.PIECE, 1)[0])))
+    box = Box.of_piece(largest(marked, surroundings.PIECE, 1)[0])
+    record = MarkRecord(trial.mark_measures, tuple(box), trial.case.recognised or None)
     sufficient = bool(trial.taken) and not trial.fitted.filters
     model = PatternModel(taken, sufficient, domain=domain, record=record if keeps_record else None)
     if keeps_record and not search.plane.is_crop:

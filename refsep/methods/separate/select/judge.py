@@ -39,6 +39,8 @@ class Case(NamedTuple):
     coarser: int = 0
     """As in `Measures`."""
     assessment: Assessment | None = None
+    recognised: float = 0.0
+    """How far a U-Net has recognised the mark as of the `--kind` that was named, from 0 to 1."""
 
 
 Judge = Callable[[Case], Verdict]
@@ -47,26 +49,28 @@ Judge = Callable[[Case], Verdict]
 def by_scorer(case: Case) -> Verdict:
     if case.assessment:
         return _as_assessed(case.assessment)
-    verdict = scored(with_contrasts(case.inputs), case.by_octave, empty=not case.energy)
+    verdict = scored(with_contrasts(case.inputs), case.by_octave, not case.energy, recognised=case.recognised)
     return verdict._replace(shares=verdict.shares[(np.arange(BANDS) - case.coarser).clip(0)])
 
 
 def _as_assessed(own: Assessment) -> Verdict:
-    gain, promises = max(own.gain, 0.1) * bool(own.share), dict.fromkeys(scorer.PROMISES, 0.0)
+    gain, promises = max(scorer.faded(own.gain, own.share), 0.1) * bool(own.share), dict.fromkeys(scorer.PROMISES, 0.0)
     # Half of the error is taken to be pattern that stayed, and half to be picture.
     error = 10 ** (-gain / 10) / 2
     return Verdict(np.full(BANDS, own.share), gain, own.merit, own.evidence, error**0.5, error, promises)
 
 
-def scored(inputs: np.ndarray, by_octave: bool, empty: bool, network: scorer.Network | None = None) -> Verdict:
+def scored(
+    inputs: np.ndarray, by_octave: bool, empty: bool, network: scorer.Network | None = None, recognised: float = 0.0
+) -> Verdict:
     """Whoever names a kind vouches for a pattern as a mark does. So a result is scored as if it were marked, and the
-    scorer is asked apart whether it may be of that kind."""
+    scorer is asked apart whether it may be of that kind. It sees no shapes, so it yields to a U-Net that does."""
     if not inputs[KIND].any():
         return scorer.score(inputs, by_octave, empty, network)
     marked, out = inputs.copy(), (network or scorer.shipped()[0]).outputs(inputs)
     marked[KIND] = marked[AUTO] = 0
     allowed = np.interp(out["evidence"][0] + scorer.DECIBELS * out["gain"][0], OF_ITS_KIND, (0, 1))
-    return scorer.score(marked, by_octave, empty, network, float(allowed))
+    return scorer.score(marked, by_octave, empty, network, max(float(allowed), recognised))
 
 
 def is_unasked(inputs: np.ndarray) -> bool:

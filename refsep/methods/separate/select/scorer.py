@@ -88,6 +88,12 @@ def _logistic(values: np.ndarray) -> np.ndarray:
     return np.asarray(0.5 + 0.5 * np.tanh(values / 2))
 
 
+def faded(gain: float, share: float) -> float:
+    """What a share of a result gains. Its error is taken to be orthogonal to it, as that of a least-squares fit is."""
+    error = 10 ** (-gain / 10)
+    return min(gain, float(-10 * np.log10(error + (1 - share) ** 2 * (1 - error)))) if gain > 0 else gain
+
+
 def score(
     inputs: np.ndarray, by_octave: bool, empty: bool, network: Network | None = None, allowed: float = 1.0
 ) -> Verdict:
@@ -104,7 +110,7 @@ def score(
     promises = dict(zip(PROMISES, np.exp(out["promises"].clip(max=4)).tolist(), strict=True))
     return Verdict(
         shares,
-        max(gain, 0.1) if shares.any() else min(gain, 0.0),
+        max(faded(gain, allowed), 0.1) if shares.any() else min(gain, 0.0),
         DECIBELS * float(out["merit"][0]),
         float(out["evidence"][0]),
         left,

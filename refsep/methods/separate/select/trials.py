@@ -18,6 +18,7 @@ Before a poor result is accepted, the most coherent families, the sinusoids and 
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -191,9 +192,17 @@ class Trials:
 
     def of_looks(self) -> list[Trial]:
         """The U-Nets that recognise the mark. They are recorded as sinusoids, and assess themselves."""
+        return [self._with("sinusoids", self.around.search, Proposal(each)) for each, _ in self._looks]
+
+    @cached_property
+    def _looks(self) -> list[tuple[UNet, float]]:
         search = self.around.search
-        proposals = UNet.propose(search) if surroundings.is_searchable(search) else ()
-        return [self._with("sinusoids", search, proposal) for proposal in proposals]
+        found = UNet.recognising(search.canvas, search.marks, search.settings)
+        return list(found if surroundings.is_searchable(search) else ())
+
+    @property
+    def _recognised(self) -> float:
+        return max((share for _, share in self._looks), default=0.0) if self._settings.kind else 0.0
 
     def of_other_estimators(self) -> list[Trial]:
         """Each proposal of any estimator that has no move of its own."""
@@ -346,4 +355,5 @@ class Trials:
             around, marked, self.around.measures(move, family, (gains or dark_level.Gains())[1:])
         )
         case = judge.case(fitted, settings, plane.box[2:], [region], around, of_mark)
+        case = case._replace(recognised=self._recognised)
         return Trial(search, taken, replace(fitted, rendered=rendered), family, of_mark, case, self._judge(case), move)

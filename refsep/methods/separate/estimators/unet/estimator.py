@@ -22,9 +22,11 @@ class Look(NamedTuple):
     """How many an image of it may have."""
     kind: str
     """The `--kind` that allows it."""
+    from_mark: bool
+    """Whether a mark alone does too. The cascade is the better on a halftone that has been marked."""
 
 
-LOOKS = {"moire": Look((3,), "waves")}
+LOOKS = {"moire": Look((3,), "waves", True), "halftone": Look((1, 3), "screen", False)}
 LONGEST = 64
 """A longer period is brought under this by a stride."""
 MARGIN = 96
@@ -50,21 +52,21 @@ class UNet(Candidate):
 
     @classmethod
     def propose(cls, search: Search) -> Iterator[Proposal]:
-        return map(Proposal, cls.recognising(search.canvas, search.marks, search.settings))
+        return (Proposal(each) for each, _ in cls.recognising(search.canvas, search.marks, search.settings))
 
     @classmethod
-    def recognising(cls, canvas: Canvas, marks: Marks, settings: Settings) -> Iterator["UNet"]:
-        """One for each look that the mark has. A U-Net takes much, so one that `--auto` placed needs a `--kind`."""
+    def recognising(cls, canvas: Canvas, marks: Marks, settings: Settings) -> Iterator[tuple["UNet", float]]:
+        """One for each look that the mark has, with its share. They take much, so `--auto` needs a `--kind`."""
         if settings.level or settings.mixing == "multiply" or not (settings.kind or marks.chosen):
             return
         (piece,), stride = largest(marks.pattern, PIECE, 1), int(np.ceil((settings.period or 1) / LONGEST))
         canvas, box = replace(canvas, plane=piece.plane), Box.of_piece(piece)
         for name, look in LOOKS.items():
-            if canvas.channels in look.channels and settings.kind in (None, look.kind):
+            if canvas.channels in look.channels and (settings.kind == look.kind if settings.kind else look.from_mark):
                 tile, phase = canvas.tile(box), np.s_[..., ::stride, ::stride]
                 if (inside := (piece.inside & tile.real())[phase]).any():
                     own = cls(name, network.contrasts(name, _in_colour(tile.values[phase]), inside), stride, tuple(box))
-                    yield from [own] if own.assess(canvas, box).share else []
+                    yield from [(own, share)] if (share := own.assess(canvas, box).share) else []
 
     def fit(self, plane: Plane) -> tuple[Component, ...]:
         """Its look may be where the mark was, or elsewhere. A plane that is held whole is filtered at once."""

@@ -1,4 +1,4 @@
-"""A screen's moire, as users meet it."""
+"""A screen's moire and a halftone, as users meet them."""
 
 import hashlib
 import json
@@ -16,8 +16,9 @@ from refsep.engine.tiles import Box, Canvas, Scale
 from refsep.methods.separate.estimators.plane import Plane
 from refsep.methods.separate.estimators.unet import weights
 from refsep.methods.separate.estimators.unet.estimator import LOOKS, UNet
+from refsep.methods.separate.select import scorer
 from refsep.methods.separate.transforms.domain import ADDS
-from sample_data import screens
+from sample_data import printing, screens
 from training.shipping import RECORDS
 
 pytestmark = pytest.mark.filterwarnings("ignore::refsep.RefsepWarning", "error::RuntimeWarning")
@@ -56,6 +57,21 @@ def test_the_simulated_screen_has_fringes_and_keeps_its_brightness():
     for seed in range(4):
         image, clean = screens.photographed(np.random.default_rng(seed), np.full((96, 128, 3), 0.6))
         assert clean.std((0, 1)).max() < 1e-3 < 0.005 < image.std() and abs(image.mean() - clean.mean()) < 0.05
+
+
+def test_a_fine_colour_halftone_goes_by_its_kind_and_by_its_model(tmp_path):
+    image, clean = printing.halftone(np.random.default_rng(2), (data.coffee()[:256, 150:406] / 255).astype("f4"), 3.5)
+    result = refsep.separate(image, kind="screen", save_model=tmp_path / "m.npz")
+    assert looks(result) == ["halftone"] and gain(image, clean, result.residual) > 15
+    assert result.model.patterns[0].facts["recognised"] == 1
+    np.testing.assert_allclose(refsep.separate(image, model=tmp_path / "m.npz").residual, result.residual, atol=1e-5)
+
+
+@pytest.mark.parametrize("share", [0.0, 0.15, 0.5, 1.0])
+def test_a_faded_result_is_expected_to_gain_what_that_share_of_it_does(share):
+    estimate, error = np.random.default_rng(0).normal(size=(2, 100_000)) * [[1], [0.2]]
+    whole, part_of_it = (gain(estimate + error, 0, (1 - each) * estimate + error) for each in (1, share))
+    assert scorer.faded(whole, share) == pytest.approx(part_of_it, abs=0.05)
 
 
 def test_other_patterns_have_no_look():
