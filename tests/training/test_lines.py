@@ -23,6 +23,6 @@ def test_the_slope_of_the_last_iteration_is_that_of_its_loss(layer):
 
 
 def test_a_short_run_learns(tmp_path):
-    recipe = Recipe("lines", 0, 60, 1, 0.01, 64, 64, 30, 12, ["clock"], 4, ["microaneurysms"])
+    recipe = Recipe("lines", 0, 60, 1, 0.01, 64, 64, 30, 36, ["clock"], 12, ["microaneurysms"])
     first, last = fitting.fit(recipe, tmp_path, 1)
     assert last.validation > first.validation

@@ -4,12 +4,11 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from refsep.engine.tiles import Box, Canvas, Tile
 from refsep.errors import RefsepError
 from refsep.marks.pieces import Mark, Piece, largest
-from refsep.methods.separate.signal import highpass, power_spectra
+from refsep.methods.separate.signal import axial_lines, highpass, power_spectra
 from refsep.methods.separate.transforms.chroma import AllChannels, ColourSpace
 from refsep.methods.separate.transforms.domain import Domain
 from refsep.methods.shared.outliers import WIDTH, Limits
@@ -100,12 +99,4 @@ def background(view: View, piece: Piece) -> tuple[np.ndarray, np.ndarray]:
 
 
 def without_lines(sample: Sample) -> Sample:
-    """Less any stripes along its rows or columns. Those fill an axis of the spectrum, where a screen has only peaks."""
-    detail = sample.detail
-    for axis in (1, 2):
-        means = detail.sum(axis) / sample.known.sum(axis - 1).clip(1)
-        sizes = abs(spectrum := np.fft.rfft(means))
-        usual = np.median(sliding_window_view(np.pad(sizes, [(0, 0), (7, 7)], "reflect"), 15, 1), 2)
-        lines = np.fft.irfft(spectrum * np.minimum(1, 3 * usual / (sizes + 1e-30)), means.shape[1])
-        detail = detail - np.expand_dims(lines, axis).astype("f4") * sample.known
-    return sample._replace(detail=detail)
+    return sample._replace(detail=axial_lines.without(sample.detail, sample.known))

@@ -13,7 +13,7 @@ from refsep.marks.pieces import Marks, largest
 from refsep.methods.separate.estimators.interface import Assessment, Candidate, Component, Pixels, Proposal, Search
 from refsep.methods.separate.estimators.plane import Plane
 from refsep.methods.separate.estimators.unet import network, recognition, weights
-from refsep.methods.separate.signal import polyphase
+from refsep.methods.separate.signal import axial_lines, polyphase
 from refsep.options import Settings
 
 
@@ -24,9 +24,11 @@ class Look(NamedTuple):
     """The `--kind` that allows it."""
     from_mark: bool
     """Whether a mark alone does too. The cascade is the better on a halftone that has been marked."""
+    spares_lines: bool = False
+    """Stripes along the rows and the columns are given back, as they are of another kind."""
 
 
-LOOKS = {"moire": Look((3,), "waves", True), "halftone": Look((1, 3), "screen", False)}
+LOOKS = {"moire": Look((3,), "waves", True), "halftone": Look((3,), "screen", False, spares_lines=True)}
 LONGEST = 64
 """A longer period is brought under this by a stride."""
 MARGIN = 96
@@ -110,6 +112,7 @@ class UNet(Candidate):
         pattern = network.pattern(weights.of_network(self.look), inputs.as_batch())[0]
         (rows, cols), (top, left) = known.shape, np.mod(phase.corner, network.CELL)
         pattern = np.moveaxis(pattern[top : top + rows, left : left + cols] @ network.OPPONENT, 2, 0)
+        pattern = axial_lines.without(pattern * known, known) if LOOKS[self.look].spares_lines else pattern
         return np.asarray(
             (pattern if len(values) == 3 else pattern.mean(0)) * known * network.unit(self.look_contrasts)
         )

@@ -65,6 +65,9 @@ def test_a_fine_colour_halftone_goes_by_its_kind_and_by_its_model(tmp_path):
     assert looks(result) == ["halftone"] and gain(image, clean, result.residual) > 15
     assert result.model.patterns[0].facts["recognised"] == 1
     np.testing.assert_allclose(refsep.separate(image, model=tmp_path / "m.npz").residual, result.residual, atol=1e-5)
+    streaks = 0.03 * np.random.default_rng(0).normal(size=(256, 1, 1))
+    streaked = refsep.separate(image + streaks, kind="screen")
+    assert looks(streaked) and abs(np.mean(streaked.pattern * streaks)) < 0.3 * np.mean(streaks**2)
 
 
 @pytest.mark.parametrize("share", [0.0, 0.15, 0.5, 1.0])
