@@ -59,6 +59,10 @@ class Page(Output):
         super().__init__(target, fills)
         self.document = document
 
+    @property
+    def name(self) -> str:
+        return self.document.path.name
+
     def open(self) -> None:
         limits.require_memory(2 * self.target.nbytes, "one of its pages", "run it alone, with --dataset")
         self.array = np.empty(self.target.axes.array_shape, self.target.dtype)

@@ -112,8 +112,12 @@ class Output:
         return layout | {"dtype": target.dtype.name, "offset": target.offset, "gain": target.gain}
 
     @property
+    def name(self) -> str:
+        return self.target.path.name
+
+    @property
     def warnings(self) -> list[str]:
-        name, messages = self.target.path.name, [*self.remarks]
+        name, messages = self.name, [*self.remarks]
         if self.clipped:
             messages.append(f"{self.clipped} values were clipped in {name}; --float keeps them")
         masked = self.target.like.valid is not None and self.target.like.place and self.target.format == "tif"

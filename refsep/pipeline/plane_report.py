@@ -15,9 +15,8 @@ DARKER = 0.05
 """So is one that loses this share of its light."""
 MOST_NAMED = 12
 """A warning names at most so many runs of planes."""
-NOT_FOUND = (
-    "the pattern is not found, so nothing is removed: if it is there but has changed, mark it anew or give --kind"
-)
+NOT_FOUND = "the pattern is not found, so nothing is removed: if it is there but has changed, mark it anew"
+KIND = " or give --kind"
 STAYED = "little is gained, as much of the pattern seems to have stayed: mark where it is clearest and the picture calm"
 PICTURE = "little is gained, as what was taken looks like the picture: mark a calmer place, or give that to --keep-box"
 DEPTH = "; if the picture goes on through the planes, try --depth 5"
@@ -50,7 +49,7 @@ class PlaneSums:
     @property
     def brightness_change(self) -> float:
         change = -self.taken / self.light if self.light else 0.0
-        return change if math.isfinite(change) else 0.0
+        return (round(change, 5) or 0.0) if math.isfinite(change) else 0.0
 
     def energies(self, chosen: Iterable[int], channels: int) -> list[tuple[float, float]]:
         """The error before and after, for each of some patterns and for the repairs."""
@@ -86,7 +85,7 @@ class Report:
         judged = [each for own in self.planes.values() for each in own.judgements.values() if each.removed]
         planes = [
             {"plane": plane, "expected_gain": _gain(pairs)}
-            | {"brightness_change": round(self.planes[plane].brightness_change, 5), "warnings": self._of_plane(plane)}
+            | {"brightness_change": self.planes[plane].brightness_change, "warnings": self._of_plane(plane)}
             for plane, pairs in energies.items()
         ]
         worst = {
@@ -95,7 +94,7 @@ class Report:
             "picture_taken": max((each.picture_taken for each in judged), default=None),
         }
         whole = {"expected_gain": _gain(pair for pairs in energies.values() for pair in pairs)}
-        whole["brightness_change"] = round(sums.brightness_change, 5)
+        whole["brightness_change"] = sums.brightness_change
         return whole | {name: value and round(value, 3) for name, value in worst.items()} | {"planes": planes}
 
     def _summarised(self) -> list[list[Any]]:
@@ -121,9 +120,9 @@ class Report:
         if _gain(sums.energies(own, self.model.channels)) >= POOR:
             return None
         largest = max((sums.judgements[k] for k in own), key=lambda each: each.removed)
-        if not largest.removed:
-            return None if sums.repaired[0] or not largest.pattern_left else NOT_FOUND
         settings = self.model.patterns[own[0]].settings
+        if not largest.removed:
+            return None if sums.repaired[0] or not largest.pattern_left else NOT_FOUND + KIND * (not settings.kind)
         deeper = self.stacked and settings.depth == 1 and not settings.fixed
         return (PICTURE if largest.picture_taken > largest.pattern_left else STAYED) + DEPTH * deeper
 

@@ -15,7 +15,7 @@ import pytest
 from distributed import Client, LocalCluster, get_task_stream
 from distributed.batched import BatchedSend
 from distributed.comm import CommClosedError
-from support import BOX, box_mask, command, log, part, saved, striped
+from support import BOX, ROOT, as_read, box_mask, command, log, part, saved, striped
 
 from refsep.batch import cluster
 from sample_data import stacks
@@ -136,3 +136,19 @@ def test_a_cluster_without_this_refsep_is_named_as_that(refusal, client, monkeyp
     monkeypatch.setattr(cluster, "_version_finder", lambda: finder)
     line = f"nlmeans {saved('a.png', striped())} {saved('b.png', striped())} --scheduler {client.scheduler.address}"
     refusal(line, f"the Dask {who}", version or "does not have refsep", f"install refsep {ours}")
+
+
+def test_a_folder_of_slices_and_a_file_of_shots_go_to_the_workers(cli, client):
+    slices, shots = (ROOT / "sample_data" / name for name in ("slices", "shots.sgy"))
+    for name, line in {
+        "slices": f"separate {slices} --stack --kind stripes --depth 3 --cleaned-only",
+        "shots": f"separate {shots} --gather FieldRecord --box 14,50,24,80 --cleaned-only",
+    }.items():
+        cli(line, "-o", f"here/{name}")
+        with get_task_stream(client) as tasks:
+            cli(line, "-o", f"dask/{name}", "--scheduler", client.scheduler.address)
+        written = [path for path in Path("here", name).iterdir() if path.is_file()]
+        assert len(tasks.data) > 1 and written
+        for path in written:
+            here, there = (as_read(each) for each in (path, Path("dask", name, path.name)))
+            np.testing.assert_allclose(there, here, atol=1e-3 * np.ptp(here))

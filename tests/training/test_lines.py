@@ -22,7 +22,10 @@ def test_the_slope_of_the_last_iteration_is_that_of_its_loss(layer):
     assert (up - down) / 2 == pytest.approx((step * slope).sum(), rel=0.03)
 
 
-def test_a_short_run_learns(tmp_path):
-    recipe = Recipe("lines", 0, 60, 1, 0.01, 64, 64, 30, 36, ["clock"], 12, ["microaneurysms"])
-    first, last = fitting.fit(recipe, tmp_path, 1)
-    assert last.validation > first.validation
+def test_a_short_run_learns(tmp_path_factory):
+    """A dozen scenes may mislead one run, so it is the mean of three."""
+    recipes = (
+        Recipe("lines", seed, 150, 1, 0.01, 64, 64, 15, 12, ["clock"], 4, ["microaneurysms"]) for seed in range(3)
+    )
+    runs = [[*fitting.fit(recipe, tmp_path_factory.mktemp("run"), 1)] for recipe in recipes]
+    assert np.mean([run[-1].validation - run[0].validation for run in runs]) > 0.1

@@ -14,6 +14,7 @@ from refsep.methods.separate.estimators.interface import Assessment, Candidate, 
 from refsep.methods.separate.estimators.plane import Plane
 from refsep.methods.separate.estimators.unet import network, recognition, weights
 from refsep.methods.separate.signal import axial_lines, polyphase
+from refsep.numerics.filters import blur
 from refsep.options import Settings
 
 
@@ -35,6 +36,9 @@ MARGIN = 96
 """How far the network is shown around a box, in decimated pixels."""
 PIECE = 256
 """The contrasts are measured on the mark's largest piece, cut down to this side."""
+BROAD = (12.0, 0.5)
+"""What survives a blur of this sigma is taken at only this share, as the networks' crops were too small to tell it
+from a picture's own clouds of colour. On larger simulated scenes that costs next to nothing, and helps the worst."""
 FADE = (0.0, 2.0)
 """Over this range of the log odds of its look, a result fades in."""
 
@@ -112,6 +116,7 @@ class UNet(Candidate):
         pattern = network.pattern(weights.of_network(self.look), inputs.as_batch())[0]
         (rows, cols), (top, left) = known.shape, np.mod(phase.corner, network.CELL)
         pattern = np.moveaxis(pattern[top : top + rows, left : left + cols] @ network.OPPONENT, 2, 0)
+        pattern = pattern - BROAD[1] * blur(np.ascontiguousarray(pattern * known, "f4"), BROAD[0])
         pattern = axial_lines.without(pattern * known, known) if LOOKS[self.look].spares_lines else pattern
         return np.asarray(
             (pattern if len(values) == 3 else pattern.mean(0)) * known * network.unit(self.look_contrasts)
