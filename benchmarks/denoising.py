@@ -22,6 +22,7 @@ def scores(clean: np.ndarray, sigma: float) -> list[float]:
     options = {"sigma": sigma, "channel_axis": -1 if clean.ndim == 3 else None}
     groups = [
         [refsep.nlmeans(noisy).pattern],
+        [refsep.nlmeans(noisy, refine=True).pattern],
         [
             restoration.denoise_nl_means(noisy.astype("f4"), p, 7, h * sigma, **options)
             for p in (3, 5, 7)
@@ -44,4 +45,4 @@ def rows() -> Iterator[list[str]]:
 
 
 if __name__ == "__main__":
-    table(["Sigma", "nlmeans", "scikit-image", "OpenCV", *SMOOTH], rows())
+    table(["Sigma", "nlmeans", "`--refine`", "scikit-image", "OpenCV", *SMOOTH], rows())

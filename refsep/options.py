@@ -158,6 +158,9 @@ class Settings:
     level: bool = declared(
         switch, "", "The ground is flat, as under a scanning probe: drift and steps across the lines go too.", False
     )
+    refine: bool = declared(
+        switch, "", "For the best quality: go on to estimate each group of like patches together.", False
+    )
     depth: int = declared(
         lambda value: _odd(value, MAX_DEPTH),
         "N",
@@ -210,7 +213,7 @@ COMMANDS: dict[str, tuple[str, ...]] = {
         "pnlf": f"{_FILTER} eta clusters components {_GUARDS}",
         "diffuse": f"{_FILTER} features kernel eigenfunctions min_eigenvalue eta clusters components {_GUARDS}",
         "embed": f"{_KERNEL} features dimensions min_eigenvalue reference_fraction project",
-        "nlmeans": "literal patch window depth sigma epsilon",
+        "nlmeans": "literal refine patch window depth sigma epsilon",
         "smooth": "method patch window sigma epsilon",
     }.items()
 }

@@ -15,6 +15,7 @@ def nlmeans(
     mask: ArrayLike | None = None,
     *,
     literal: bool | None = None,
+    refine: bool | None = None,
     patch: Patch | None = None,
     window: int | Literal["all"] | None = None,
     depth: int | None = None,
@@ -45,6 +46,8 @@ def nlmeans(
         If given, where patches are looked for, in place of a window. Mark as for `separate`.
     literal
         Equations 1 and 2 of "Filtering via a Reference Set", and nothing else.
+    refine
+        Go on to estimate each group of like patches together. It gains about 1 dB, and takes several times as long.
     patch
         An odd side or (rows, cols), in pixels. By default from 3 to 7, larger under heavier noise.
     window

@@ -8,7 +8,7 @@ import numpy as np
 from refsep.engine.tiles import Canvas, Tile
 from refsep.errors import RefsepError, UsageError
 from refsep.marks.pieces import Mark, Piece, area, divided
-from refsep.methods.denoise import noise, planning, volume, window
+from refsep.methods.denoise import noise, planning, refining, volume, window
 from refsep.methods.denoise.bands import Bands
 from refsep.methods.shared import overlapping_patches
 from refsep.methods.shared.reference_set import collect
@@ -54,8 +54,20 @@ def checked(settings: Settings, mark: Mark, channels: int) -> tuple[Settings, tu
         raise UsageError("a mark says where to search, and so does --window: give one of them")
     if settings.depth > 1 and (mark or settings.window == "all" or settings.literal):
         raise UsageError("--depth searches a window in default mode: leave out --literal, --window all and any mark")
+    if settings.refine and settings.literal:
+        raise UsageError("--refine goes beyond the published equations: leave out either it or --literal")
     usual = 21 if settings.literal else 15 if settings.depth == 1 else DEEP_WINDOW
     return replace(settings, window="all" if mark else settings.window or usual), ()
+
+
+def refined(settings: Settings, bands: Bands, canvas: Canvas, mark: Mark) -> planning.Filter:
+    means = planned(settings, bands, canvas, mark)
+    return refining.Refined(means, margin(settings), bands.noise.sigma) if settings.refine else means
+
+
+def refined_margin(given: Settings) -> tuple[int, int]:
+    (rows, cols), more = margin(given), refining.MARGIN * given.refine
+    return rows + more, cols + more
 
 
 def planned(settings: Settings, bands: Bands, canvas: Canvas, mark: Mark) -> Means:
@@ -142,4 +154,4 @@ def _sampled(means: Means, tile: Tile) -> np.ndarray:
     ]
 
 
-METHOD = planning.denoiser(checked, planned, margin)
+METHOD = planning.denoiser(checked, refined, refined_margin)

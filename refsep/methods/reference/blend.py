@@ -27,6 +27,8 @@ class Fading:
     """The explained share at which presence is one half."""
     delta: float
     """The density below which a patch is discarded."""
+    supported: float = 0.0
+    """If given, the support also fades out about this likeness, for an estimator that explains a little of anything."""
 
 
 def as_columns(points: np.ndarray) -> np.ndarray:
@@ -69,8 +71,9 @@ def blend(tile: Tile, layout: Layout, estimator: Estimator, fading: Fading, maps
         energy = dots(columns, columns) / fading.energy
         # The density would rate a blank patch highly, as it lies near every mean of a swinging pattern.
         likeness = explained * (1 if layout.normalize else energy / (energy + 0.25))
+        support = present * presence(likeness, fading.supported) if maps and fading.supported else present
         # A patch that holds an edge as well has little say where cleaner patches overlap it.
-        return estimates, np.array([(energy * (1 - explained) + 0.02) ** -1.2, present, np.log(likeness + 1e-4)])
+        return estimates, np.array([(energy * (1 - explained) + 0.02) ** -1.2, support, np.log(likeness + 1e-4)])
 
     pattern, fields = overlapped(tile, layout, faded, 3 if maps else 1)
     return Estimate(pattern, maps=dict(zip(("support", "score"), fields, strict=False)))

@@ -155,10 +155,16 @@ def by_pixel(settings: Settings, look: Look, tile: Tile, values: np.ndarray, log
 
 
 def by_patch(
-    settings: Settings, look: Look, tile: Tile, estimator: overlapping_patches.Estimator, maps: Collection[str]
+    settings: Settings,
+    look: Look,
+    tile: Tile,
+    estimator: overlapping_patches.Estimator,
+    maps: Collection[str],
+    stricter: float = 0.0,
 ) -> Estimate:
+    """The support may be so many times `stricter` than the fading."""
     assert look.energy is not None and look.half is not None
-    fading = blend.Fading(look.energy, look.half, settings.delta or 0)
+    fading = blend.Fading(look.energy, look.half, settings.delta or 0, stricter * look.half)
     return blend.blend(tile, layout(settings, look), estimator, fading, bool(maps))
 
 

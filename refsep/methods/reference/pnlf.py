@@ -20,6 +20,8 @@ from refsep.options import Settings
 from refsep.threads import parallel, spans
 
 MAX_LITERAL = 200_000
+STRICTER = 2.0
+"""A tangent space holds a little of any edge. So the support asks for about as much likeness as nlf's does."""
 
 
 @dataclass(frozen=True)
@@ -102,7 +104,7 @@ def apply(learnt: Learnt[MarkedTextons], tile: Tile, maps: Collection[str]) -> E
     assert settings.epsilon is not None and settings.eta is not None
     if modes.blended(settings):
         estimator = partial(_projected, marked, settings.epsilon, settings.eta)
-        return modes.by_patch(settings, marked.look, tile, estimator, maps)
+        return modes.by_patch(settings, marked.look, tile, estimator, maps, STRICTER)
     values, log_density = _mixed(
         *marked.clusters.on_pixels(features.of(settings, tile), settings.epsilon, settings.eta)
     )

@@ -1,0 +1,146 @@
+"""Each group of like patches is estimated together: the second step of NL-Ridge (Herbreteau and Kervrann, 2022).
+
+A group's noisy patches, less their mean level, are the rows of Y. Those of a first estimate, the pilot, are X.
+The combinations of the noisy patches that would best give the pilot's are
+
+    (I - λ (X Xᵀ + λ I)⁻¹) Y,    λ = samples x σ²
+
+Each is added back in its place, weighted by the inverse of the noise that it keeps.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from refsep.jit.buffers import CHUNK, Offsets, Rows, buffer
+from refsep.jit.vectors import PAIR
+from refsep.methods.denoise import ridge_kernel
+from refsep.methods.denoise.ridge_kernel import SIDE
+from refsep.numerics.filters import box_sums, correlate
+from refsep.threads import parallel, spans
+
+BARRED = 1e30
+BATCH = 48
+"""So many groups stay in cache."""
+TAPER = np.kaiser(SIDE, 2).astype("f4")
+"""A patch's middle is estimated best."""
+BAND = 8
+"""The rows of groups in one piece of work."""
+
+
+class Grouping(NamedTuple):
+    members: int
+    """A multiple of `CHUNK`."""
+    step: int
+    """Between the groups' own patches."""
+    reach: int = 16
+    """Members start from so many pixels before the group's own patch, to one less after it. A multiple of 16."""
+
+    @property
+    def margin(self) -> int:
+        return 2 * self.reach + SIDE
+
+
+def _starts(length: int, origin: int, step: int) -> np.ndarray:
+    """On the whole image's grid, so that tiles agree, and at both ends."""
+    return np.unique(np.r_[0, -origin % step : length - SIDE : step, length - SIDE])
+
+
+def _cosines(size: int) -> np.ndarray:
+    """An orthonormal basis, whose first row is even. For three channels it is the opponent colours."""
+    basis = np.cos(np.pi * np.outer(np.arange(size), np.arange(size) + 0.5) / size)
+    return np.asarray(basis / np.linalg.norm(basis, axis=1, keepdims=True), "f4")
+
+
+def _combined(noisy: np.ndarray, pilot: np.ndarray, ridge: float) -> tuple[np.ndarray, np.ndarray]:
+    """Both are (groups, members, samples), and are overwritten. Gives the estimates, tapered, and their weights."""
+    (groups, members, _), level = pilot.shape, pilot.reshape(len(pilot), -1).mean(1)[:, None, None]
+    pilot -= level
+    level = noisy.reshape(groups, -1).mean(1)[:, None, None]
+    noisy -= level
+    # A copy, as NumPy takes a slower way for a matrix times its own transpose.
+    mixing = pilot @ np.ascontiguousarray(pilot.swapaxes(1, 2))
+    diagonal = mixing.reshape(groups, -1)[:, :: members + 1]
+    # Under far fainter noise, float32 could not invert it.
+    ridges = np.maximum(ridge, 1e-6 * diagonal.sum(1, keepdims=True))
+    diagonal += ridges
+    ridge_kernel.invert(mixing, groups, members)
+    mixing *= -ridges[..., None]
+    diagonal += 1
+    estimates = np.matmul(mixing, noisy, out=pilot)
+    estimates += level
+    estimates *= np.outer(TAPER, TAPER).ravel()
+    return estimates, 1 / np.einsum("gmn,gmn->gm", mixing, mixing).clip(1 / members)
+
+
+def estimated(
+    noisy: np.ndarray,
+    pilot: np.ndarray,
+    real: np.ndarray,
+    own: int,
+    origin: tuple[int, int],
+    sigma: float,
+    how: Grouping,
+) -> np.ndarray:
+    """The `own` one of (planes, channels, rows, cols), which starts at `origin` in the image.
+
+    Only patches that are wholly `real` are used, and a pixel that lies in none keeps the pilot's value.
+    """
+    planes, channels, rows, cols = noisy.shape
+    if min(rows, cols) < SIDE:
+        return np.array(pilot[own])
+    turn, reach = _cosines(channels), how.reach
+    # Each channel of all the planes is one tall image, with room around each plane for the search.
+    height, stride, inner = (
+        rows + 2 * reach,
+        cols + 2 * reach + CHUNK,
+        np.s_[reach : reach + rows, reach : reach + cols],
+    )
+    images, barred = buffer(2, channels, planes, height, stride), buffer(planes, height, stride)
+    for image, values in zip(images, (noisy, pilot), strict=True):
+        image[..., *inner] = np.einsum("dc,pcyx->dpyx", turn, values)
+    whole = box_sums(real.astype("f4"), (SIDE, SIDE)) > SIDE**2 - 0.5
+    barred[:] = BARRED
+    barred[:, reach : reach + rows - SIDE + 1, reach : reach + cols - SIDE + 1][whole] = 0
+
+    z, y, x = np.ogrid[-own : planes - own, -reach:reach, -reach:reach]
+    near = ((z * height + y) * stride + x).ravel().astype("i4")
+    runs, itself, bits = Offsets.of(near[::PAIR]), int(np.flatnonzero(near == 0)[0]), (near.size - 1).bit_length()
+    # The first channel is the channels' mean, which has the least noise beside its picture.
+    samples = Offsets.of(np.add.outer(np.arange(SIDE) * stride, np.arange(SIDE)))
+    ys, xs = (_starts(length, first, how.step) for length, first in zip((rows, cols), origin, strict=True))
+    numbers, ridge = np.arange(near.size, dtype="i4"), SIDE**2 * sigma**2
+
+    def members(starts: np.ndarray) -> np.ndarray:
+        """Each distance's last bits are given up to its patch's number, so that one partition finds the nearest."""
+        distances = buffer(len(starts), near.size, zeroed=False)
+        ridge_kernel.compare(images[1, 0], barred, Offsets.of(starts), samples, runs, distances)
+        keys = distances.view("i4")
+        keys &= -1 << bits
+        keys |= numbers
+        keys[:, itself] = itself - (1 << bits)
+        keys.partition(how.members - 1)
+        found = starts[:, None] + near[keys[:, : how.members] & (1 << bits) - 1]
+        return np.where(barred.ravel()[found] == 0, found, starts[:, None])
+
+    def band(span: slice) -> tuple[slice, np.ndarray]:
+        top, tall = int(ys[span][0]), int(np.ptp(ys[span])) + 2 * reach + SIDE
+        first, sums = (own * height + top) * stride, buffer(2, channels, tall, stride)
+        starts = (((own * height + reach + ys[span])[:, None] * stride) + reach + xs)[whole[own][ys[span]][:, xs]]
+        for batch in spans(len(starts), BATCH):
+            found = members(starts[batch].astype("i4"))
+            here = (found >= first) & (found < first + (tall - SIDE) * stride)
+            patches, places = buffer(2, *found.shape, SIDE**2, zeroed=False), Offsets.of((found - first) * here)
+            for channel in range(channels):
+                for image, out in zip(images[:, channel], patches, strict=True):
+                    ridge_kernel.cut(Rows(image, stride), Offsets.of(found), out)
+                estimates, weights = _combined(patches[0], patches[1], ridge)
+                ridge_kernel.add(estimates, weights * here, places, Rows(sums[0, channel], stride), sums[1, channel])
+        return slice(top, top + tall), sums
+
+    sums = np.zeros((2, channels, height, stride), "f4")
+    for span, part in parallel(band, spans(len(ys), BAND), 1):
+        sums[:, :, span] += part
+    totals = correlate(sums[1, :, reach - SIDE + 1 : reach + rows, reach - SIDE + 1 : reach + cols], TAPER, TAPER)
+    turned = np.where(totals > 0, sums[0, :, *inner] / totals.clip(1e-9), images[1, :, own, *inner])
+    return np.asarray(np.einsum("dc,dyx->cyx", turn, turned))
