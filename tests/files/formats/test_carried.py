@@ -32,9 +32,8 @@ def ome_zarr(name="a.ome.zarr", levels=1):
         name, zarr_format=2, attributes={"multiscales": [{"version": "0.4", "axes": axes, "datasets": sets}]}
     )
     for k in range(levels):
-        group.create_array(
-            f"s{k}", data=FILM[..., :: 2**k, :: 2**k], chunk_key_encoding={"name": "v2", "separator": "/"}
-        )
+        level, keys = FILM[..., :: 2**k, :: 2**k], {"name": "v2", "separator": "/"}
+        group.create_array(f"s{k}", shape=level.shape, dtype=level.dtype, chunk_key_encoding=keys)[:] = level
     return name
 
 

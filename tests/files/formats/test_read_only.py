@@ -54,7 +54,10 @@ def test_jpeg_2000_s_profile_is_kept_and_not_applied(cli, image, space):
 def test_few_bits_are_stretched_to_white_in_a_png(cli, name, bits):
     image = STACK[0] if bits == 12 else GREY // 16
     if name == "a.tif":
-        tifffile.imwrite(name, image, bitspersample=bits)
+        try:
+            tifffile.imwrite(name, image, bitspersample=bits)
+        except NotImplementedError:
+            pytest.skip("this imagecodecs reads 12 bits, and cannot write them")
     else:
         Path(name).write_bytes(imagecodecs.jpeg2k_encode(image, codecformat="jp2", reversible=True, bitspersample=bits))
     cli(f"{COPY} {name} --format png")
