@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # Three workers keep two cores busy, as some tests wait on a browser or a cluster.
 WORKERS ?= -n 3 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo test test-oldest lint bench peers gallery samples globe
+.PHONY: demo test test-oldest lint bench peers gallery paper samples globe
 .DELETE_ON_ERROR:
 
 demo: $(VENV)/.all
@@ -35,6 +35,9 @@ peers: $(VENV)/.peers
 
 gallery: $(VENV)/.peers
 	$(BIN)/python -m benchmarks.gallery
+
+paper: $(VENV)/.dev
+	$(BIN)/python -m benchmarks.paper $(if $(BARBARA),"$(BARBARA)")
 
 samples: $(VENV)/.all
 	$(BIN)/python -m sample_data.generate

@@ -1,12 +1,17 @@
 import inspect
+import os
+from unittest import mock
 
 import numpy as np
 import pytest
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
-from sklearn.utils.estimator_checks import check_estimator
 
 import refsep
+
+# scikit-learn 1.6 will not import its checks without this, if another package has brought array-api-compat.
+with mock.patch.dict(os.environ, SCIPY_ARRAY_API="1"):
+    from sklearn.utils.estimator_checks import check_estimator
 
 FOR_ONE_IMAGE = {"mask", "box", "polygon", "invert_mask", "label", "plane", "patch", "save", "tile"}
 
