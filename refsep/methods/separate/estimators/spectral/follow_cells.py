@@ -79,6 +79,8 @@ def plan_cells(shown: Detail, wanted: Box, shape: tuple[int, int], marked: Power
     def plan_cell(spans: tuple[tuple[slice, np.ndarray], ...]) -> list[Cell]:
         box, weights = Box.of(spans[0][0], spans[1][0]), np.outer(spans[0][1], spans[1][1])
         seen = _clip(box, held[:2], known.shape)
+        if not (seen.rows and seen.cols):
+            return []
         values, there = detail[:, *seen.within(held)], known[seen.within(held)]
         if (inside := (track.near(seen, 0) > 0.4) & there).sum() < HOP**2 / 2:
             return [Cell(box, weights, plain)]

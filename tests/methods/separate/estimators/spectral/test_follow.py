@@ -5,7 +5,9 @@ import pytest
 from support import X, Y, cleaned, left, picture, wave
 
 import refsep
-from refsep.methods.separate.estimators.spectral import tracking
+from refsep.engine.tiles import Box
+from refsep.methods.separate.estimators.spectral import follow_cells, tracking
+from refsep.methods.separate.signal import power_spectra
 from sample_data import fields
 
 pytestmark = pytest.mark.filterwarnings("ignore::refsep.RefsepWarning", "error::RuntimeWarning")
@@ -48,3 +50,15 @@ def test_two_boxes_on_two_directions_take_both_and_two_on_one_are_one():
     assert max(left(image, picture(), out, side) for side in (X < 80, X >= 80)) < 0.25 and len(result.patterns) == 1
     same = cleaned("separate", picture() + 0.05 * wave() * (Y < 150), box=[(6, 6, 60, 60), (100, 100, 40, 40)])[0]
     assert (len(result.model.patterns), len(same.model.patterns)) == (2, 1)
+
+
+def test_cells_beyond_the_part_that_is_held_are_left_out():
+    """A mark on a large image is tried on a crop, whose slack may touch a cell that the crop does not."""
+    rng, held = np.random.default_rng(0), Box(0, 0, 150, 150)
+    detail, known = rng.normal(size=(1, 150, 150)).astype("f4"), np.ones((150, 150), bool)
+    marked = power_spectra.measure([(detail, np.ones((150, 150), "f4"))], detail, known)
+    track = tracking.Track(np.zeros((40, 40, 1), "u8"), np.zeros((40, 40), bool), False)
+    cells = follow_cells.plan_cells(
+        follow_cells.Detail(detail, known, held), Box(0, 0, 170, 170), (352, 352), marked, track
+    )
+    assert [cell.box[:2] for cell in cells] == [(0, 0)]
