@@ -12,7 +12,7 @@ from refsep.methods.denoise.planning import Filter
 from refsep.methods.denoise.ridge import Grouping
 from refsep.options import Settings
 
-FIRST, LAST = Grouping(members=32, step=6), Grouping(members=64, step=6)
+FIRST, LAST = Grouping(members=32, step=8), Grouping(members=64, step=7)
 MARGIN = FIRST.margin + LAST.margin
 GIVEN_BACK = 0.2
 """The share of what non-local means took that the pilot gets back, as that holds the faint detail."""

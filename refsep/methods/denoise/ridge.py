@@ -15,7 +15,7 @@ import numpy as np
 from refsep.jit.buffers import CHUNK, Offsets, Rows, buffer
 from refsep.jit.vectors import PAIR
 from refsep.methods.denoise import ridge_kernel
-from refsep.methods.denoise.ridge_kernel import SIDE
+from refsep.methods.denoise.ridge_kernel import SAMPLES, SIDE, Groups
 from refsep.numerics.filters import box_sums, correlate
 from refsep.threads import parallel, spans
 
@@ -30,7 +30,7 @@ BAND = 8
 
 class Grouping(NamedTuple):
     members: int
-    """A multiple of `CHUNK`."""
+    """A multiple of 16."""
     step: int
     """Between the groups' own patches."""
     reach: int = 16
@@ -52,25 +52,19 @@ def _cosines(size: int) -> np.ndarray:
     return np.asarray(basis / np.linalg.norm(basis, axis=1, keepdims=True), "f4")
 
 
-def _combined(noisy: np.ndarray, pilot: np.ndarray, ridge: float) -> tuple[np.ndarray, np.ndarray]:
-    """Both are (groups, members, samples), and are overwritten. Gives the estimates, tapered, and their weights."""
-    (groups, members, _), level = pilot.shape, pilot.reshape(len(pilot), -1).mean(1)[:, None, None]
-    pilot -= level
-    level = noisy.reshape(groups, -1).mean(1)[:, None, None]
-    noisy -= level
+def _cut(image: np.ndarray, starts: np.ndarray) -> Groups:
+    groups = Groups(buffer(*starts.shape, SAMPLES, zeroed=False), np.empty(len(starts), "f4"), *starts.shape)
+    ridge_kernel.cut(Rows(image, image.shape[-1]), Offsets.of(starts), groups)
+    return groups
+
+
+def _combined(noisy: Groups, pilot: Groups, ridge: float) -> tuple[Groups, np.ndarray]:
+    """The estimates, in the pilot's place, and their weights."""
     # A copy, as NumPy takes a slower way for a matrix times its own transpose.
-    mixing = pilot @ np.ascontiguousarray(pilot.swapaxes(1, 2))
-    diagonal = mixing.reshape(groups, -1)[:, :: members + 1]
-    # Under far fainter noise, float32 could not invert it.
-    ridges = np.maximum(ridge, 1e-6 * diagonal.sum(1, keepdims=True))
-    diagonal += ridges
-    ridge_kernel.invert(mixing, groups, members)
-    mixing *= -ridges[..., None]
-    diagonal += 1
-    estimates = np.matmul(mixing, noisy, out=pilot)
-    estimates += level
-    estimates *= np.outer(TAPER, TAPER).ravel()
-    return estimates, 1 / np.einsum("gmn,gmn->gm", mixing, mixing).clip(1 / members)
+    mixing = pilot.patches @ np.ascontiguousarray(pilot.patches.swapaxes(1, 2))
+    weights = np.empty(mixing.shape[:2], "f4")
+    ridge_kernel.mix(mixing, pilot.count, pilot.members, ridge, weights, np.zeros(pilot.members, "f4"))
+    return noisy._replace(patches=np.matmul(mixing, noisy.patches, out=pilot.patches)), weights
 
 
 def estimated(
@@ -109,7 +103,7 @@ def estimated(
     # The first channel is the channels' mean, which has the least noise beside its picture.
     samples = Offsets.of(np.add.outer(np.arange(SIDE) * stride, np.arange(SIDE)))
     ys, xs = (_starts(length, first, how.step) for length, first in zip((rows, cols), origin, strict=True))
-    numbers, ridge = np.arange(near.size, dtype="i4"), SIDE**2 * sigma**2
+    numbers, ridge, taper = np.arange(near.size, dtype="i4"), SAMPLES * sigma**2, np.outer(TAPER, TAPER)
 
     def members(starts: np.ndarray) -> np.ndarray:
         """Each distance's last bits are given up to its patch's number, so that one partition finds the nearest."""
@@ -130,12 +124,10 @@ def estimated(
         for batch in spans(len(starts), BATCH):
             found = members(starts[batch].astype("i4"))
             here = (found >= first) & (found < first + (tall - SIDE) * stride)
-            patches, places = buffer(2, *found.shape, SIDE**2, zeroed=False), Offsets.of((found - first) * here)
-            for channel in range(channels):
-                for image, out in zip(images[:, channel], patches, strict=True):
-                    ridge_kernel.cut(Rows(image, stride), Offsets.of(found), out)
-                estimates, weights = _combined(patches[0], patches[1], ridge)
-                ridge_kernel.add(estimates, weights * here, places, Rows(sums[0, channel], stride), sums[1, channel])
+            places = Offsets.of((found - first) * here)
+            for values, guide, own_sums, totals in zip(*images, *sums, strict=True):
+                estimates, weights = _combined(_cut(values, found), _cut(guide, found), ridge)
+                ridge_kernel.add(estimates, weights * here, taper, places, Rows(own_sums, stride), totals)
         return slice(top, top + tall), sums
 
     sums = np.zeros((2, channels, height, stride), "f4")

@@ -1,12 +1,25 @@
 """The parts of `ridge` that BLAS has not got: comparing patches, cutting and adding them, and many small inverses."""
 
+from typing import NamedTuple
+
 from refsep.jit.buffers import Offsets, Rows
 from refsep.jit.calling import kernel
 from refsep.jit.cpu import LANES
-from refsep.jit.vectors import PAIR, Floats, fma, load, shifted, spread, store
+from refsep.jit.vectors import PAIR, Floats, fma, load, shifted, spread, store, summed
 
 SIDE = 8
 """Of a patch."""
+SAMPLES = SIDE * SIDE
+FAINTEST = 1e-6
+"""A ridge is at least this share of its matrix's trace, or float32 could not invert it."""
+
+
+class Groups(NamedTuple):
+    patches: Floats
+    """[count][members][SAMPLES], less their group's level."""
+    levels: Floats
+    count: int
+    members: int
 
 
 @kernel
@@ -33,54 +46,93 @@ def compare(pilot: Floats, barred: Floats, own: Offsets, samples: Offsets, runs:
 
 
 @kernel
-def cut(image: Rows, starts: Offsets, out: Floats) -> None:
-    for index in range(starts.size):
-        for y in range(SIDE):
-            row, own = (
-                shifted(image.start, starts.at[index] + y * image.stride),
-                shifted(out, (index * SIDE + y) * SIDE),
+def cut(image: Rows, starts: Offsets, out: Groups) -> None:
+    for group in range(out.count):
+        size = out.members * SAMPLES
+        patches, total = shifted(out.patches, group * size), spread(0.0)
+        for member in range(out.members):
+            first = shifted(image.start, starts.at[group * out.members + member])
+            for y in range(SIDE):
+                row, own = shifted(first, y * image.stride), shifted(patches, member * SAMPLES + y * SIDE)
+                if LANES == SIDE:
+                    store(own, 0, load(row, 0))
+                else:
+                    for x in range(SIDE):
+                        own[x] = row[x]
+        for at in range(0, size, 2 * PAIR):
+            total += (load(patches, at) + load(patches, at + LANES)) + (
+                load(patches, at + PAIR) + load(patches, at + PAIR + LANES)
             )
-            if LANES == SIDE:
-                store(own, 0, load(row, 0))
-            else:
-                for x in range(SIDE):
-                    own[x] = row[x]
+        level = summed(total * (1 / size))
+        out.levels[group] = level
+        for at in range(0, size, LANES):
+            store(patches, at, load(patches, at) - level)
 
 
 @kernel
-def add(patches: Floats, weights: Floats, starts: Offsets, sums: Rows, totals: Floats) -> None:
+def add(groups: Groups, weights: Floats, taper: Floats, starts: Offsets, sums: Rows, totals: Floats) -> None:
     """`totals` gets each weight only where its patch starts."""
     for index in range(starts.size):
-        weight = weights[index]
+        weight, level = weights[index], groups.levels[index // groups.members]
         totals[starts.at[index]] += weight
         for y in range(SIDE):
-            row, own = (
-                shifted(sums.start, starts.at[index] + y * sums.stride),
-                shifted(patches, (index * SIDE + y) * SIDE),
-            )
+            row = shifted(sums.start, starts.at[index] + y * sums.stride)
+            own, share = shifted(groups.patches, index * SAMPLES + y * SIDE), shifted(taper, y * SIDE)
             if LANES == SIDE:
-                store(row, 0, fma(load(own, 0), weight, load(row, 0)))
+                store(row, 0, fma(load(own, 0) + level, load(share, 0) * weight, load(row, 0)))
             else:
                 for x in range(SIDE):
-                    row[x] += own[x] * weight
+                    row[x] += (own[x] + level) * share[x] * weight
+
+
+def _sweep(matrix: Floats, size: int, k: int, column: Floats) -> None:
+    """One step of the symmetric sweep operator, on the lower triangle. All of them leave minus the inverse."""
+    pivot = shifted(matrix, k * size)
+    for x in range(0, k, LANES):
+        store(column, x, load(pivot, x))
+    for y in range(k, size):
+        column[y] = matrix[y * size + k]
+    scale = 1 / column[k]
+    for first in range(0, size, 4):
+        a, b, c, d = (
+            spread(-scale * column[first]),
+            spread(-scale * column[first + 1]),
+            spread(-scale * column[first + 2]),
+            spread(-scale * column[first + 3]),
+        )
+        for x in range(0, first + 4, LANES):
+            rows, own = shifted(matrix, first * size + x), load(column, x)
+            store(rows, 0, fma(own, a, load(rows, 0)))
+            store(rows, size, fma(own, b, load(rows, size)))
+            store(rows, 2 * size, fma(own, c, load(rows, 2 * size)))
+            store(rows, 3 * size, fma(own, d, load(rows, 3 * size)))
+    for x in range(0, k, LANES):
+        store(pivot, x, load(column, x) * scale)
+    for y in range(k + 1, size):
+        matrix[y * size + k] = column[y] * scale
+    pivot[k] = -scale
 
 
 @kernel
-def invert(matrices: Floats, count: int, size: int) -> None:
-    """In place, by Gauss and Jordan's elimination. They are positive definite, and `size` is a multiple of `PAIR`."""
+def mix(grams: Floats, count: int, size: int, ridge: float, weights: Floats, column: Floats) -> None:
+    """Each G becomes I - λ (G + λ I)⁻¹, and each of its rows gets the inverse of its energy as a weight."""
     for index in range(count):
-        matrix = shifted(matrices, index * size * size)
+        matrix, trace = shifted(grams, index * size * size), 0.0
         for k in range(size):
-            pivot = shifted(matrix, k * size)
-            scale = 1 / pivot[k]
-            pivot[k] = 1
+            trace += matrix[k * size + k]
+        own = max(ridge, FAINTEST * trace)
+        for k in range(size):
+            matrix[k * size + k] += own
+        for k in range(size):
+            _sweep(matrix, size, k, column)
+        for y in range(size):
+            for x in range(y):
+                matrix[x * size + y] = matrix[y * size + x]
+        for at in range(0, size * size, LANES):
+            store(matrix, at, load(matrix, at) * own)
+        for y in range(size):
+            row, energy = shifted(matrix, y * size), spread(0.0)
+            row[y] += 1
             for x in range(0, size, LANES):
-                store(pivot, x, load(pivot, x) * scale)
-            for y in range(size):
-                if y != k:
-                    row = shifted(matrix, y * size)
-                    factor = -row[k]
-                    for x in range(0, size, PAIR):
-                        store(row, x, fma(load(pivot, x), factor, load(row, x)))
-                        store(row, x + LANES, fma(load(pivot, x + LANES), factor, load(row, x + LANES)))
-                    row[k] = factor * scale
+                energy = fma(load(row, x), load(row, x), energy)
+            weights[index * size + y] = 1 / max(summed(energy), 1 / size)

@@ -22,6 +22,7 @@ from functools import cached_property
 
 import numpy as np
 
+from refsep import threads
 from refsep.engine.tiles import Box
 from refsep.marks.pieces import area, largest
 from refsep.methods.separate.estimators.interface import Candidate, Proposal, Search
@@ -289,7 +290,8 @@ class Trials:
         as_told = self._settings.mixing == "add" or self._settings.fixed or self._settings.level
         if gains.level_is_better and not as_told and "add" in possible:
             domains.append(gains.at_level)
-        return self._smoothest(move, [fits.get(domain) or self._fitted(family, domain) for domain in domains], family)
+        attempts = threads.parallel(lambda domain: fits.get(domain) or self._fitted(family, domain), domains)
+        return self._smoothest(move, attempts, family)
 
     def _smoothest(self, move: str, attempts: list[smoothness.Attempt], family: Family | None) -> Trial:
         search, candidate, fitted, after = smoothness.smoothest(attempts)
