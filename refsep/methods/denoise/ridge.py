@@ -63,7 +63,7 @@ def _combined(noisy: Groups, pilot: Groups, ridge: float) -> tuple[Groups, np.nd
     # A copy, as NumPy takes a slower way for a matrix times its own transpose.
     mixing = pilot.patches @ np.ascontiguousarray(pilot.patches.swapaxes(1, 2))
     weights = np.empty(mixing.shape[:2], "f4")
-    ridge_kernel.mix(mixing, pilot.count, pilot.members, ridge, weights, np.zeros(pilot.members, "f4"))
+    ridge_kernel.mix(mixing, pilot.size, pilot.members, ridge, weights, np.zeros(pilot.members, "f4"))
     return noisy._replace(patches=np.matmul(mixing, noisy.patches, out=pilot.patches)), weights
 
 

@@ -16,9 +16,9 @@ FAINTEST = 1e-6
 
 class Groups(NamedTuple):
     patches: Floats
-    """[count][members][SAMPLES], less their group's level."""
+    """[size][members][SAMPLES], less their group's level."""
     levels: Floats
-    count: int
+    size: int
     members: int
 
 
@@ -47,7 +47,7 @@ def compare(pilot: Floats, barred: Floats, own: Offsets, samples: Offsets, runs:
 
 @kernel
 def cut(image: Rows, starts: Offsets, out: Groups) -> None:
-    for group in range(out.count):
+    for group in range(out.size):
         size = out.members * SAMPLES
         patches, total = shifted(out.patches, group * size), spread(0.0)
         for member in range(out.members):
