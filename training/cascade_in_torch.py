@@ -2,6 +2,7 @@
 
 import numpy as np
 import torch
+from torch import Tensor
 from torch.nn import functional
 
 from refsep.methods.separate.estimators.spectral import guide_images, mark_conditioning
@@ -10,8 +11,6 @@ from refsep.methods.separate.estimators.spectral.schedule import STEPS, Step, ov
 from refsep.methods.separate.estimators.spectral.stage import CROSS, POOLED, Spectrum
 from refsep.methods.separate.signal.stft import full_plane, sine_window
 from training.gradients import Example
-
-Tensor = torch.Tensor
 
 
 def _around(energy: Tensor, step: int) -> Tensor:
