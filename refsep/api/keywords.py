@@ -34,8 +34,12 @@ _ONLY_FOR_FILES: tuple[str, ...] = (
     "scheduler",
     "color_by",
     "column",
+    "cleaned_only",
+    "all_datasets",
+    "stack",
+    "gather",
+    "no_flat",
 )
-_ONLY_FOR_FILES += ("cleaned_only", "all_datasets", "stack", "gather", "no_flat")
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")

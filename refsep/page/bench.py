@@ -54,24 +54,23 @@ class Bench:
     def described(self) -> dict[str, Any]:
         planes, rows, cols, channels = self.picture.shape
         colour = channels >= 3 and (self.picture.colours == "rgb" or (channels == 3 and not self.picture.colours))
-        image = {
+        return {
             "name": self.each.path.name or self.each.stem,
             "rows": rows,
             "cols": cols,
             "planes": planes,
             "channels": channels,
-        }
-        image |= {
             "colour": colour,
             "dtype": "float32" if self.flat else self.picture.dtype.name,
             "flat": bool(self.flat),
-        }
-        image |= {
             "warnings": [*map(reworded, self.subject.warnings)],
             "stamp": self.stamp,
             "plane": self.subject.request.plane,
+            "side": SIDE,
+            "top": self.pyramid.top,
+            "origin": self.pyramid.origin,
+            "unit": self.pyramid.unit,
         }
-        return image | {"side": SIDE, "top": self.pyramid.top, "origin": self.pyramid.origin, "unit": self.pyramid.unit}
 
     def canvas(self, plane: int) -> Canvas:
         if not 0 <= plane < self.picture.shape[0]:

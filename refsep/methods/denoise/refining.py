@@ -34,7 +34,8 @@ class Refined:
     def __call__(self, tile: Tile) -> np.ndarray:
         box = tile.box.grown((MARGIN, MARGIN), tile.image_shape)
         planes, own = [_about(each, box, self.margin) for each in tile.planes], len(tile.before)
-        noisy, real = (np.array([each.trimmed(part(each)) for each in planes]) for part in (_values, Tile.real))
+        noisy = np.array([each.trimmed(each.values) for each in planes])
+        real = np.array([each.trimmed(each.real()) for each in planes])
         passes, given_back = ((DEEP,), GIVEN_BACK_DEEP) if len(planes) > 1 else ((FIRST, LAST), GIVEN_BACK)
         pilot = np.empty_like(noisy)
         for k, each in enumerate(planes):
@@ -45,10 +46,6 @@ class Refined:
             with progress.part(0.8 / len(passes)):
                 pilot[own] = ridge.estimated(noisy, pilot, real, own, box[:2], self.sigma, how)
         return np.asarray(pilot[own, :, *tile.box.within(box)])
-
-
-def _values(tile: Tile) -> np.ndarray:
-    return tile.values
 
 
 def _about(tile: Tile, box: Box, margin: tuple[int, int]) -> Tile:
