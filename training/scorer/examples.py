@@ -16,11 +16,12 @@ from refsep.methods.separate.estimators.spectral.estimator import Cascade
 from refsep.methods.separate.model import MarkRecord
 from refsep.methods.separate.rendering.fitted_plane import FittedPlane
 from refsep.methods.separate.select import judge, regions, scorer, surroundings
+from refsep.methods.separate.select.moves import Trial
 from refsep.methods.separate.select.surroundings import Surroundings
-from refsep.methods.separate.select.trials import Trial, Trials
+from refsep.methods.separate.select.trials import Trials
 from refsep.methods.separate.signal.octaves import BANDS, SIGMAS
 from refsep.methods.separate.stacks.volume.blocks import Raster
-from refsep.methods.separate.transforms.logarithm import LOG_SCALE
+from refsep.methods.separate.transforms import logarithm
 from refsep.methods.shared.channel_groups import MarkedChannels, of_group
 from refsep.numerics.filters import blur
 from refsep.pipeline import preparing
@@ -86,7 +87,7 @@ class Oracle:
         for region in case.regions:
             true = self.pattern[regions.shown_channels(len(self.pattern)), *region.box.slices]
             if region.light is not None:
-                true = -LOG_SCALE * np.log((1 - true / np.where(region.light, region.light, np.inf)).clip(0.1, 10))
+                true = logarithm.of_part(true, region.light)
             blurs = [
                 region.pattern,
                 *(blur(region.pattern, sigma) for sigma in SIGMAS if case.by_octave and case.energy),
@@ -163,16 +164,16 @@ def _group(made: Scene, rng: Rng, drawn: Stock) -> tuple[Group, np.ndarray | Non
 
 def _wanted(around: Surroundings, made: Scene, rng: Rng) -> dict[str, float]:
     """A move that is seldom of use on such a scene is made only now and then, to save time."""
-    lined = made.pattern in ("detector", "faint lines", "bad lines", "pulse", "leaning", "rings")
+    lined = made.pattern in ("detector", "faint lines", "bad lines", "pulse", "leaning", "rings", "reconstructed")
     bare = made.pattern in ("nothing", "cleaned")
     chances = dict.fromkeys(scorer.PROMISES, 1.0)
     for name, family in around.families.items():
         chances[name] = 1 if name in ("first axis", "rings") or family.coherence > 0.01 else 0.3
     chances |= {
-        "second family": 1 if made.pattern == "rules" else 0.25,
+        "second family": 1 if made.pattern in ("rules", "ruled") else 0.25,
         "sinusoids after": 0.4,
         "cascade": 0.35 if lined else 0.75 if bare else 1,
-        "cascade after": 0.45 if lined or made.pattern in ("rules", "hum", "patch") else 0.3,
+        "cascade after": 0.45 if lined or made.pattern in ("rules", "ruled", "hum", "read out", "patch") else 0.3,
         "cascade, other mixing": 0.07 if lined or bare else 0.35,
         "cascade, unsteered": 0.4 if lined or bare else 0.8,
         "cascade, wider mark": 0.07 if lined or bare else 1 if made.turns else 0.4,

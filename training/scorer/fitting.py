@@ -56,7 +56,8 @@ def _loss(raw: torch.Tensor, rows: Table) -> torch.Tensor:
     # Poisson's deviance makes the mean of a promise right even where that is small.
     told, wanted = t["promises"].isfinite(), t["promises"].nan_to_num()
     promises = ((out["promises"].clamp(max=5).exp() - wanted * out["promises"]) * told).sum(1)
-    total = (each * real + logistic("evidence", "present") + 0.25 * promises).sum()
+    looks = functional.binary_cross_entropy_with_logits(out["looks"], t["looks"], reduction="none").sum(1)
+    total = (each * real + logistic("evidence", "present") + 0.25 * promises + looks * (t["move"] != LATER)).sum()
     return (total + _regret(DECIBELS * out["merit"][:, 0], true, t["group"], real & (t["move"] != LATER))) / len(raw)
 
 
@@ -76,7 +77,9 @@ def fit(recipe: Recipe, table: Table, report: Report, start: Network | None = No
     table = table._replace(inputs=(table.inputs - mean) / spread)
     if start:
         scaled, bias = start.first[:, :-1] * spread[:, None], start.first[:, -1] + mean @ start.first[:, :-1]
-        start = start._replace(first=np.concatenate([scaled, bias[:, None]], 1))
+        # An output that has been added since starts at 0.
+        third = np.pad(start.third, [(0, 0), (0, 0), (0, sum(OUTPUTS.values()) - start.third.shape[2])])
+        start = start._replace(first=np.concatenate([scaled, bias[:, None]], 1), third=third)
     members = [_member(recipe, table, index, report, start) for index in range(recipe.members)]
     for first, *_ in members:
         first[:-1] /= spread[:, None]
@@ -118,7 +121,8 @@ def _member(recipe: Recipe, table: Table, index: int, report: Report, start: Net
             if start and len(rehearsed):
                 near = rehearsed[torch.randint(len(rehearsed), (2 * GROUPS,))]
                 near = near + REHEARSAL[1] / NOISE * noise * torch.randn(near.shape)
-                (REHEARSAL[0] * ((network(near) - before(near).detach()) ** 2).mean(0).sum() / BANDS).backward()
+                change = (network(near) - before(near).detach())[:, : -OUTPUTS["looks"]]
+                (REHEARSAL[0] * (change**2).mean(0).sum() / BANDS).backward()
             torch.nn.utils.clip_grad_norm_(network.parameters(), 3.0)
             optimiser.step()
             for weights, rest in zip(network.parameters(), rests, strict=True):

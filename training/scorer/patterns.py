@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from refsep.numerics.filters import blur
-from sample_data import instruments, scenes, stripes
+from sample_data import instruments, printing, readout, reconstruction, scenes, sounder, stationery, stripes
 from sample_data.scenes import Stage
 from training import patterns
 
@@ -175,6 +175,38 @@ def screen(s: Stage) -> Laid:
     return Laid(pattern, printed - pattern, ("screen",), 1.1 - 2 * abs(light.mean(2, keepdims=True) - 0.5))
 
 
+def reconstructed(s: Stage) -> Laid:
+    """Rings as filtered backprojection makes them."""
+    y, x = s.rng.normal(0, s.rng.choice([0.002, 0.02, 0.15]), 2) * s.side
+    places = (s.along(0) - x + 1j * (s.along(np.pi / 2) - y))[..., 0]
+    return Laid(
+        contrast(s, 0.2, 5) * reconstruction.rings(s.rng, places)[..., None], s.backdrop, ("rings",), turns=True
+    )
+
+
+def read_out(s: Stage) -> Laid:
+    """Hum as a camera picks it up."""
+    tones = readout.hum(s.rng, s.side, s.side, s.period)[..., None]
+    return Laid(_mixed(s, contrast(s, 0.15) * tones, 0.1), s.backdrop, ("waves",))
+
+
+def printed(s: Stage) -> Laid:
+    image, clean = printing.halftone(s.rng, s.backdrop, s.period)
+    return Laid(image - clean, clean, ("screen",), 1.1 - 2 * abs(s.backdrop.mean(2, keepdims=True).clip(0, 1) - 0.5))
+
+
+def ruled(s: Stage) -> Laid:
+    """A written sheet, which now and then bears the picture too."""
+    both = np.array(stationery.sheet(s.rng, s.side, s.backdrop.clip(0, 1) if s.rng.random() < 0.2 else None))
+    image, clean = both if s.backdrop.shape[2] > 1 else both.mean(3, keepdims=True)
+    return Laid(image - clean, clean, ("rules",))
+
+
+def dashes(s: Stage) -> Laid:
+    clean = sounder.echogram(s.rng, s.side)[..., None] if s.rng.random() < 0.5 else s.backdrop
+    return Laid(0.05 * 8 ** s.rng.random() * sounder.dashes(s.rng, s.side, s.side)[..., None], clean, ("texture",))
+
+
 _TEXTURES = (
     *(patterns.spectral, patterns.tiled, patterns.garment, patterns.scratches, patterns.material, patterns.fabric),
     *(patterns.linen, patterns.linen, patterns.cores, scenes.weave, scenes.cloth, scenes.ripples, scenes.curtain),
@@ -238,6 +270,11 @@ KINDS: dict[str, Callable[[Stage], Laid]] = {
     "fringes": fringes,
     "rules": rules,
     "screen": screen,
+    "reconstructed": reconstructed,
+    "read out": read_out,
+    "printed": printed,
+    "ruled": ruled,
+    "dashes": dashes,
     "texture": _of(_TEXTURES),
     "rivalled": _of(_RIVALLED, has_rivals=True),
     "turning": _of(_TURNING, turns=True),
@@ -245,3 +282,5 @@ KINDS: dict[str, Callable[[Stage], Laid]] = {
     "tiling": tiling,
     "nothing": nothing,
 }
+OF_LOOK = {"moire": ("fringes",), "rules": ("rules", "ruled"), "halftone": ("screen", "printed"), "dashes": ("dashes",)}
+"""Those that have each U-Net's look."""

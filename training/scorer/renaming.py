@@ -14,6 +14,9 @@ OF_PATTERN = {
     "patch": ("waves", ("screen", "rules")),
     "rules": ("rules", ("screen", "waves")),
     "screen": ("screen", ("waves", "rules", "stripes")),
+    "read out": ("waves", ("screen", "rules", "stripes")),
+    "ruled": ("rules", ("screen", "waves")),
+    "printed": ("screen", ("waves", "rules", "stripes")),
     "texture": ("texture", ("screen",)),
     "nothing": (None, KINDS[:-1]),
 }

@@ -23,6 +23,8 @@ SUITED = {
     "rules": ("writing", "page", "chart"),
 }
 """The pictures that half of such patterns lie on."""
+COLOURED = ("screen", "printed", "fringes", "rules", "ruled")
+"""These patterns are often in colour."""
 HARD_BUT_BARE = ("page", "framed", "railings", "facade", "masonry", "chart", "cells", "vessel", "sinogram")
 REPEATING = ("page", "railings", "masonry", "writing", "brushwork", "events", "gravel")
 """A mark that is put on one of these, with no other pattern about, may well be meant."""
@@ -63,7 +65,7 @@ def scene(library: Library, drawn: Stock, index: int) -> Scene:
     if rng.random() < 0.5 and name in (*SUITED, "nothing"):
         backdrop = str(rng.choice(SUITED.get(name, HARD_BUT_BARE)))
     picture = library.draw(backdrop, rng, side)
-    coloured = rng.random() < (0.4 if name in ("screen", "fringes", "rules") else 0.07) and side < 640
+    coloured = rng.random() < (0.4 if name in COLOURED else 0.07) and side < 640
     picture = picture if coloured else picture.mean(2, keepdims=True)
     picture = picture.swapaxes(0, 1) if rng.random() < (0.6 if backdrop == "page" else 0.12) else picture
     period = 3.6 * 3.3 ** rng.random() if rng.random() < 0.7 else 2.05 * min(side / 16, 24) ** rng.random()
@@ -94,7 +96,7 @@ def _told(stage: Stage, laid: Laid, name: str, backdrop: str, steps: np.ndarray)
         told = {"auto": True} if choice < 0.62 else {"kind": str(rng.choice(KINDS[:-1]))}
         return options | {"marked": False} | told, laid
     if laid.has_rivals or choice < steps[0]:
-        if name in ("detector", "hum") and rng.random() < 0.08:
+        if name in ("detector", "hum", "read out") and rng.random() < 0.08:
             second = (patterns.hum if rng.random() < 0.6 else patterns.detector)(stage).pattern
             laid = laid._replace(pattern=laid.pattern + second.swapaxes(0, 1))
         return options, laid
@@ -140,7 +142,7 @@ def _recorded(
         both = both.clip(max=np.median(both[0]) - 4 * size)
     elif rng.random() < 0.08:
         both = both.clip(max=np.quantile(both[0], rng.uniform(0.8, 0.995)))
-    if rng.random() < (0.5 if name == "rings" else 0.05):
+    if rng.random() < (0.5 if name in ("rings", "reconstructed") else 0.05):
         y, x = np.ogrid[-1 : 1 : len(clean) * 1j, -1 : 1 : clean.shape[1] * 1j]
         both[:, np.hypot(y, x) > rng.uniform(1, 1.25)] = 0
     if rng.random() < 0.4 and name != "pulse":

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from refsep.methods.separate.select import judge
-from refsep.methods.separate.select.scorer import PROMISES
+from refsep.methods.separate.select.scorer import LOOKS, PROMISES
 from training.scorer.examples import FOLLOW, LATER, NOTHING, Group
+from training.scorer.patterns import OF_LOOK
 
 CEILING = 1e-3
 """An error under this share of the pattern's energy does not count, so no gain is over 30 dB."""
@@ -14,6 +15,10 @@ HARM = 0.03
 """Likewise for this share of what is taken beyond the pattern's energy, so harm counts to about 15 dB."""
 MATTERS = 0.2
 """A move is promising only by the dB that it adds beyond this."""
+
+
+def _looks(group: Group) -> list[bool]:
+    return [group.pattern in OF_LOOK[look] for look in LOOKS]
 
 
 class Table(NamedTuple):
@@ -33,6 +38,8 @@ class Table(NamedTuple):
     picture: np.ndarray
     promises: np.ndarray
     """NaN for a move that was not made."""
+    looks: np.ndarray
+    """Which of `LOOKS` the scene has."""
 
     @classmethod
     def of(cls, groups: list[Group]) -> "Table":
@@ -64,6 +71,7 @@ class Table(NamedTuple):
             (np.where(energy > 0, 1 - shared / (energy + 1e-30), 0)).clip(0, 1).astype("f4"),
             (1 - shared**2 / (energy * taken + 1e-60)).clip(0, 1).astype("f4"),
             np.concatenate(promises).astype("f4"),
+            np.array([_looks(group) for group in groups for _ in group.examples], "f4"),
         )
 
     def gain(self, row: int, shares: np.ndarray) -> float:

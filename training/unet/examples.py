@@ -122,7 +122,7 @@ def _other(subject: str, rng: Rng, side: int, draw: Draw) -> Pair:
         drawn = [*DRAWN.values()][rng.integers(len(DRAWN))](rng, side).astype("f4")[..., None]
         picture = drawn / np.quantile(drawn, 0.995) * (1 - rng.choice([0, 0.6]) * picture)
     picture = picture if subject == "moire" or rng.random() < 0.4 else picture.mean(2, keepdims=True)
-    name = str(rng.choice([name for name in OTHERS if name != {"moire": "fringes"}.get(subject, subject)]))
+    name = str(rng.choice([name for name in OTHERS if name not in patterns.OF_LOOK[subject]]))
     laid = patterns.KINDS[name](Stage(rng, picture, 2.5 * 10 ** rng.random()))
     both = np.array(np.broadcast_arrays(laid.clean + laid.pattern, laid.clean, np.zeros(3))[:2], "f4")
     both -= min(both[0].min(), 0)
@@ -147,6 +147,19 @@ def _recorded(rng: Rng, image: np.ndarray, clean: np.ndarray) -> Pair:
     return image, clean
 
 
+def _roughened(rng: Rng, image: np.ndarray, clean: np.ndarray) -> Pair:
+    """Often grey, spotted, or noisier than any that a U-Net is fitted on, so that it is known where it fails."""
+    both = np.array([image, clean])
+    both = both.mean(3, keepdims=True).repeat(3, 3) if rng.random() < 0.3 else both
+    size = (rng.random() < 0.35) * (both[0] - both[1]).std() * 0.2 * 15 ** rng.random()
+    if rng.random() < 0.3:
+        # Hot pixels and the spots of stray rays are as sparse as dashes, and are no part of any look.
+        spots = rng.pareto(2, image.shape[:2]) * (rng.random(image.shape[:2]) < 0.0005 * 60 ** rng.random())
+        both = both + 0.02 * 15 ** rng.random() * blur(spots, 0.8 * rng.random())[..., None]
+    image, clean = both + size * rng.standard_normal((*image.shape[:2], 1 if rng.random() < 0.7 else 3), "f4")
+    return image, clean
+
+
 def _mark(rng: Rng, clean: np.ndarray) -> tuple[slice, slice]:
     """The calmest of a few boxes."""
     size = int(rng.integers(len(clean) // 4, len(clean) * 2 // 3))
@@ -155,11 +168,19 @@ def _mark(rng: Rng, clean: np.ndarray) -> tuple[slice, slice]:
 
 
 def example(
-    subject: str, backdrops: list[str], purpose: int, rng: Rng, side: int, other: bool = False, elsewhere: float = 0.0
+    subject: str,
+    backdrops: list[str],
+    purpose: int,
+    rng: Rng,
+    side: int,
+    other: bool = False,
+    elsewhere: float = 0.0,
+    rough: bool = False,
 ) -> Example:
     """Of a subject, or of any `other` pattern. With some chance its mark lies `elsewhere`, on a calmer place."""
     make = partial(_other, subject) if other else SUBJECTS[subject]
     image, clean = make(rng, side, partial(_picture, backdrops, purpose))
+    image, clean = _roughened(rng, image, clean) if rough else (image, clean)
     image, clean = _recorded(rng, clean if (bare := rng.random() < BARE) else image, clean)
     values, known = np.ascontiguousarray(np.moveaxis(image, 2, 0), "f4"), np.ones((side, side), bool)
     box = _mark(rng, clean)

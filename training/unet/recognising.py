@@ -34,9 +34,9 @@ def collect(recipe: Recipe, weights: dict[str, np.ndarray], purpose: int) -> Tab
     for index in progress.counted("validation scenes" if held_back else "scenes", range(count), count):
         rng = np.random.default_rng([stock.RESULTS, purpose, recipe.seed, index])
         own = rng.random() < OWN
-        scene = examples.example(recipe.subject, backdrops, purpose, rng, SIDE, other=not own)
+        scene = examples.example(recipe.subject, backdrops, purpose, rng, SIDE, other=not own, rough=True)
         measures, pattern = recognition.measure(weights, network.Inputs(*scene[:3]))
-        before, after = (np.var(each * scene.known) for each in (scene.pattern, scene.pattern - pattern))
+        before, after = (np.var(each * scene.known, (0, 1)).sum() for each in (scene.pattern, scene.pattern - pattern))
         rows.append((measures, own and before > 0, np.clip(10 * np.log10(before / after + 1e-9), -3, MOST)))
     return Table(*(np.array(column, "f4") for column in zip(*rows, strict=True)))
 

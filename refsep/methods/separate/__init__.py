@@ -7,7 +7,7 @@ The best is kept, unless that is to remove nothing. Those two steps are `learn`,
 
     pattern = stripes + sinusoids + cascade(v - stripes - sinusoids),        residual = v - pattern
 
-Any term may be absent, and a U-Net that knows the pattern's look may stand in place of them all.
+Any term may be absent, and a U-Net that knows the pattern's look is blended with their sum.
 For a pattern that multiplies, v is the logarithm of the image.
 
     mark ──► learn ──► model ──► fit_plane ──► fitted_plane ──► apply ──► pattern

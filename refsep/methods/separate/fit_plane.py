@@ -12,12 +12,14 @@ from refsep.engine.tiles import Box, Canvas, Tile
 from refsep.errors import RefsepError
 from refsep.methods.separate.estimators.interface import Candidate, Component
 from refsep.methods.separate.estimators.plane import Plane
+from refsep.methods.separate.estimators.spectral.reference import Reference
 from refsep.methods.separate.estimators.spectral.render import CascadeFit
 from refsep.methods.separate.estimators.stripes.profiles import StripeFit
+from refsep.methods.separate.estimators.unet.estimator import UNet
 from refsep.methods.separate.model import FixedPatternModel, MarkRecord, PatternModel
 from refsep.methods.separate.rendering import apply, total_light
 from refsep.methods.separate.rendering.fitted_plane import FittedPlane
-from refsep.methods.separate.select import choose, judge, regions, result_measures, stack_rules
+from refsep.methods.separate.select import choose, judge, looks, regions, result_measures, stack_rules
 from refsep.methods.separate.select.scorer import Verdict
 from refsep.methods.separate.signal.octaves import BANDS
 from refsep.methods.separate.stacks.volume import blocks, neighbour_mean
@@ -49,7 +51,7 @@ class Judged(NamedTuple):
 
 
 def fit(learnt: Learnt[PatternModel], canvas: Canvas) -> Adapted:
-    model, settings, deep = learnt.state, learnt.settings, len(canvas.near(learnt.settings.depth)) > 1
+    model, settings = learnt.state, learnt.settings
     domain, reference = model.domain_under(settings), model.reference
     if isinstance(model, FixedPatternModel):
         _require_same_size(model, canvas)
@@ -59,10 +61,17 @@ def fit(learnt: Learnt[PatternModel], canvas: Canvas) -> Adapted:
     if not learnt.present:
         # Nothing will be removed, but the maps still show what is like the mark.
         return Adapted(FittedPlane(domain, () if model.sufficient else (CascadeFit(reference),), reference))
+    adapted, box = _fit_estimators(learnt, canvas, domain)
+    return _with_look(learnt, model.look, adapted, canvas, box) if model.look else adapted
+
+
+def _fit_estimators(learnt: Learnt[PatternModel], canvas: Canvas, domain: Domain) -> tuple[Adapted, Box]:
+    """All but a U-Net. Also gives the first box that they were judged in."""
+    model, settings, deep = learnt.state, learnt.settings, len(canvas.near(learnt.settings.depth)) > 1
     judged = alone = _on_first_plane(model, canvas) or _or_fallback(
         learnt, _fit_alone(learnt, canvas, domain, model.record), canvas
     )
-    deep = deep and not alone.case.assessment
+    deep = deep and bool(alone.fitted.components) and not alone.case.assessment
     local = deep and stack_rules.is_local(alone.fitted)
     if deep and not local:
         judged = _fit_with_plane_mean(learnt, alone, canvas)
@@ -74,7 +83,19 @@ def fit(learnt: Learnt[PatternModel], canvas: Canvas) -> Adapted:
         fitted = _fit_in_volume(learnt, fitted, canvas)
     fitted = total_light.kept(fitted, canvas, [each.box for each in alone.case.regions])
     facts = {"deep": in_volume or judged is not alone}
-    return Adapted(fitted, facts, tuple(defective), judged.judgement(settings, canvas))
+    return Adapted(fitted, facts, tuple(defective), judged.judgement(settings, canvas)), alone.case.regions[0].box
+
+
+def _with_look(learnt: Learnt[PatternModel], look: UNet, others: Adapted, canvas: Canvas, box: Box) -> Adapted:
+    (own,), settings, first = look.fit(Plane.whole(canvas, ADDS)), learnt.settings, others.judgement
+    assert own.assessment
+    assert first
+    if not (weight := looks.weight(own.assessment, first.gain)):
+        return others
+    alone = judged_on(canvas, FittedPlane(ADDS, (own,), _in_all_channels(learnt.state.reference)), settings, None)
+    whole = alone._replace(verdict=alone.verdict._replace(shares=np.ones(BANDS))).judgement(settings, canvas)
+    fitted = looks.blended(others.state, alone.fitted, weight, settings, canvas, box)
+    return others._replace(state=fitted, judgement=looks.judgement(first, whole, weight))
 
 
 def judged_on(
@@ -133,7 +154,11 @@ def _on_first_plane(model: PatternModel, canvas: Canvas) -> Judged | None:
 
 def _fit_alone(learnt: Learnt[PatternModel], canvas: Canvas, domain: Domain, record: MarkRecord | None) -> Judged:
     model = learnt.state
-    fitted = FittedPlane(domain, components_on(model.active, Plane.whole(canvas, domain)), model.reference)
+    fitted = FittedPlane(
+        domain,
+        components_on(tuple(each for each in model.active if each is not model.look), Plane.whole(canvas, domain)),
+        model.reference,
+    )
     return judged_on(canvas, fitted, learnt.settings, record)
 
 
@@ -172,10 +197,13 @@ def _fit_in_volume(learnt: Learnt[PatternModel], alone: FittedPlane, canvas: Can
     settings, reference = replace(learnt.settings, strength=1), alone.reference
     first_guess = partial(_first_guess, replace(learnt, settings=settings).holding(alone))
     problem = blocks.Problem(settings.depth, alone.domain, reference.contrast, apply.margin(learnt), first_guess)
-    if isinstance(reference.colour_space, ChromaOnly):
-        # The result is in all the channels, where the colours that were measured on chroma mean nothing.
-        reference = replace(reference, colour_space=AllChannels(), colours=AnyColour())
+    reference = _in_all_channels(reference) if isinstance(reference.colour_space, ChromaOnly) else reference
     return FittedPlane(alone.domain, (blocks.solve(canvas, problem),), reference)
+
+
+def _in_all_channels(reference: Reference) -> Reference:
+    """For a result that is not the cascade's, to which the colours that were measured on that mean nothing."""
+    return replace(reference, colour_space=AllChannels(), colours=AnyColour())
 
 
 def _first_guess(learnt: Learnt[FittedPlane], tile: Tile) -> tuple[np.ndarray, Box]:

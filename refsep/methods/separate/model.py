@@ -16,6 +16,7 @@ from refsep.methods.separate.estimators.interface import Candidate
 from refsep.methods.separate.estimators.registry import ESTIMATORS
 from refsep.methods.separate.estimators.spectral.estimator import Cascade
 from refsep.methods.separate.estimators.spectral.reference import Reference
+from refsep.methods.separate.estimators.unet.estimator import UNet
 from refsep.methods.separate.transforms.domain import ADDS, Domain
 from refsep.options import Settings
 
@@ -64,6 +65,11 @@ class PatternModel:
     def active(self) -> tuple[Candidate, ...]:
         """The candidates that are not on standby."""
         return tuple(each for each in self.candidates if not (each.fallback and self.sufficient))
+
+    @property
+    def look(self) -> UNet | None:
+        """It works on the image itself, beside the others."""
+        return next((each for each in self.candidates if isinstance(each, UNet)), None)
 
     @property
     def never_falls_back(self) -> bool:

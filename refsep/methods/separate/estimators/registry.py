@@ -7,4 +7,4 @@ from refsep.methods.separate.estimators.stripes.estimator import Stripes
 from refsep.methods.separate.estimators.unet.estimator import UNet
 
 ESTIMATORS: list[type[Candidate]] = [UNet, Stripes, Sinusoids, Cascade]
-"""In the order in which they work. Each sees what those before it have left, so the cascade comes last."""
+"""In the order in which they work. A U-Net works beside the rest, each of which sees what those before it have left."""

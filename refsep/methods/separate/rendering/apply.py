@@ -14,7 +14,7 @@ from refsep.methods.separate.estimators.spectral.reference import channel_blocks
 from refsep.methods.separate.estimators.spectral.render import CascadeFit, render_jointly
 from refsep.methods.separate.model import FixedPatternModel, PatternModel
 from refsep.methods.separate.rendering import diagnostics, joint_patterns
-from refsep.methods.separate.rendering.fitted_plane import FittedPlane, Separated
+from refsep.methods.separate.rendering.fitted_plane import FittedPlane, SecondOpinion, Separated
 from refsep.methods.separate.signal import highpass
 from refsep.methods.separate.signal.polyphase import Phase
 from refsep.methods.separate.transforms import logarithm, noise_gate, strength
@@ -60,7 +60,17 @@ def separate(patterns: Sequence[Learnt[FittedPlane]], tile: Tile, unit_gain: boo
     for estimate, learnt in zip(estimates, patterns, strict=True):
         if unit_gain and learnt.state.level is not None:
             estimate += learnt.state.level * np.float32(min(learnt.settings.strength, 1) ** 2)
+    if lead.second_opinion:
+        estimates = _blend(patterns[0], lead.second_opinion, estimates, tile)
     return Separated(estimates, values, box)
+
+
+def _blend(learnt: Learnt[FittedPlane], opinion: SecondOpinion, estimates: np.ndarray, tile: Tile) -> np.ndarray:
+    domain, other = learnt.state.domain, separate([learnt.holding(opinion.fitted)], tile).patterns
+    if domain.multiplies:
+        other = logarithm.of_part(other, domain.above_dark(tile)[_within_the_image(tile)[1]])
+    level = opinion.level * np.float32(min(learnt.settings.strength, 1))
+    return np.asarray(estimates + np.float32(opinion.weight) * (other - estimates) + level, "f4")
 
 
 def _whole_estimates(patterns: Sequence[Learnt[FittedPlane]], tile: Tile, unit_gain: bool) -> Separated:
@@ -101,10 +111,13 @@ def _read(tile: Tile, domain: Domain) -> tuple[np.ndarray, np.ndarray, Box, tupl
 
     The cascade needs no mirrored border, as it is told which pixels are missing.
     """
-    box = tile.box.grown(tile.margin, tile.image_shape)
-    crop = np.s_[..., *box.within(Box(tile.box.top - tile.margin[0], tile.box.left - tile.margin[1], 0, 0))]
-    values, known = domain.forward(tile)
+    (box, crop), (values, known) = _within_the_image(tile), domain.forward(tile)
     return values[crop], known[crop], box, crop
+
+
+def _within_the_image(tile: Tile) -> tuple[Box, tuple[Any, ...]]:
+    box = tile.box.grown(tile.margin, tile.image_shape)
+    return box, np.s_[..., *box.within(Box(tile.box.top - tile.margin[0], tile.box.left - tile.margin[1], 0, 0))]
 
 
 def _suppress_outliers(patterns: Sequence[Learnt[FittedPlane]], pixels: Pixels) -> Pixels:

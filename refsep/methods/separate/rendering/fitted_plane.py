@@ -22,6 +22,16 @@ class Separated(NamedTuple):
     """What these cover: the tile's box, and as much of its margin as lies within the image."""
 
 
+class SecondOpinion(NamedTuple):
+    """Another estimate of the same pattern, which is blended in."""
+
+    fitted: "FittedPlane"
+    """Of a pattern that adds."""
+    weight: float
+    level: np.ndarray
+    """(channels, 1, 1). It is added to the blend."""
+
+
 @dataclass(frozen=True)
 class FittedPlane:
     domain: Domain
@@ -35,6 +45,7 @@ class FittedPlane:
     """All of the sum, if it had to be made in order to be judged."""
     level: np.ndarray | None = None
     """(channels, 1, 1). It is added to a pattern that multiplies, so that the plane keeps its `total_light`."""
+    second_opinion: SecondOpinion | None = None
 
     @property
     def reference(self) -> Reference:

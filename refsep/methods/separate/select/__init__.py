@@ -5,7 +5,9 @@
                               └──────── what else is worth trying ──────────────┘
 
     choose            a mark's model, from the best of its trials
-      trials          the few and unlike candidates, and the order in which they are tried
+      trials          which moves are worth making, and which result is the best
+      moves           the few and unlike candidates that can be tried
+      looks           the U-Net that recognises a mark, and how much its result counts beside the best trial's
       surroundings    what is measured around the mark before any is
     judge             a verdict on some components of a plane, at a mark or on any later plane
       regions         the parts of a result that are looked at

@@ -11,11 +11,13 @@ from refsep.methods.separate.estimators.plane import Plane
 from refsep.methods.separate.estimators.spectral import mark_samples
 from refsep.methods.separate.estimators.spectral.estimator import Cascade
 from refsep.methods.separate.estimators.stripes.estimator import Stripes
+from refsep.methods.separate.estimators.unet.estimator import UNet
 from refsep.methods.separate.model import MarkRecord, PatternModel
-from refsep.methods.separate.select import surroundings
+from refsep.methods.separate.select import looks, surroundings
+from refsep.methods.separate.select.moves import Trial
 from refsep.methods.separate.select.scorer import FAMILIES, WHOLE_PLANE
 from refsep.methods.separate.select.surroundings import Surroundings
-from refsep.methods.separate.select.trials import ENOUGH, Trial, Trials
+from refsep.methods.separate.select.trials import ENOUGH, Trials, standing
 from refsep.methods.separate.stacks.volume.neighbour_mean import NewOnPlane
 from refsep.methods.shared import mark_summary
 from refsep.options import Settings
@@ -31,27 +33,30 @@ FOLLOW = "the pattern seems to turn or to change its spacing: --follow is expect
 
 def for_mark(canvas: Canvas, marks: Marks, settings: Settings, evidence: float) -> Learnt[PatternModel]:
     """The `evidence` is that of the mark alone. The summary has the scorer's, which has seen the result."""
-    trials = Trials(Surroundings.of(canvas, marks, settings, evidence))
+    around = Surroundings.of(canvas, marks, settings, evidence)
+    look = looks.likeliest(around.search) if settings.kind else None
+    trials = Trials(around, recognised=look[1].share if look else 0.0)
     best, on_new = _best(trials), _on_what_is_new(trials, evidence)
+    look = look if settings.kind else looks.likeliest(around.search, best.verdict)
+    weight = looks.weight(look[1], best.verdict.gain * best.verdict.takes) if look else 0.0
+    if look and weight > looks.SLIGHT:
+        evident = best.verdict._replace(evidence=max(best.verdict.evidence, look[1].evidence))
+        best = replace(best, verdict=evident)
+        return _learnt(best, best.verdict.takes, look[0], _advice(trials, best, evidence) if weight < 0.5 else ())
     advice = _advice(trials, best, evidence)
     if advice and not best.verdict.takes and (local := trials.likeliest(["cascade"])):
         # There is a pattern after all, of which little runs as it does in the mark.
         best = replace(local, verdict=local.verdict.believed())
     if on_new and on_new.verdict.takes and on_new.verdict.gain > best.verdict.gain:
-        learnt = _learnt(replace(on_new, search=trials.around.search_in(trials.domains()[0])), keeps_record=False)
-    else:
-        learnt = _learnt(best, keeps_record=best.verdict.takes)
-    return replace(learnt, warnings=(*learnt.warnings, *advice))
+        return _learnt(replace(on_new, search=around.search_in(trials.domains()[0])), False, None, advice)
+    return _learnt(best, best.verdict.takes, None, advice)
 
 
 def _best(trials: Trials) -> Trial:
     """A result that gains nothing is still kept if it is trusted, has lines to repair, or may hold on other planes."""
     search = trials.around.search
     best = trials.best()
-    look = max(trials.of_looks(), key=lambda trial: trial.rank, default=None)
-    if look and look.verdict.takes and look.verdict.gain > best.verdict.gain:
-        return look
-    if own := max(trials.of_other_estimators(), key=lambda trial: trial.rank, default=None):
+    if own := max(trials.of_other_estimators(), key=standing, default=None):
         # An estimator that was written for a pattern has it, unless another does clearly better.
         best = (
             trials.finished(own)
@@ -96,7 +101,7 @@ def _advice(trials: Trials, best: Trial, evidence: float) -> tuple[str, ...]:
     return (FOLLOW.format(more),) if more > SAYS_FOLLOW[1] else ()
 
 
-def _learnt(trial: Trial, keeps_record: bool) -> Learnt[PatternModel]:
+def _learnt(trial: Trial, keeps_record: bool, look: UNet | None, advice: tuple[str, ...]) -> Learnt[PatternModel]:
     """The cascade is always in a model: it holds the mark's reference, and is on standby if it was not taken."""
     search, taken, warnings = trial.search, tuple(_on_whole_plane(each, trial) for each in trial.taken), trial.warnings
     domain, marked = search.plane.domain, search.marks.pattern
@@ -105,8 +110,11 @@ def _learnt(trial: Trial, keeps_record: bool) -> Learnt[PatternModel]:
         taken, warnings = (*taken, standby.candidate), (*warnings, *standby.warnings)
     box = Box.of_piece(largest(marked, surroundings.PIECE, 1)[0])
     record = MarkRecord(trial.mark_measures, tuple(box), trial.case.recognised or None)
-    sufficient = bool(trial.taken) and not trial.fitted.filters
-    model = PatternModel(taken, sufficient, domain=domain, record=record if keeps_record else None)
+    present = bool(trial.taken or look)
+    sufficient = present and not trial.fitted.filters
+    model = PatternModel(
+        (look, *taken) if look else taken, sufficient, domain=domain, record=record if keeps_record else None
+    )
     if keeps_record and not search.plane.is_crop:
         model.first_plane[fingerprint(search.plane.canvas)] = trial.fitted, trial.case, trial.verdict
     families = (family for each in trial.taken if isinstance(each, Stripes) for family in each.families)
@@ -115,8 +123,8 @@ def _learnt(trial: Trial, keeps_record: bool) -> Learnt[PatternModel]:
         replace(search.settings, mixing=search.settings.mixing or domain.mixing),
         model,
         Coverage.of(area(mark_samples.pieces(marked, search.stride)), area(marked)),
-        warnings=warnings,
-        present=bool(trial.taken),
+        warnings=(*warnings, *advice),
+        present=present,
         summary=mark_summary.summarise(search.canvas, marked, trial.verdict.evidence, axes),
     )
 

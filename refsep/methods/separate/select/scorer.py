@@ -5,6 +5,7 @@
 
 import hashlib
 import io
+from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -18,8 +19,10 @@ FAMILIES = ("first axis", "second axis", "oblique lines", "rings")
 STRIPES = (*FAMILIES, "second family")
 WHOLE_PLANE = (*STRIPES, "sinusoids", "sinusoids after")
 MOVES = (*WHOLE_PLANE, "cascade", "cascade after", "cascade, other mixing", "cascade, unsteered", "cascade, wider mark")
-"""What can be tried. `trials` says what each is."""
+"""What can be tried. `moves` says what each is."""
 PROMISES = (*MOVES, "follow")
+LOOKS = ("rules", "halftone", "dashes")
+"""It gives the log odds of each of these, so that a U-Net is run only where it may be of use."""
 OUTPUTS = {
     "shares": BANDS,
     "share": 1,
@@ -29,6 +32,7 @@ OUTPUTS = {
     "left": 1,
     "picture": 1,
     "promises": len(PROMISES),
+    "looks": len(LOOKS),
 }
 DECIBELS = 5.0
 """The unit of the output for the gain."""
@@ -75,6 +79,8 @@ class Verdict(NamedTuple):
     """The dB by which each of `PROMISES` is expected to better it."""
     undoubted: np.ndarray = np.ones(BANDS)
     """The shares, were it certain that there is something to gain."""
+    looks: Mapping[str, float] = {}
+    """The log odds of each of `LOOKS`."""
 
     def believed(self) -> "Verdict":
         return self._replace(shares=self.undoubted.clip(0.1), gain=max(self.gain, 0.1))
@@ -117,6 +123,7 @@ def score(
         picture,
         promises,
         undoubted,
+        dict(zip(LOOKS, out["looks"].tolist(), strict=False)),
     )
 
 

@@ -29,6 +29,11 @@ def of_light(light: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return values * np.float32(LOG_SCALE), np.asarray(lit.any(0))
 
 
+def of_part(part: np.ndarray, light: np.ndarray) -> np.ndarray:
+    """The pattern under the logarithm that takes this part of some light."""
+    return np.asarray(-LOG_SCALE * np.log((1 - part / np.where(light, light, np.inf)).clip(DIMMEST, 1 / DIMMEST)))
+
+
 def to_unit_gain(logs: np.ndarray, sigma: float) -> np.ndarray:
     """Shift a log pattern of local mean 0, so that its gain has a local mean of 1 and the brightness is kept."""
     swing = ((logs - blur(logs, sigma)) / np.float32(LOG_SCALE)).clip(-4, 4)

@@ -22,25 +22,41 @@ class Look(NamedTuple):
     channels: tuple[int, ...]
     """How many an image of it may have."""
     kind: str
-    """The `--kind` that allows it."""
-    from_mark: bool
-    """Whether a mark alone does too. The cascade is the better on a halftone that has been marked."""
+    """The `--kind` that allows it, as a mark alone does."""
+    broad_share: float = 1.0
+    """What survives a blur of `BROAD` is taken at only this share, where the network's crops were too small to tell it
+    from a picture's own clouds of colour. On larger simulated scenes that costs little, and helps the worst."""
+    credit: float = 0.75
+    """It gains this share of what its recognition expects. That sees the calm around a mark, and its own simulation."""
     spares_lines: bool = False
     """Stripes along the rows and the columns are given back, as they are of another kind."""
 
 
-LOOKS = {"moire": Look((3,), "waves", True), "halftone": Look((3,), "screen", False, spares_lines=True)}
+LOOKS = {
+    "moire": Look((3,), "waves", broad_share=0.5, credit=1.0),
+    "halftone": Look((1, 3), "screen", broad_share=0.5, spares_lines=True),
+    "rules": Look((1, 3), "rules"),
+    "dashes": Look((1, 3), "texture"),
+}
 LONGEST = 64
 """A longer period is brought under this by a stride."""
 MARGIN = 96
 """How far the network is shown around a box, in decimated pixels."""
 PIECE = 256
 """The contrasts are measured on the mark's largest piece, cut down to this side."""
-BROAD = (12.0, 0.5)
-"""What survives a blur of this sigma is taken at only this share, as the networks' crops were too small to tell it
-from a picture's own clouds of colour. On larger simulated scenes that costs next to nothing, and helps the worst."""
+BROAD = 12.0
+"""A sigma, in decimated pixels."""
 FADE = (0.0, 2.0)
 """Over this range of the log odds of its look, a result fades in."""
+
+
+def allowed(canvas: Canvas, marks: Marks, settings: Settings) -> list[str]:
+    """The looks that a mark may have. They take much, so `--auto` needs a `--kind`."""
+    if settings.level or settings.mixing == "multiply" or not (settings.kind or marks.chosen):
+        return []
+    return [
+        name for name, look in LOOKS.items() if canvas.channels in look.channels and settings.kind in (None, look.kind)
+    ]
 
 
 def _in_colour(values: np.ndarray) -> np.ndarray:
@@ -58,21 +74,21 @@ class UNet(Candidate):
 
     @classmethod
     def propose(cls, search: Search) -> Iterator[Proposal]:
-        return (Proposal(each) for each, _ in cls.recognising(search.canvas, search.marks, search.settings))
+        given = search.canvas, search.marks, search.settings
+        return (Proposal(*found) for name in allowed(*given) if (found := cls.recognising(name, *given)))
 
     @classmethod
-    def recognising(cls, canvas: Canvas, marks: Marks, settings: Settings) -> Iterator[tuple["UNet", float]]:
-        """One for each look that the mark has, with its share. They take much, so `--auto` needs a `--kind`."""
-        if settings.level or settings.mixing == "multiply" or not (settings.kind or marks.chosen):
-            return
+    def recognising(
+        cls, look: str, canvas: Canvas, marks: Marks, settings: Settings
+    ) -> tuple["UNet", Assessment] | None:
+        """None unless the mark has that look."""
         (piece,), stride = largest(marks.pattern, PIECE, 1), int(np.ceil((settings.period or 1) / LONGEST))
         canvas, box = replace(canvas, plane=piece.plane), Box.of_piece(piece)
-        for name, look in LOOKS.items():
-            if canvas.channels in look.channels and (settings.kind == look.kind if settings.kind else look.from_mark):
-                tile, phase = canvas.tile(box), np.s_[..., ::stride, ::stride]
-                if (inside := (piece.inside & tile.real())[phase]).any():
-                    own = cls(name, network.contrasts(name, _in_colour(tile.values[phase]), inside), stride, tuple(box))
-                    yield from [(own, share)] if (share := own.assess(canvas, box).share) else []
+        tile, phase = canvas.tile(box), np.s_[..., ::stride, ::stride]
+        if not (inside := (piece.inside & tile.real())[phase]).any():
+            return None
+        own = cls(look, network.contrasts(look, _in_colour(tile.values[phase]), inside), stride, tuple(box))
+        return (own, found) if (found := own.assess(canvas, box)).share else None
 
     def fit(self, plane: Plane) -> tuple[Component, ...]:
         """Its look may be where the mark was, or elsewhere. A plane that is held whole is filtered at once."""
@@ -83,7 +99,11 @@ class UNet(Candidate):
                 other = self.assess(canvas, Box(rows * quarters // 4, cols * quarters // 4, 0, 0))
                 found = max(found, other, key=lambda each: each.evidence)
         fitted = UNetFit(self, canvas.alone(), found)
-        return (replace(fitted, held=(plane.box, fitted.render(plane.box))) if plane.cached().held else fitted,)
+        return (
+            replace(fitted, held=(plane.box, fitted.render(plane.box)))
+            if found.share and plane.cached().held
+            else fitted,
+        )
 
     def assess(self, canvas: Canvas, near: Box) -> Assessment:
         centre = Box(near.top + near.rows // 2, near.left + near.cols // 2, 0, 0)
@@ -91,6 +111,7 @@ class UNet(Candidate):
         phase = polyphase.Phase(np.s_[..., :: self.look_stride, :: self.look_stride], (0, 0))
         measures = recognition.measure(weights.of_network(self.look), self._inputs(tile.values, tile.real(), phase))[0]
         odds, gain = weights.of_recognition(self.look).judge(measures)
+        gain *= LOOKS[self.look].credit
         return Assessment(float(np.interp(odds, FADE, (0, 1)) * np.clip(gain, 0, 1)), gain, gain, odds)
 
     def check(self, channels: int) -> None:
@@ -116,7 +137,8 @@ class UNet(Candidate):
         pattern = network.pattern(weights.of_network(self.look), inputs.as_batch())[0]
         (rows, cols), (top, left) = known.shape, np.mod(phase.corner, network.CELL)
         pattern = np.moveaxis(pattern[top : top + rows, left : left + cols] @ network.OPPONENT, 2, 0)
-        pattern = pattern - BROAD[1] * blur(np.ascontiguousarray(pattern * known, "f4"), BROAD[0])
+        if spared := 1 - LOOKS[self.look].broad_share:
+            pattern = pattern - spared * blur(np.ascontiguousarray(pattern * known, "f4"), BROAD)
         pattern = axial_lines.without(pattern * known, known) if LOOKS[self.look].spares_lines else pattern
         return np.asarray(
             (pattern if len(values) == 3 else pattern.mean(0)) * known * network.unit(self.look_contrasts)

@@ -1,0 +1,68 @@
+"""A U-Net that recognises a mark's look gives a second opinion, which is blended with the best trial's result.
+
+The two err in unlike ways, so their mean is often better than either. Each counts by its expected signal-to-noise
+ratio, as two measurements of one quantity do.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from refsep import threads
+from refsep.engine.method import Judgement
+from refsep.engine.model import Learnt
+from refsep.engine.tiles import Box, Canvas
+from refsep.methods.separate.estimators.interface import Assessment, Search
+from refsep.methods.separate.estimators.unet import estimator
+from refsep.methods.separate.estimators.unet.estimator import UNet
+from refsep.methods.separate.rendering import apply
+from refsep.methods.separate.rendering.fitted_plane import FittedPlane, SecondOpinion
+from refsep.methods.separate.select import surroundings
+from refsep.methods.separate.select.scorer import Verdict
+from refsep.options import Settings
+
+UNLIKELY = -3.5
+"""Under these log odds from the scorer, no time is spent on a look."""
+SLIGHT = 0.03
+"""Nor is it on a result that would count for less than this."""
+
+
+def likeliest(search: Search, verdict: Verdict | None = None) -> tuple[UNet, Assessment] | None:
+    """Of the looks that the mark has, that which would gain most. A `verdict` on another result may rule some out."""
+    if not surroundings.is_searchable(search):
+        return None
+    canvas, marks, settings = search.canvas, search.marks, search.settings
+    odds = verdict.looks if verdict else {}
+    names = (name for name in estimator.allowed(canvas, marks, settings) if odds.get(name, 0) > UNLIKELY)
+    found = threads.parallel(lambda name: UNet.recognising(name, canvas, marks, settings), names)
+    return max(filter(None, found), key=lambda each: each[1].share * each[1].gain, default=None)
+
+
+def weight(look: Assessment, other_gain: float) -> float:
+    """The share of the blend that is the U-Net's, beside a result that is expected to gain so many dB."""
+    own, other = (10 ** (max(gain, 0) / 10) - 1 for gain in (look.gain, other_gain))
+    return look.share * own / (own + other + 1e-9)
+
+
+def blended(
+    first: FittedPlane, second: FittedPlane, weight: float, settings: Settings, canvas: Canvas, box: Box
+) -> FittedPlane:
+    """The U-Net's result is the `second`. Only that knows the colour of bare paper, so its mean in a box is kept."""
+    opinion, tile = SecondOpinion(second, weight, np.zeros((canvas.channels, 1, 1), "f4")), canvas.tile(box)
+
+    def mean(fitted: FittedPlane) -> np.ndarray:
+        patterns = apply.separate([Learnt(replace(settings, strength=1), fitted)], tile).patterns
+        return np.asarray(patterns[0].mean((1, 2), keepdims=True))
+
+    if first.share and first.components:
+        own = mean(replace(first, components=(), rendered=None, second_opinion=opinion._replace(weight=1)))
+        trusted = next(each.assessment.share for each in second.components if each.assessment)
+        opinion = opinion._replace(level=(trusted - weight) * (own - mean(first)))
+    return replace(first, second_opinion=opinion)
+
+
+def judgement(first: Judgement, second: Judgement, weight: float) -> Judgement:
+    """Of the blend. It is expected to gain what the better does, as their errors are partly the same."""
+    parts = np.array([(each.removed**0.5, each.pattern_left, each.picture_taken) for each in (first, second)])
+    size, left, picture = (np.array([1 - weight, weight]) @ parts).tolist()
+    return Judgement(max(first.gain, second.gain), size**2, left, picture)
