@@ -177,3 +177,10 @@ def spans(length: int, step: int) -> list[slice]:
 def even_spans(length: int, most: int) -> list[slice]:
     """The fewest spans of at most this length, all about as long."""
     return spans(length, -(-length // -(-length // most)))
+
+
+def both(first: Callable[[], Item], second: Callable[[], Result]) -> tuple[Item, Result]:
+    """Two unlike jobs, side by side if a thread is free."""
+    jobs: list[Callable[[], Any]] = [first, second]
+    one, other = parallel(lambda job: job(), jobs)
+    return one, other

@@ -192,7 +192,7 @@ class Canvas:
         unit = read[:, *region.within(around)]
         if not -FARTHEST < unit.min() <= unit.max() < FARTHEST:
             holes = ~np.isfinite(unit)
-            if (abs(unit[~holes]) >= FARTHEST).any():
+            if ((abs(unit) >= FARTHEST) > holes).any():
                 raise RefsepError(
                     "its values lie a million times outside the grey scale: give a --range that fits them"
                 )

@@ -177,6 +177,10 @@ def _any_positive(builder: Any, x: Any) -> Any:
     return builder.zext(builder.icmp_unsigned("!=", bits, bits.type(0)), ir.IntType(64))
 
 
+def _root(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return builder.call(builder.module.declare_intrinsic("llvm.sqrt", [ir.DoubleType()]), values)
+
+
 def _if_positive(builder: Any, a: Any, b: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", a, _FLOATS(None)), b, _FLOATS(None))
 
@@ -212,6 +216,7 @@ def register() -> None:
     _declare(vectors.parted, lambda x: types.UniTuple(_vector, 2), _lanewise(_parted))
     _declare(vectors.any_positive, lambda x: types.int64, _lanewise(_any_positive))
     _declare(vectors.summed, lambda x: types.float32, _lanewise(_summed))
+    _declare(vectors.root, lambda x: types.float64 if x == types.float64 else None, _root)
     for operation, emit in _LANEWISE.items():
         _declare(operation, lambda *kinds: _vector, _lanewise(emit))
     _arithmetic((operator.add, operator.iadd), "fadd")

@@ -96,6 +96,11 @@ def sqrt(x: Vector) -> Vector:
 
 
 @_operation
+def root(x: float) -> Scalar:
+    """That of one float64."""
+
+
+@_operation
 def exp2(x: Vector) -> Vector:
     """2**x to 3e-6, for x < 128. It never falls below 2**-60, so that no square is a denormal."""
 

@@ -47,7 +47,7 @@ def _both_passes(values: Rows, down: Taps, across: Taps, middle: Floats, count: 
         _one_pass(Rows(middle, 1), across, at, min(STRETCH, left))
 
 
-def _in_place(values: np.ndarray, down: np.ndarray, across: np.ndarray) -> np.ndarray:
+def correlate_in_place(values: np.ndarray, down: np.ndarray, across: np.ndarray) -> np.ndarray:
     """`correlate`, on a `buffer` that it may overwrite."""
     rows, cols = values.shape[-2:]
     middle, count = buffer(STRETCH + len(across)), values.size - (len(down) - 1) * cols
@@ -57,7 +57,7 @@ def _in_place(values: np.ndarray, down: np.ndarray, across: np.ndarray) -> np.nd
 
 def correlate(values: np.ndarray, down: np.ndarray, across: np.ndarray) -> np.ndarray:
     """Correlate with the outer product of two filters, keeping the pixels that they cover wholly."""
-    return _in_place(buffered(values), down, across)
+    return correlate_in_place(buffered(values), down, across)
 
 
 def box_sums(values: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
@@ -80,6 +80,11 @@ def padded(values: np.ndarray, rows: int, cols: int, mode: str = "reflect") -> n
     *lead, tall, wide = values.shape
     out = buffer(*lead, tall + 2 * rows, wide + 2 * cols, zeroed=False)
     cropped(out, rows, cols)[...] = values
+    return with_rim(out, rows, cols, mode)
+
+
+def with_rim(out: np.ndarray, rows: int, cols: int, mode: str = "reflect") -> np.ndarray:
+    """Fill so many of the outer rows and columns of an array from those within."""
     for view, more in ((cropped(out, rows, 0), cols), (out.swapaxes(-1, -2), rows)):
         rim, sources = _rim(view.shape[-1] - 2 * more, more, mode)
         view[..., rim] = 0 if mode == "constant" else view[..., sources]
@@ -99,7 +104,7 @@ def cropped(values: np.ndarray, rows: int, cols: int) -> np.ndarray:
 
 def filtered(values: np.ndarray, down: np.ndarray, across: np.ndarray, mode: str) -> np.ndarray:
     """`correlate` with filters of odd length, keeping the shape; `mode` is NumPy's for padding."""
-    return _in_place(padded(values, len(down) // 2, len(across) // 2, mode), down, across)
+    return correlate_in_place(padded(values, len(down) // 2, len(across) // 2, mode), down, across)
 
 
 def blur(values: np.ndarray, sigma: float, mode: str = "reflect") -> np.ndarray:

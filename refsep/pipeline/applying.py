@@ -142,7 +142,8 @@ def _in_units(learnt: Learnt[Any], estimate: Estimate, scale: Scale, values: np.
     unit = np.moveaxis(estimate.pattern, 0, -1)
     if estimate.relative:
         with np.errstate(over="ignore", invalid="ignore"):
-            return np.nan_to_num(unit * values, copy=False)
+            pattern = unit * values
+        return pattern if np.isfinite(pattern).all() else np.nan_to_num(pattern, copy=False)
     pattern = np.multiply(unit, scale.high - scale.low, dtype="f8" if scale.span > 1e37 else values.dtype)
     if not learnt.oscillates:
         pattern += scale.low

@@ -126,7 +126,7 @@ def thin(flat: np.ndarray, hidden: np.ndarray, values: np.ndarray, axis: int, wi
 
 def interpolate(values: np.ndarray, stuck: np.ndarray, axis: int) -> np.ndarray:
     """For each stuck pixel of lines along the axis, in order: the straight line between the values on its two sides."""
-    places, sides, last = np.array(np.nonzero(stuck)), [], stuck.shape[1 - axis] - 1
+    places, sides, last = np.array(np.unravel_index(np.flatnonzero(stuck), stuck.shape)), [], stuck.shape[1 - axis] - 1
     for step, end in ((-1, 0), (1, last)):
         there = places.copy()
         while (blocked := stuck[*there] & (there[1 - axis] != end)).any():

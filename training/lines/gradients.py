@@ -37,7 +37,7 @@ def slopes(example: Example, done: Iteration, layers: Network) -> Network:
         of_plane=np.outer(done.inputs.plane, at_plane),
         of_line=of_line.T @ at_line,
         from_line=line.T @ bias,
-        of_block=done.inputs.blocks.reshape(len(flat), -1).T @ at_first,
+        of_block=done.inputs.blocks.reshape(-1, len(flat)) @ at_first,
         second=first.T @ at_second,
         third=second.T @ flat,
     )

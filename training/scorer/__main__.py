@@ -48,9 +48,11 @@ def _measured(network: scorer.Network, recipe: Recipe, folder: Path) -> dict[str
 @click.argument("folder", type=PATH)
 @click.option("--root", type=PATH, default="/", help="Where the recipe's packages are installed or unpacked.")
 @click.option("--workers", type=click.IntRange(1), default=threads.available(), help="Changes no result.")
-def collect(recipe: Path, folder: Path, root: Path, workers: int) -> None:
+@click.option("--last-round", is_flag=True, help="Only those of that.")
+def collect(recipe: Path, folder: Path, root: Path, workers: int, last_round: bool) -> None:
     """Make a RECIPE's examples in a FOLDER, or those that it still lacks."""
-    for done, total in collecting.collect(Recipe.read(recipe), folder, root, workers):
+    chosen = Recipe.read(recipe)
+    for done, total in collecting.collect(chosen.rounds()[-1] if last_round else chosen, folder, root, workers):
         click.echo(f"{done} of {total} scenes")
 
 

@@ -81,7 +81,7 @@ def _fit_estimators(learnt: Learnt[PatternModel], canvas: Canvas, domain: Domain
     )
     if in_volume := bool(local and fitted.share):
         fitted = _fit_in_volume(learnt, fitted, canvas)
-    fitted = total_light.kept(fitted, canvas, [each.box for each in alone.case.regions])
+    fitted = total_light.kept(fitted, [each.tile for each in alone.case.regions if each.tile])
     facts = {"deep": in_volume or judged is not alone}
     return Adapted(fitted, facts, tuple(defective), judged.judgement(settings, canvas)), alone.case.regions[0].box
 

@@ -18,6 +18,7 @@ from refsep.methods.separate.rendering.fitted_plane import FittedPlane, SecondOp
 from refsep.methods.separate.signal import highpass
 from refsep.methods.separate.signal.polyphase import Phase
 from refsep.methods.separate.transforms import logarithm, noise_gate, strength
+from refsep.methods.separate.transforms.chroma import ChromaOnly
 from refsep.methods.separate.transforms.colour_wiener_filter import ColourFilter
 from refsep.methods.separate.transforms.domain import Domain
 from refsep.methods.separate.transforms.keep_sample import Protection
@@ -57,9 +58,8 @@ def separate(patterns: Sequence[Learnt[FittedPlane]], tile: Tile, unit_gain: boo
     else:
         estimates, values, box = _whole_estimates(patterns, tile, unit_gain)
     estimates = estimates * np.array([each.state.share for each in patterns], "f4")[:, None, None, None]
-    for estimate, learnt in zip(estimates, patterns, strict=True):
-        if unit_gain and learnt.state.level is not None:
-            estimate += learnt.state.level * np.float32(min(learnt.settings.strength, 1) ** 2)
+    for estimate, learnt in zip(estimates, patterns if unit_gain else (), strict=False):
+        _levelled(learnt, estimate)
     if lead.second_opinion:
         estimates = _blend(patterns[0], lead.second_opinion, estimates, tile)
     return Separated(estimates, values, box)
@@ -95,7 +95,27 @@ def _whole_estimates(patterns: Sequence[Learnt[FittedPlane]], tile: Tile, unit_g
 
 
 def _apply(patterns: Sequence[Learnt[FittedPlane]], tile: Tile, maps: Collection[str]) -> list[Estimate]:
-    return _as_estimates(patterns, separate(patterns, tile), tile, maps)
+    (learnt, *others), fitted = patterns, patterns[0].state
+    if others or maps or not _is_settled(learnt):
+        return _as_estimates(patterns, separate(patterns, tile), tile, maps)
+    total = fitted.components[0].render(tile.box) * np.float32(fitted.share * learnt.settings.strength)
+    for component in fitted.components[1:]:
+        total += component.render(tile.box) * np.float32(fitted.share * learnt.settings.strength)
+    return _as_estimates(patterns, Separated(_levelled(learnt, total)[None], total, tile.box), tile, maps)
+
+
+def _is_settled(learnt: Learnt[FittedPlane]) -> bool:
+    """Whether its pattern is known without a look at the pixels, as that of stripes is."""
+    fitted, reference = learnt.state, learnt.state.reference
+    filtered = isinstance(reference.protection, Protection) or isinstance(reference.colours, ColourFilter)
+    filtered = filtered or learnt.settings.strength > 1 or isinstance(reference.colour_space, ChromaOnly)
+    return bool(fitted.components) and not (filtered or fitted.filters or fitted.second_opinion)
+
+
+def _levelled(learnt: Learnt[FittedPlane], estimate: np.ndarray) -> np.ndarray:
+    if learnt.state.level is not None:
+        estimate += learnt.state.level * np.float32(min(learnt.settings.strength, 1) ** 2)
+    return estimate
 
 
 def _apply_fixed(patterns: Sequence[Learnt[FittedPlane]], tile: Tile, maps: Collection[str]) -> list[Estimate]:

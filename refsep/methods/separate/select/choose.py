@@ -3,6 +3,7 @@
 import hashlib
 from dataclasses import replace
 
+from refsep import threads
 from refsep.engine.model import Coverage, Learnt
 from refsep.engine.tiles import Box, Canvas
 from refsep.marks.pieces import Marks, area, largest
@@ -103,10 +104,13 @@ def _advice(trials: Trials, best: Trial, evidence: float) -> tuple[str, ...]:
 
 def _learnt(trial: Trial, keeps_record: bool, look: UNet | None, advice: tuple[str, ...]) -> Learnt[PatternModel]:
     """The cascade is always in a model: it holds the mark's reference, and is on standby if it was not taken."""
-    search, taken, warnings = trial.search, tuple(_on_whole_plane(each, trial) for each in trial.taken), trial.warnings
+    search, warnings = trial.search, trial.warnings
     domain, marked = search.plane.domain, search.marks.pattern
-    if not trial.fitted.filters:
-        standby = next(Cascade.propose(search, standby=True))
+    taken, standby = threads.both(
+        lambda: tuple(_on_whole_plane(each, trial) for each in trial.taken),
+        lambda: None if trial.fitted.filters else next(Cascade.propose(search, standby=True)),
+    )
+    if standby:
         taken, warnings = (*taken, standby.candidate), (*warnings, *standby.warnings)
     box = Box.of_piece(largest(marked, surroundings.PIECE, 1)[0])
     record = MarkRecord(trial.mark_measures, tuple(box), trial.case.recognised or None)

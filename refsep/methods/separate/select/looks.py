@@ -21,9 +21,11 @@ from refsep.methods.separate.select import surroundings
 from refsep.methods.separate.select.scorer import Verdict
 from refsep.options import Settings
 
+SHARPNESS = 1.5
+"""The power of those ratios. It is over 1 as each result has been shrunk already, so that a poor one is mostly 0."""
 UNLIKELY = -3.5
 """Under these log odds from the scorer, no time is spent on a look."""
-SLIGHT = 0.03
+SLIGHT = 0.08
 """Nor is it on a result that would count for less than this."""
 
 
@@ -40,7 +42,7 @@ def likeliest(search: Search, verdict: Verdict | None = None) -> tuple[UNet, Ass
 
 def weight(look: Assessment, other_gain: float) -> float:
     """The share of the blend that is the U-Net's, beside a result that is expected to gain so many dB."""
-    own, other = (10 ** (max(gain, 0) / 10) - 1 for gain in (look.gain, other_gain))
+    own, other = ((10 ** (max(gain, 0) / 10) - 1) ** SHARPNESS for gain in (look.gain, other_gain))
     return look.share * own / (own + other + 1e-9)
 
 

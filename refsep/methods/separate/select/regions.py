@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from refsep.engine.model import Learnt
-from refsep.engine.tiles import Box, Canvas
+from refsep.engine.tiles import Box, Canvas, Tile
 from refsep.methods.separate.rendering import apply
 from refsep.methods.separate.rendering.fitted_plane import FittedPlane, Separated
 from refsep.methods.separate.transforms.logarithm import LOG_SCALE
@@ -28,6 +28,8 @@ class Region(NamedTuple):
     box: Box
     light: np.ndarray | None = None
     """For a pattern that multiplies: what that is the logarithm of."""
+    tile: Tile | None = None
+    """What was read."""
 
     def binned(self, factor: int) -> "Region":
         rows, cols = (length // factor for length in self.known.shape)
@@ -86,4 +88,4 @@ def render(canvas: Canvas, fitted: FittedPlane, settings: Settings, box: Box) ->
     if tile.missing is not None:
         pattern = pattern * ~tile.trimmed(tile.missing)[shown]
     light = tile.trimmed(domain.above_dark(tile))[shown] if domain.multiplies else None
-    return Region(pattern, values[shown] - pattern, known, box, light), done if box[2:] == canvas.shape else None
+    return Region(pattern, values[shown] - pattern, known, box, light, tile), done if box[2:] == canvas.shape else None

@@ -1,6 +1,7 @@
 """What is measured around a mark before anything is tried: its families of lines, its spectral peaks and its mixing."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -67,10 +68,13 @@ class Surroundings:
     @classmethod
     def of(cls, canvas: Canvas, marks: Marks, settings: Settings, evidence: float) -> "Surroundings":
         search = _search(canvas, marks, settings)
-        mixings = add_or_multiply.measure(canvas, mark_samples.pieces(marks.pattern, search.stride)[0], search.stride)
+        mixings = partial(add_or_multiply.measure, canvas, mark_samples.pieces(marks.pattern, search.stride)[0])
         if not is_searchable(search):
-            return cls(search, mixings, {}, peak_search.NONE, evidence)
-        return cls(search, mixings, families(search), peak_search.strong_peaks(search.plane), evidence)
+            return cls(search, mixings(search.stride), {}, peak_search.NONE, evidence)
+        lines, (mixing, peaks) = threads.both(
+            lambda: families(search), lambda: (mixings(search.stride), peak_search.strong_peaks(search.plane))
+        )
+        return cls(search, mixing, lines, peaks, evidence)
 
     def search_in(self, domain: Domain) -> Search:
         search, plane = self.search, self.search.plane

@@ -29,6 +29,8 @@ ENOUGH = 20.0
 """No eye sees a gain beyond so many dB, so no move is made after it."""
 FAIR = 3.0
 """Until a result gains so many dB, the first moves are made whatever they promise."""
+SLIM = 1.5
+"""A first move that promises less than so many dB, and less than the cascade, waits for the cascade's verdict."""
 HANDICAP = dict.fromkeys(MOVES, 0.0) | {
     "sinusoids": 0.5,
     "second family": 1.0,
@@ -53,6 +55,7 @@ That is mostly their broad part, which the scorer cannot see in a residual.
 """
 SAME = 0.12
 """If a wider mark changes the result by over this share of its energy, it has met another pattern."""
+FIRST = (*FAMILIES, "sinusoids")
 _CASCADE = ("cascade", "cascade, other mixing", "cascade, unsteered", "cascade, wider mark")
 OF_KIND = {
     "columns": FAMILIES[:2],
@@ -101,28 +104,34 @@ class Trials:
         self.moves = [move for move in OF_KIND.get(self._settings.kind or "", MOVES) if self._is_possible(move)]
         if self._settings.level and (lines := [move for move in self.moves if move in FAMILIES]):
             self.moves = lines
-        self.moves.sort(key=lambda move: move not in (*FAMILIES, "sinusoids"))
+        self.moves.sort(key=lambda move: move not in FIRST)
 
     def best(self, moves: Collection[str] = MOVES) -> Trial:
         """Of those of these moves that are worth making. It may be to remove `nothing`."""
-        for hopeful in (True, False):
+        for turn, hopeful in enumerate((True, True, False)):
+            due = [move for move in moves if turn != 1 or move in FIRST]
             for move in self.moves:
-                if move in moves and move not in self.made and self._is_wanted(move, hopeful):
+                if move in due and move not in self.made and self._is_wanted(move, hopeful, moves):
                     self.make(move)
-            if self._best_so_far(moves).verdict.gain > FAIR:
+            if turn and self._best_so_far(moves).verdict.gain > FAIR:
                 break
         return self._best_so_far(moves)
 
     def _best_so_far(self, moves: Collection[str] = MOVES) -> Trial:
         return max([self.nothing, *self.among(moves)], key=standing)
 
-    def _is_wanted(self, move: str, hopeful: bool) -> bool:
+    def _is_wanted(self, move: str, hopeful: bool, among: Collection[str]) -> bool:
         """While `hopeful`, a first move that promises little waits for the others, which may make it needless."""
         best, families = self._best_so_far(), self.around.families
         if self._settings.level and move in FAMILIES[:2]:
             return True
-        if hopeful and move in (*FAMILIES, "sinusoids") and not is_worth(self.nothing.verdict, move):
-            return False
+        if hopeful and move in FIRST:
+            promises = self.nothing.verdict.promises
+            waits = "cascade" in among and "cascade" in self.moves and promises[move] < min(promises["cascade"], SLIM)
+            if not is_worth(self.nothing.verdict, move):
+                return False
+            if waits and not ("cascade" in self.made and is_worth(best.verdict, move)):
+                return False
         if move in FAMILIES:
             highest = max(families[name].coherence for name in self.moves if name in FAMILIES)
             return families[move].coherence >= min(RIVAL * highest, highest) or move == "rings"

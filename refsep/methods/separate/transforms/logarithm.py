@@ -43,6 +43,8 @@ def to_unit_gain(logs: np.ndarray, sigma: float) -> np.ndarray:
 def to_shares(logs: np.ndarray) -> np.ndarray:
     """From (patterns, ...) under the logarithm to each one's share of the pixel's value. Together they are below 1."""
     gains = logs / np.float32(LOG_SCALE)
+    if len(gains) == 1:
+        return np.subtract(1, np.exp(np.negative(gains.clip(-8, 8, gains), gains), gains), gains)
     total = gains.sum(0)
     total[total == 0] = 1e-20
     gains *= np.expm1(-total.clip(-8, 8)) / -total

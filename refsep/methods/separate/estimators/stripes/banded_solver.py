@@ -1,67 +1,113 @@
-"""A solver for symmetric positive definite banded equations, by L D Lᵀ in float64 (Golub and Van Loan, §4.3).
+"""A solver for symmetric positive definite banded equations, by Cholesky's L Lᵀ in float64 (Golub and Van Loan, §4.3).
 
-LAPACK's banded Cholesky makes a call for each column of so narrow a band, and holds the GIL.
+LAPACK's makes a call for each column of so narrow a band, and holds the GIL. Here four columns, a *panel*, are made at
+once, so that every vector which is loaded serves four sums.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from refsep.jit.buffers import Offsets
+from refsep.jit.buffers import Offsets, buffer, round_up
 from refsep.jit.calling import kernel
 from refsep.jit.cpu import LANES
-from refsep.jit.vectors import Doubles, load, shifted, store
+from refsep.jit.vectors import Doubles, load, root, shifted, store
+
+PANEL = 4
 
 
 class Factor(NamedTuple):
-    rows: Doubles
-    """For each unknown, 1 / D, then its column of L D below the diagonal, then zeros. `band` rows of zeros lead."""
+    columns: Doubles
+    """Those of L, each from its panel's first row and followed by zeros. The diagonal holds its reciprocals."""
     size: int
-    band: int
+    height: int
+    """The rows of a panel."""
+    stride: int
 
     @classmethod
     def of(cls, diagonals: dict[int, np.ndarray]) -> "Factor":
         """Each diagonal is named by its distance from the main one, and has a place for every unknown."""
-        size, band = diagonals[0].size, max(diagonals)
-        factor = cls(np.zeros((band + size, band + LANES)), size, band)
-        given = np.array([diagonal.ravel() for diagonal in diagonals.values()], "f8")
-        _factorise(given, Offsets.of(np.array([*diagonals])), factor, np.zeros(band + 1))
+        count, height = diagonals[0].size, round_up(max(diagonals), PANEL) + PANEL
+        size, stride = round_up(count, PANEL), height + LANES
+        given = np.empty((len(diagonals), size))
+        for row, (distance, diagonal) in zip(given, diagonals.items(), strict=True):
+            row[:count], row[count:] = diagonal.ravel(), distance == 0
+        factor = cls(buffer(size, 2 * stride, zeroed=False).view("f8"), size, height, stride)
+        _factorise(given, Offsets.of(np.array([*diagonals])), factor)
         return factor
 
     def solve(self, sources: np.ndarray) -> np.ndarray:
-        values = np.append(sources.astype("f8"), np.zeros(self.band))
-        _substitute(self, values)
-        return values[: self.size].reshape(sources.shape)
+        values = np.zeros(self.size + self.stride)
+        values[: sources.size] = sources.ravel()
+        _substitute(self, values, np.empty(LANES))
+        return values[: sources.size].reshape(sources.shape)
 
 
 @kernel
-def _factorise(diagonals: Doubles, distances: Offsets, factor: Factor, scales: Doubles) -> None:
-    band, width = factor.band, factor.band + LANES
-    for k in range(factor.size):
-        row = shifted(factor.rows, (band + k) * width)
-        for j in range(distances.size):
-            row[distances.at[j]] = diagonals[j * factor.size + k]
-        for i in range(1, band + 1):
-            scales[i] = row[i - i * width] * row[-i * width]
-        for j in range(0, band + 1, LANES):
-            total = load(row, j)
-            for i in range(band - j, 0, -1):
-                total = total - load(row, j + i - i * width) * scales[i]
-            store(row, j, total)
-        row[0] = 1 / row[0]
+def _factorise(diagonals: Doubles, distances: Offsets, factor: Factor) -> None:
+    stride = factor.stride
+    for k in range(0, factor.size, PANEL):
+        panel = shifted(factor.columns, k * stride)
+        for j in range(0, PANEL * stride, LANES):
+            store(panel, j, 0.0)
+        for c in range(PANEL):
+            for j in range(distances.size):
+                panel[c * stride + c + distances.at[j]] = diagonals[j * factor.size + k + c]
+        _less_those_before(panel, factor, k)
+        for c in range(PANEL):
+            own = shifted(panel, c * stride)
+            scale = 1 / root(own[c])
+            for later in range(c + 1, PANEL):
+                share = own[later] * scale * scale
+                for j in range(0, factor.height, LANES):
+                    store(panel, later * stride + j, load(panel, later * stride + j) - load(own, j) * share)
+            for j in range(0, factor.height, LANES):
+                store(own, j, load(own, j) * scale)
+            own[c] = scale
+
+
+def _less_those_before(panel: Doubles, factor: Factor, before: int) -> None:
+    stride = factor.stride
+    for j in range(0, factor.height - PANEL, LANES):
+        a, b = load(panel, j), load(panel, stride + j)
+        c, d = load(panel, 2 * stride + j), load(panel, 3 * stride + j)
+        for back in range(min(factor.height - PANEL - j, before), 0, -PANEL):
+            for each in range(PANEL):
+                column = shifted(panel, (each - back) * stride + back)
+                part = load(column, j)
+                a, b, c, d = a - part * column[0], b - part * column[1], c - part * column[2], d - part * column[3]
+        store(panel, j, a)
+        store(panel, stride + j, b)
+        store(panel, 2 * stride + j, c)
+        store(panel, 3 * stride + j, d)
 
 
 @kernel
-def _substitute(factor: Factor, values: Doubles) -> None:
-    band, width = factor.band, factor.band + LANES
-    for k in range(factor.size):
-        row, own = shifted(factor.rows, (band + k) * width), shifted(values, k)
-        scale = own[0] * row[0]
-        for j in range(1, band + 1):
-            own[j] -= scale * row[j]
-    for k in range(factor.size - 1, -1, -1):
-        row, own = shifted(factor.rows, (band + k) * width), shifted(values, k)
-        even = odd = 0.0
-        for j in range(1, band, 2):
-            odd, even = odd + row[j] * own[j], even + row[j + 1] * own[j + 1]
-        own[0] = (own[0] - odd - even - (band & 1) * row[band] * own[band]) * row[0]
+def _substitute(factor: Factor, values: Doubles, lanes: Doubles) -> None:
+    stride = factor.stride
+    for k in range(0, factor.size, PANEL):
+        panel, own = shifted(factor.columns, k * stride), shifted(values, k)
+        for c in range(PANEL):
+            own[c] *= panel[c * stride + c]
+            for later in range(c + 1, PANEL):
+                own[later] -= own[c] * panel[c * stride + later]
+        for j in range(PANEL, factor.height, LANES):
+            total = load(own, j)
+            for c in range(PANEL):
+                total = total - load(panel, c * stride + j) * own[c]
+            store(own, j, total)
+    for k in range(factor.size - PANEL, -1, -PANEL):
+        panel, own = shifted(factor.columns, k * stride), shifted(values, k)
+        for c in range(PANEL):
+            total = load(own, PANEL) * load(panel, c * stride + PANEL)
+            for j in range(PANEL + LANES, factor.height, LANES):
+                total = total + load(own, j) * load(panel, c * stride + j)
+            store(lanes, 0, total)
+            rest = 0.0
+            for lane in range(LANES):
+                rest += lanes[lane]
+            own[c] -= rest
+        for c in range(PANEL - 1, -1, -1):
+            for later in range(c + 1, PANEL):
+                own[c] -= own[later] * panel[c * stride + later]
+            own[c] *= panel[c * stride + c]

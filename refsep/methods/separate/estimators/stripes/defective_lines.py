@@ -10,12 +10,16 @@ large as its own, whereas a defect leaves its neighbours as smooth as the pictur
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from refsep.numerics.filters import correlate, padded
+
 STRONG = 4.0
 """Two fifths of a defective line's blocks have over this multiple of the curvature of the lines around."""
 THROUGHOUT = 1.3
 """Four fifths have over this multiple. A wire in the picture leaves the rest of its line as good as any."""
 AROUND = 21
 """A line is compared with so many lines about it."""
+SPARSELY = 7
+"""What is usual in the whole plane is measured at one line in so many."""
 BLOCK = 16
 """That is done in blocks of so many samples."""
 SPILL = 0.25
@@ -28,22 +32,32 @@ def find(values: np.ndarray, least: float = 0) -> np.ndarray:
     """The lines that stand out in (samples, lines), with NaN for no data. Three close together are picture."""
     if len(values) < 2 * BLOCK or values.shape[1] < AROUND:
         return np.zeros(0, int)
-    wide = np.pad(values[: len(values) // BLOCK * BLOCK], [(0, 0), (2, 2)], "reflect")
-    curvature = _in_blocks(wide[:, 2:-2] - (wide[:, 1:-3] + wide[:, 3:-1]) / 2)
-    beside = sliding_window_view(np.pad(np.nan_to_num(curvature), [(0, 0), (AROUND // 2,) * 2], "reflect"), AROUND, 1)
-    usual = np.sort(beside, 2)[..., AROUND // 2]
-    usual = np.maximum(usual, 0.3 * np.median(usual) + least / STRONG + 1e-7)
-    usual = np.maximum(usual, _steps_beside(wide) / STRONG)
-    low, high = _quantiles(curvature / usual)
-    likely = np.flatnonzero((high > STRONG) & (low > THROUGHOUT))
-    likely = likely[(likely > 0) & (likely < len(high) - 1)]
-    near = sliding_window_view(wide, 5, 1)[:, likely]
+    wide = padded(values[: len(values) // BLOCK * BLOCK], 0, 2)
+    curvature = _in_blocks(correlate(wide, np.ones(1), np.array([-0.5, 1, -0.5]))[:, 1:-1])
+    around = np.pad(np.nan_to_num(curvature), [(0, 0), (AROUND // 2,) * 2], "reflect")
+    beside, share = sliding_window_view(around, AROUND, 1), curvature / np.float32(STRONG)
+    floor = 0.3 * np.median(_middle(beside[:, ::SPARSELY])) + least / STRONG + 1e-7
+    # Counting rules out most lines, far sooner than the medians of them all could be taken.
+    under = sum((beside[..., k] < share).view("u1") for k in range(AROUND))
+    strong = ((under > AROUND // 2) & (share > floor)).sum(0)
+    if not len(likely := 1 + np.flatnonzero((5 * strong >= 2 * np.isfinite(share).sum(0).clip(1))[1:-1])):
+        return likely
+    near = wide[:, likely[:, None] + np.arange(5)]
+    usual = np.maximum(_middle(beside[:, likely]).clip(floor), _steps_beside(near) / STRONG)
+    low, high = _quantiles(curvature[:, likely] / usual)
+    kept = (high > STRONG) & (low > THROUGHOUT)
+    likely, near, usual, high = likely[kept], near[:, kept], usual[:, kept], high[kept]
     # The line beside a bad one is curved too, but lies straight between the next ones out. An edge is its own median.
-    others = near[..., ::4].mean(2), np.median(near, 2)
-    farther, apart = (_quantiles(_in_blocks(near[..., 2] - other) / usual[:, likely])[1] for other in others)
-    isolated = likely[(farther > 0.8 * high[likely]) & (apart > 0.4 * high[likely]) & ~_is_crest(near)]
+    others = near[..., ::4].mean(2), _middle(near)
+    farther, apart = (_quantiles(_in_blocks(near[..., 2] - other) / usual)[1] for other in others)
+    isolated = likely[(farther > 0.8 * high) & (apart > 0.4 * high) & ~_is_crest(near)]
     isolated = isolated[(abs(isolated[:, None] - isolated) <= 4).sum(1) <= 2]
-    return np.array([line for line in isolated if _reaches_an_end(values[:, line - 1 : line + 2])], int)
+    return isolated[_reach_an_end(values[:, isolated[:, None] + np.arange(-1, 2)])]
+
+
+def _middle(values: np.ndarray) -> np.ndarray:
+    """The median of an odd number. NumPy sorts them sooner than it selects one."""
+    return np.sort(values)[..., values.shape[-1] // 2]
 
 
 def _is_crest(fives: np.ndarray) -> np.ndarray:
@@ -53,27 +67,28 @@ def _is_crest(fives: np.ndarray) -> np.ndarray:
     return np.asarray(np.minimum(before, after) > SPILL * own)
 
 
-def _reaches_an_end(three: np.ndarray) -> bool:
-    """Whether the middle one of three lines stands out at one of its ends. A map's border stops short of both."""
-    curvature = abs(np.diff(three, 2)[:, 0])
-    usual, curvature = np.nanmedian(curvature), np.nan_to_num(curvature)
-    return bool(max(curvature[:END].mean(), curvature[-END:].mean()) > usual / STRONG)
+def _reach_an_end(threes: np.ndarray) -> np.ndarray:
+    """For (samples, lines, 3): whether the middle one stands out at one of its ends. A map's border stops short."""
+    curvature = abs(np.diff(threes, 2)[..., 0])
+    ends = (np.nan_to_num(end).mean(0) for end in (curvature[:END], curvature[-END:]))
+    usual = np.take_along_axis(np.sort(curvature, 0), np.isfinite(curvature).sum(0, keepdims=True) // 2, 0)[0]
+    return np.asarray(np.maximum(*ends) > usual / STRONG)
 
 
 def beyond_correction(values: np.ndarray, pattern: np.ndarray, least: float) -> np.ndarray:
     """The lines that still stand out when a pattern is taken off, or that only a wandering correction could hide."""
     if len(wandering := find(values)):
-        wandering = np.intersect1d(wandering, find(values - np.median(pattern, 0), least))
+        wandering = np.intersect1d(wandering, find(values - np.median(pattern[:: BLOCK // 2], 0), least))
     return np.union1d(find(values - pattern, least), wandering)
 
 
-def _steps_beside(wide: np.ndarray) -> np.ndarray:
+def _steps_beside(fives: np.ndarray) -> np.ndarray:
     """(blocks, lines): the largest step along the two lines on either side, in the second roughest of those four.
 
     The roughest may be defective too, or have no data.
     """
-    steps = abs(np.diff(wide, axis=0, append=wide[-1:])).reshape(-1, BLOCK, wide.shape[1]).max(1)
-    return np.sort(sliding_window_view(steps, 5, 1)[..., [0, 1, 3, 4]], 2)[..., 2]
+    steps = abs(np.diff(fives, axis=0, append=fives[-1:])).reshape(-1, BLOCK, *fives.shape[1:]).max(1)
+    return np.sort(steps[..., [0, 1, 3, 4]], 2)[..., 2]
 
 
 def _in_blocks(errors: np.ndarray) -> np.ndarray:

@@ -183,21 +183,18 @@ PER_PLANE = PER_LINE + PER_BLOCK + 3
 
 class Features(NamedTuple):
     blocks: np.ndarray
-    """(lines, blocks, `PER_BLOCK`)"""
+    """(`PER_BLOCK`, lines, blocks)"""
     lines: np.ndarray
     plane: np.ndarray
 
 
 def assemble(gradients: Gradients, fixed: np.ndarray, bands: np.ndarray, fields: np.ndarray) -> Features:
-    blocks = np.ascontiguousarray(np.moveaxis(np.concatenate([fixed, of_estimate(gradients, fields)]), 0, -1))
+    blocks = np.concatenate([fixed, of_estimate(gradients, fields)])
     shares = np.stack([gradients.cover, gradients.own_weight], 1) + np.float32(1e-9)
-    lines = np.hstack([(shares / shares.sum(2, keepdims=True) @ blocks).reshape(len(blocks), -1), bands])
-    cover = gradients.cover.sum(1) / (gradients.cover.sum() + 1e-9)
-    mean = cover @ lines
-    spread = (
-        gradients.cover.ravel()
-        @ (blocks.reshape(-1, PER_BLOCK) - mean[:PER_BLOCK]) ** 2
-        / (gradients.cover.sum() + 1e-9)
-    )
+    means = shares / shares.sum(2, keepdims=True) @ blocks.transpose(1, 2, 0)
+    lines, cover = np.hstack([means.reshape(len(means), -1), bands]), gradients.cover / (gradients.cover.sum() + 1e-9)
+    mean = cover.sum(1) @ lines
+    departures = blocks.reshape(PER_BLOCK, -1) - mean[:PER_BLOCK, None]
+    spread = np.square(departures, out=departures) @ cover.ravel()
     sides = np.log(np.minimum(gradients.own.shape, 768) / [384, 16])
     return Features(blocks, lines - mean, np.concatenate([mean, 2 * np.sqrt(spread), sides, [1]], dtype="f4"))

@@ -88,17 +88,17 @@ def _iteration(gradients: Gradients, inputs: Features, network: Network) -> Iter
     plane = np.tile(np.maximum(inputs.plane @ network.of_plane, 0), (len(inputs.lines), 1))
     of_line = np.hstack([inputs.lines, plane])
     line = np.hstack([np.maximum(of_line @ network.of_line, 0), plane, np.ones((len(plane), 1), "f4")])
-    bias, shape = (line @ network.from_line)[:, None], (*gradients.own.shape, -1)
-    first = (inputs.blocks.reshape(-1, features.PER_BLOCK) @ network.of_block).reshape(shape) + bias[..., :HIDDEN]
-    first = np.maximum(first, 0, out=first).reshape(-1, HIDDEN)
-    second = np.maximum(first @ network.second, 0)
-    raw = (second @ network.third).reshape(shape) + bias[..., HIDDEN:]
-    outputs = np.tanh(np.ascontiguousarray(np.moveaxis(raw, 2, 0)) / 4)
+    bias, shape = (network.from_line.T @ line.T)[..., None], (-1, *gradients.own.shape)
+    first = (network.of_block.T @ inputs.blocks.reshape(features.PER_BLOCK, -1)).reshape(shape)
+    first = np.maximum(np.add(first, bias[:HIDDEN], out=first), 0, out=first).reshape(HIDDEN, -1)
+    second = network.second.T @ first
+    raw = (network.third.T @ np.maximum(second, 0, out=second)).reshape(shape) + bias[HIDDEN:]
+    outputs = np.tanh(raw / 4)
     weights = _weights(gradients, outputs[: len(TERMS)])
     targets = gradients.own + (2 * outputs[len(TERMS) :] * alternatives(gradients)).sum(0)
     equations = NormalEquations(weights)
     return Iteration(
-        inputs, (of_line, line, first, second), outputs, weights, targets, equations, equations.minimise(targets)
+        inputs, (of_line, line, first.T, second.T), outputs, weights, targets, equations, equations.minimise(targets)
     )
 
 

@@ -1,6 +1,7 @@
 """Fitting one family of stripes to a whole plane: resample it, take robust gradients, and solve for the profiles."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -63,7 +64,7 @@ def fit(plane: Plane, geometry: Geometry, largest_step: float, levels: bool = Fa
     """Nothing is repaired in a crop, so no defective lines are looked for there."""
     grid = Grid.of(geometry, plane.box)
     straight, largest = grid.resample(plane), largest_step / geometry.density
-    straight += np.random.default_rng(0).standard_normal(straight.shape[1:], "f4") * np.float32(DITHER * largest_step)
+    straight += _dither(straight.shape[1:]) * np.float32(DITHER * largest_step)
     if levels:
         parts, each = zip(*threads.parallel(lambda channel: _levelled(grid, channel, largest), straight), strict=True)
         profiles, levelled = np.array(parts), max(each, key=lambda own: own.offsets.var())
@@ -80,6 +81,11 @@ def fit(plane: Plane, geometry: Geometry, largest_step: float, levels: bool = Fa
         for k in defective_lines.beyond_correction(values, pattern, usual)
     )
     return StripeFit(grid, profiles, tuple(defective), levelled)
+
+
+@lru_cache(1)
+def _dither(shape: tuple[int, ...]) -> np.ndarray:
+    return np.random.default_rng(0).standard_normal(shape, "f4")
 
 
 def _from_the_ground(profiles: np.ndarray) -> np.ndarray:

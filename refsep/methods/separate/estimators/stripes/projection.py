@@ -9,6 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from refsep.jit.calling import kernel
+from refsep.jit.vectors import Doubles, Ints
 from refsep.methods.separate.estimators.stripes.geometry import Geometry
 
 POINTS = 30_000
@@ -43,16 +45,18 @@ class Points:
         if not length or not len(self.z):
             return 0
         t, u = geometry.coordinates(self.y, self.x)
-        return np.asarray((t - t.min()) * ((u.mean() if geometry.rings else 1) / length), np.intp)
+        return np.asarray((t - t.min()) * ((u.mean() if geometry.rings else 1) / length), "i4")
 
     def project(self, geometry: Geometry, segments: np.ndarray | int = 0) -> tuple[np.ndarray, np.ndarray]:
         """The sum and the count of the points on each segment of each line, as (segments, lines)."""
         u = geometry.across(self.y, self.x)
-        lines = ((u - u.min()) * geometry.density + 0.5).astype(np.intp)
+        lines = ((u - u.min()) * geometry.density + 0.5).astype("i4")
         width = int(lines.max()) + 1
-        lines += segments * width
-        size = (int(lines.max()) // width + 1) * width
-        return np.bincount(lines, self.z, size).reshape(-1, width), np.bincount(lines, None, size).reshape(-1, width)
+        if np.ndim(segments):
+            lines += segments * width
+        both = np.zeros((int(np.max(segments)) + 1, width, 2))
+        _gather(lines, self.z, len(lines), both)
+        return both[..., 0], both[..., 1]
 
     def explained(self, geometry: Geometry, segments: np.ndarray | int = 0) -> float:
         """The share of the energy that the lines' means explain, beyond what they would of white noise."""
@@ -61,3 +65,10 @@ class Points:
         sums, counts = self.project(geometry, segments)
         chance = np.count_nonzero(counts) / len(self.z)
         return float(((sums**2 / counts.clip(1)).sum() / (self.z @ self.z + 1e-20) - chance) / max(1 - chance, 0.1))
+
+
+@kernel
+def _gather(lines: Ints, values: Doubles, count: int, both: Doubles) -> None:
+    for i in range(count):
+        both[2 * lines[i]] += values[i]
+        both[2 * lines[i] + 1] += 1

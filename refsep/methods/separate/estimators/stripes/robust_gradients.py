@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from refsep.methods.separate.estimators.stripes.gradients_kernel import Steps
 from refsep.numerics.filters import blur
 
 BRIDGE = 6
 """A hole of up to so many lines is bridged, as the lines on its two sides can still be compared."""
-END = 5
-"""So many samples are the end of a line."""
+FLOOR = 2e-3
+"""No misfit is taken to have a lower energy, in squares of the usual gradient."""
 
 
 class Gradients(NamedTuple):
@@ -84,43 +85,30 @@ def robust_weights(misfit: np.ndarray, valid: np.ndarray, floor: float) -> np.nd
 
 def measure(values: np.ndarray, block: int, strides: np.ndarray, largest: float) -> tuple[Gradients, float] | None:
     """From (samples, lines) with NaN for no data. Gives the gradients and their unit, or None if nothing varies."""
-    values = np.pad(fill_gaps(values.astype("f4")), [(0, -len(values) % block), (0, 0)], constant_values=np.nan)
-    across, along = (np.diff(values, axis=axis, append=np.float32(np.nan)) for axis in (1, 0))
-    valid = np.isfinite(across).astype("f4")
-    across, along = np.nan_to_num(across, copy=False), np.nan_to_num(along, copy=False)
-    moving = abs(across[::5, ::3][across[::5, ::3] != 0])
-    if not moving.size:
+    values = fill_gaps(values.astype("f4", copy=False))
+    moving = abs(values[::5, 1::3] - values[::5, :-1:3])
+    if not (moving := moving[moving > 0]).size:
         return None
     usual = float(np.median(moving))
-    across, along = ((part / np.float32(usual)).clip(-1e6, 1e6) for part in (across, along))
+    steps = Steps.of(values, block, usual)
 
-    def sums(terms: np.ndarray) -> np.ndarray:
-        return terms.reshape(-1, block, terms.shape[1]).sum(1)
+    def means(sums: np.ndarray) -> np.ndarray:
+        return np.asarray(sums[1] / (sums[0] + 1e-20))
 
-    def means(weight: np.ndarray, terms: np.ndarray = across) -> np.ndarray:
-        return sums(weight * terms) / (sums(weight) + 1e-20)
+    def reweighted(centres: np.ndarray) -> np.ndarray:
+        return steps.sums(centres, 1, steps.misfits(centres, 1.5), FLOOR)
 
-    floor, weight = 2e-3, valid / (blur(along * along, 2) + 0.05)
+    none = np.zeros(steps.lines, "f4")
+    with_line = steps.sums(none, 0, blur(steps.along**2, 2), 0.05)
     for _ in range(4):
-        weight = robust_weights(across - (weight * across).sum(0) / (weight.sum(0) + 1e-20), valid, floor)
-    with_line, with_line_weight = means(weight), sums(weight)
-    common = (with_line * with_line_weight).sum(0) / (with_line_weight.sum(0) + 1e-20)
-    for _ in range(2):
-        misfit = across - means(weight).repeat(block, 0)
-        weight = robust_weights(misfit, valid, floor)
-    soft, own_weight = means(valid / (blur(misfit * misfit * valid, 3) + floor)), sums(weight)
-    near = 6 / np.sqrt(own_weight + 1e-6)
-    estimates = (means(weight), with_line, soft, soft + (means(valid) - soft).clip(-near, near), means(weight, along))
-    cover = sums(valid) / block
+        with_line = reweighted(means(with_line.sum(1)))
+    own, common = reweighted(centres := means(reweighted(means(with_line)))), means(with_line.sum(1))
+    soft, near = means(steps.sums(none, 0, steps.misfits(centres, 3), FLOOR)), 6 / np.sqrt(own[0] + 1e-6)
+    plain = np.array([part.reshape(-1, block, steps.lines).sum(1) for part in (steps.valid, steps.across)])
+    estimates = means(own), means(with_line), soft, soft + (means(plain) - soft).clip(-near, near), means(own[::2])
+    cover = plain[0] / block
     unit = float(np.exp(0.5 * np.log(blur(common[None] ** 2, 4)[0][cover.any(0)] + 1e-4).mean()))
-    parts = (*(gradient / unit for gradient in estimates), own_weight * unit**2, with_line_weight * unit**2, cover)
+    parts = (*(gradient / unit for gradient in estimates), own[0] * unit**2, with_line[0] * unit**2, cover)
     sizes = cover * block * strides.clip(max=1), np.full_like(cover, min(largest / (unit * usual), 1e12))
     gradients = Gradients(*(np.ascontiguousarray(part.T, "f4") for part in (*parts, *sizes)))
-    return gradients.without_edges(_at_ends(across, valid) / unit), unit * usual
-
-
-def _at_ends(across: np.ndarray, valid: np.ndarray) -> np.ndarray:
-    """For each line, the size of the mean gradient over its first or its last few samples, whichever is the larger."""
-    first, last, steps = valid.argmax(0), len(valid) - 1 - valid[::-1].argmax(0), np.arange(END)[:, None]
-    ends = (np.take_along_axis(across, at.clip(0, len(valid) - 1), 0) for at in (first + steps, last - steps))
-    return np.maximum(*(abs(end.mean(0)) for end in ends))
+    return gradients.without_edges(steps.at_ends() / unit), unit * usual
