@@ -8,6 +8,7 @@ peak, and nothing underflows. Rows that a bound shows to be negligible are never
 import math
 from dataclasses import dataclass
 from functools import reduce
+from itertools import starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from refsep.jit.vectors import PAIR
 from refsep.numerics import sliding_products
 from refsep.numerics.filters import box_sums
 from refsep.numerics.patches import Patches, dots
-from refsep.numerics.products_kernel import Places, Runs, Table, exponentiate, weighted_sums
+from refsep.numerics.products_kernel import Chained, Runs, Table, exponentiate, weighted_sums
 from refsep.numerics.responses import each_block, worth_transforming
 from refsep.threads import even_spans, parallel, spans
 
@@ -103,41 +104,48 @@ class Affinity:
         if large:
             return reduce(Averages.merged, map(self._by_blocks, parts))
 
-        def summed(runs: np.ndarray, follows: np.ndarray) -> Averages:
-            return reduce(Averages.merged, (self._by_runs(part, runs, follows) for part in parts))
-
-        wanted = self._runs(floor == -math.inf or self._ceiling(log_weights) >= floor)
+        wanted = self._runs(floor == -math.inf or self.ceiling(log_weights) >= floor)
         follows = np.zeros_like(wanted)
         if terms < self.patches.shape[0]:
             follows[1:] = (wanted & ~self._runs(self.norms > sliding_products.LOUDEST / self.sharpness))[:-1]
-        averages = summed(wanted, follows)
+        banks = [
+            (sliding_products.banked(self.patches, *each[:2], each.heads), Table.of(each.values)) for each in parts
+        ]
+        out = np.zeros((1 + values.shape[1], self.rows, self.width), "f4")
+        out[0] = -np.inf
+        self._by_runs(banks, wanted, follows, out)
+        averages = Averages(out[0, :, : self.patches.cols], out[1:, :, : self.patches.cols])
         if edge and (near := follows & self._runs(abs(averages.log_density - math.log(edge)) < 2e-3)).any():
-            again = summed(near, np.zeros_like(near))
-            chosen = np.isfinite(again.log_density)
-            averages.log_density[chosen], averages.means[:, chosen] = again.log_density[chosen], again.means[:, chosen]
+            self._by_runs(banks, near, np.zeros_like(near), out)
         return averages
 
-    def _of_sums(self, sums: np.ndarray, columns: int) -> Averages:
+    def _of_sums(self, sums: np.ndarray, columns: int, norms: np.ndarray) -> Averages:
         peak, total, means = sums[0], sums[1], sums[2 : 2 + columns]
         means /= np.maximum(total, 1)
         with np.errstate(divide="ignore"):
-            logs = (peak + np.log2(total))[:, : self.patches.cols] - self.norms * self.sharpness
-        return Averages(logs * LOG2, means[..., : self.patches.cols])
+            return Averages((peak + np.log2(total) - norms * self.sharpness) * LOG2, means)
 
-    def _by_runs(self, references: _References, runs: np.ndarray, follows: np.ndarray) -> Averages:
-        """Down each column of the chosen runs."""
-        filters, bias, values, heads = references
-        chained, table = sliding_products.banked(self.patches, filters, bias, heads), Table.of(values)
-        out, (x, y) = buffer(2 + round_up(values.shape[1], 6), self.rows, self.width), np.nonzero(runs.T)
-        starts, places = self.patches.starts(y, x * PAIR), np.array([y * self.width + x * PAIR, follows[y, x]], "i4")
+    def _by_runs(
+        self, banks: list[tuple[Chained, Table]], runs: np.ndarray, follows: np.ndarray, out: np.ndarray
+    ) -> None:
+        """Down each column of the chosen runs. The layers of `out` are log Z, and then the means."""
+        (x, y), columns, in_runs = np.nonzero(runs.T), len(out) - 1, out.reshape(len(out), self.rows, -1, PAIR)
+        starts, chained = self.patches.starts(y, x * PAIR), follows[y, x].astype("i4")
+        norms = np.pad(self.norms, [(0, 0), (0, self.width - self.patches.cols)]).reshape(self.rows, -1, PAIR)
 
         def work(part: slice) -> None:
             some = Runs(self.patches.values, Offsets.of(starts[part]), Offsets.of(self.patches.offsets))
-            scratch = buffer(some.starts.size + 2 * (len(filters) + 6), PAIR)
-            weighted_sums(some, Places(*places[:, part]), chained, table, scratch, Rows.of(out))
+
+            def against(bank: Chained, table: Table) -> Averages:
+                sums = buffer(2 + round_up(columns, 6), some.starts.size, PAIR, zeroed=False)
+                scratch = buffer(some.starts.size + 2 * (bank.whole.size + 6), PAIR)
+                weighted_sums(some, chained[part], bank, table, scratch, Rows.of(sums))
+                return self._of_sums(sums, columns, norms[y[part], x[part]])
+
+            own = reduce(Averages.merged, starmap(against, banks))
+            in_runs[0, y[part], x[part]], in_runs[1:, y[part], x[part]] = own.log_density, own.means
 
         parallel(work, spans(len(starts), 512), 1)
-        return self._of_sums(out, values.shape[1])
 
     def _by_blocks(self, references: _References) -> Averages:
         filters, bias, values, _ = references
@@ -148,7 +156,7 @@ class Affinity:
             out[: len(sums), rows, cols] = sums.reshape(len(sums), -1, CHUNK)
 
         each_block(self.patches, filters, bias, keep)
-        return self._of_sums(out, len(table))
+        return self._of_sums(out[..., : self.patches.cols], len(table), self.norms)
 
     def _runs(self, pixels: np.ndarray | bool) -> np.ndarray:
         """(rows, runs): whether each holds any of these pixels."""
@@ -156,7 +164,7 @@ class Affinity:
         chosen[:, : self.patches.cols] = pixels
         return np.asarray(chosen.view("u8").reshape(self.rows, -1, PAIR // 8).any(2))
 
-    def _ceiling(self, log_weights: np.ndarray | float) -> np.ndarray:
+    def ceiling(self, log_weights: np.ndarray | float) -> np.ndarray:
         """An upper bound on each log Z: two patches differ at least as much as their means and contrasts."""
         root, cells = self.reference.shape[1] ** 0.5, 64
 

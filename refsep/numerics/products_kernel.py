@@ -158,27 +158,20 @@ class Chained(NamedTuple):
     """Where their products lie in the scratch."""
 
 
-class Places(NamedTuple):
-    """For each run."""
-
-    out: Ints
-    follows: Ints
-    """Not 0 if it lies just below the run before, and is to be worked out from that."""
-
-
 @kernel
-def weighted_sums(runs: Runs, places: Places, chained: Chained, table: Table, scratch: Floats, out: Rows) -> None:
+def weighted_sums(runs: Runs, follows: Ints, chained: Chained, table: Table, scratch: Floats, out: Rows) -> None:
     """`products`, `exponentiate` and the weights' products with the table, one run at a time.
 
+    A run that `follows` lies just below the one before, and is worked out from that.
     The rows of `out` are the peak, the total, then one for each column of the table. `scratch` holds a run for each
     run, and two for each filter and six more. The products move back by a slot for each run, so they step in place.
     """
     bank, steps, taps, heads, slots = chained
     spare = shifted(scratch, (runs.starts.size + bank.size + 6) * PAIR)
     for k in range(runs.starts.size):
-        here, source = shifted(out.start, places.out[k] + 0), shifted(runs.image, runs.starts.at[k] + 0)
+        here, source = shifted(out.start, k * PAIR), shifted(runs.image, runs.starts.at[k] + 0)
         logs = shifted(scratch, (runs.starts.size - k) * PAIR)
-        if k and places.follows[k]:
+        if k and follows[k]:
             _run_products(source, taps, steps, Rows(logs, PAIR), True)
             _run_products(source, runs.taps, heads, Rows(spare, PAIR), False)
             for h in range(slots.size):

@@ -19,6 +19,7 @@ from refsep.marks.pieces import Mark
 from refsep.methods.reference import blend, image_graph, modes, nlf, pnlf
 from refsep.methods.reference.image_graph import Graph
 from refsep.methods.reference.learning import by_channel_groups
+from refsep.numerics.affinity import Averages
 from refsep.options import Settings
 from refsep.threads import parallel, spans
 
@@ -28,6 +29,10 @@ class Projection:
     graph: Graph
     coefficients: np.ndarray | None = field(default=None, metadata=TRANSIENT)
     """(eigenfunctions, values): each plane has its own."""
+    whole: Averages | None = field(default=None, metadata=TRANSIENT)
+    """ψ and log d of a plane that is one tile, kept from the pass that gave its coefficients."""
+    delta: float | None = field(default=None, metadata=TRANSIENT)
+    """The δ that those were made for."""
 
     def check(self, settings: Settings, channels: int) -> None:
         self.graph.check(settings, channels)
@@ -48,9 +53,14 @@ def adapt(learnt: Learnt[Projection], canvas: Canvas) -> Adapted:
     # On the marked image, the sum of d² is at least n² over the sum of d1, by Cauchy and Schwarz.
     least = 2 * math.log(len(graph.log_degrees)) - np.logaddexp.reduce(graph.log_degrees)
     floor = min(0.5 * (least - math.log(1e4 * math.prod(canvas.shape))), modes.floor(settings, ()))
-    sums = image_graph.merged(canvas.visit(partial(_moments, settings, graph, floor), margin(learnt)))[0]
+    whole, boxes = None, canvas.boxes(margin(learnt))
+    if len(boxes) == 1 and not modes.blended(settings):
+        tile = canvas.tile(boxes[0], margin(learnt))
+        sums = _of_pixels(whole := graph.on_pixels(settings, tile, graph.extension, floor), tile)[0]
+    else:
+        sums = image_graph.merged(canvas.visit(partial(_moments, settings, graph, floor), margin(learnt)))[0]
     coefficients = np.linalg.lstsq(sums[:, : len(sums)], sums[:, len(sums) :], rcond=1e-7)[0]
-    return Adapted(Projection(graph, coefficients.astype("f4")))
+    return Adapted(Projection(graph, coefficients.astype("f4"), whole, settings.delta))
 
 
 def _moments(settings: Settings, graph: Graph, floor: float, tile: Tile) -> tuple[np.ndarray, float]:
@@ -62,7 +72,11 @@ def _moments(settings: Settings, graph: Graph, floor: float, tile: Tile) -> tupl
             return (psi * density**2).astype("f8") @ np.vstack([psi, columns]).T
 
         return blend.summed(modes.layout(settings, graph.kernel.look), tile, block), 0.0
-    averages, counted = graph.on_pixels(settings, tile, graph.extension, floor), image_graph.counted(tile)
+    return _of_pixels(graph.on_pixels(settings, tile, graph.extension, floor), tile)
+
+
+def _of_pixels(averages: Averages, tile: Tile) -> tuple[np.ndarray, float]:
+    counted = image_graph.counted(tile)
     logs = averages.log_density if counted is None else np.where(counted, averages.log_density, -np.inf)
     shift, count = float(logs.max(initial=-1e30)), len(averages.means)
     values = tile.trimmed(tile.values)
@@ -76,8 +90,17 @@ def _moments(settings: Settings, graph: Graph, floor: float, tile: Tile) -> tupl
 
 
 def apply(learnt: Learnt[Projection], tile: Tile, maps: Collection[str]) -> Estimate:
-    assert learnt.state.coefficients is not None
-    return projected(learnt.settings, learnt.state.graph, learnt.state.coefficients, tile, maps)
+    settings, graph, coefficients, whole = (
+        learnt.settings,
+        learnt.state.graph,
+        learnt.state.coefficients,
+        learnt.state.whole,
+    )
+    assert coefficients is not None
+    if whole and not maps and settings.delta == learnt.state.delta and whole.log_density.shape == tile.box[2:]:
+        means = np.tensordot(coefficients.T, whole.means, 1)
+        return modes.by_pixel(settings, graph.kernel.look, tile, means, whole.log_density)
+    return projected(settings, graph, coefficients, tile, maps)
 
 
 def projected(

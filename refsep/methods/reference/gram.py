@@ -14,7 +14,7 @@ from refsep.numerics.affinity import Affinity
 from refsep.numerics.patches import squared_distances
 from refsep.numerics.products_kernel import Bank, Runs
 from refsep.numerics.responses import each_block
-from refsep.threads import count, parallel, spans
+from refsep.threads import both, count, parallel, spans
 
 BLOCK = 512
 TOGETHER = 16
@@ -56,8 +56,11 @@ def _order(kernel: Affinity) -> np.ndarray:
 def gram(kernel: Affinity, counted: np.ndarray | None, allowances: np.ndarray) -> np.ndarray:
     """Over the counted pixels, or all. Each pixel may leave out a reference's `allowances` of its degree."""
     size, bank = len(kernel.filters), Bank.of(kernel.filters, kernel.bias)
-    pixels = np.argsort(_order(kernel), None, kind="stable").astype("i4")
-    pixels = pixels if counted is None else pixels[counted.ravel()[pixels]]
+    # A pixel adds at most Z² to any degree.
+    order, ceiling = both(lambda: _order(kernel), lambda: kernel.ceiling(0.0))
+    matters = ceiling > 0.5 * np.log(allowances.min())
+    pixels = np.flatnonzero(matters if counted is None else matters & counted)
+    pixels = pixels[np.argsort(order.ravel()[pixels], kind="stable")].astype("i4")
     taps, spare = Offsets.of(kernel.patches.offsets), (0, -len(pixels) % BLOCK)
     starts = np.pad(kernel.patches.starts(*np.divmod(pixels, kernel.patches.cols)), spare)
     lowered = np.pad((kernel.norms * np.float32(kernel.sharpness)).take(pixels), spare, constant_values=1e30)

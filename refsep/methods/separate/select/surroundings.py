@@ -71,10 +71,10 @@ class Surroundings:
         mixings = partial(add_or_multiply.measure, canvas, mark_samples.pieces(marks.pattern, search.stride)[0])
         if not is_searchable(search):
             return cls(search, mixings(search.stride), {}, peak_search.NONE, evidence)
-        lines, (mixing, peaks) = threads.both(
+        lines, rest = threads.both(
             lambda: families(search), lambda: (mixings(search.stride), peak_search.strong_peaks(search.plane))
         )
-        return cls(search, mixing, lines, peaks, evidence)
+        return cls(search, rest[0], lines, rest[1], evidence)
 
     def search_in(self, domain: Domain) -> Search:
         search, plane = self.search, self.search.plane

@@ -32,7 +32,8 @@ class Steps(NamedTuple):
         (count, lines), blocks = values.shape, -(-len(values) // block)
         wide = buffer(blocks * block + 1, lines, zeroed=False)
         wide[:count], wide[count:] = values, np.nan
-        steps = cls(*(buffer(blocks * block, lines, zeroed=False) for _ in range(3)), lines, block, blocks)
+        across, along, valid = (buffer(blocks * block, lines, zeroed=False) for _ in range(3))
+        steps = cls(across, along, valid, lines, block, blocks)
         _differences(wide, 1 / unit, steps)
         steps.across[:, -1] = steps.valid[:, -1] = 0
         return steps
