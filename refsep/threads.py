@@ -18,6 +18,9 @@ from refsep import progress
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+MOST_IN_HAND = 32
+"""Each tile in hand takes memory, so any further threads share the work within those."""
+
 _limit: ContextVar[int | None] = ContextVar("threads", default=None)
 _seats: ContextVar[threading.Semaphore | None] = ContextVar("seats", default=None)
 
@@ -131,16 +134,19 @@ def parallel(work: Callable[[Item], Result], items: Iterable[Item], share: float
 
 
 def overlapped(
-    work: Callable[[Item], Result], items: Iterable[Item], hurry: Callable[[], None] = lambda: None
+    work: Callable[[Item], Result], items: Iterable[Item], hurry: Callable[[], None] = lambda: None, in_hand: int = 2
 ) -> Iterator[Result]:
-    """`map(work, items)` with two in hand, so that one's reading and writing overlaps the other's sums.
+    """`map(work, items)` with some `in_hand`, so that one's reading and writing overlaps the other's sums.
 
     `hurry` is called at the end, however it comes, before waiting for work that has begun.
     """
     if count() == 1:
         yield from map(work, items)
         return
-    pool, seats = ThreadPoolExecutor(2, thread_name_prefix="refsep-ahead"), _seats.get() or threading.Semaphore(1)
+    pool, seats = (
+        ThreadPoolExecutor(in_hand, thread_name_prefix="refsep-ahead"),
+        _seats.get() or threading.Semaphore(in_hand - 1),
+    )
     pending: deque[Future[Result]] = deque()
 
     def seated(item: Item) -> Result:
@@ -161,13 +167,18 @@ def overlapped(
     try:
         for item in items:
             pending.append(pool.submit(copy_context().run, seated, item))
-            if len(pending) > 2:
+            if len(pending) > in_hand:
                 yield awaited(pending.popleft().result)
         while pending:
             yield awaited(pending.popleft().result)
     finally:
         hurry()
         awaited(partial(pool.shutdown, cancel_futures=True))
+
+
+def spread(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """`overlapped` with an item for each thread, for items of a bounded size, as tiles are."""
+    return overlapped(work, items, in_hand=min(count(), MOST_IN_HAND))
 
 
 def spans(length: int, step: int) -> list[slice]:

@@ -59,3 +59,9 @@ def test_progress_moves_within_one_tile_and_sums_to_one(name):
     with progress.Meter(steps.append).running():
         getattr(refsep, name)(image, threads=1, **({} if name in ("nlmeans", "smooth") else {"box": MARK}))
     assert min(steps) >= 0 and sum(steps) == pytest.approx(1) and np.count_nonzero(steps) > 2
+
+
+def test_tiles_are_spread_over_as_many_threads_as_are_allowed():
+    together = threading.Barrier(5, timeout=30)
+    with threads.limited(5):
+        assert sorted(threads.spread(lambda _: together.wait(), range(5))) == [0, 1, 2, 3, 4]

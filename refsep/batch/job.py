@@ -27,7 +27,7 @@ def run(
     request: Request,
     beside: SideFiles,
     each: Input,
-    mapper: Mapper = threads.overlapped,
+    mapper: Mapper = threads.spread,
     listener: progress.Listener | None = None,
 ) -> Outcome:
     with threads.limited(request.threads), progress.Meter(listener).running():

@@ -20,7 +20,7 @@ from refsep.pipeline import flat_field, learning
 from refsep.pipeline.applying import Block
 from refsep.pipeline.flat_field import Fields
 from refsep.request import Request, listed, run_options
-from refsep.threads import overlapped
+from refsep.threads import spread
 
 OLD_MODEL = (
     "the model was learnt on uncorrected counts, so this scan's flat fields are not used, and a reconstruction "
@@ -39,7 +39,7 @@ class Subject:
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
-    def canvas(self, plane: int, mapper: Mapper = overlapped) -> Canvas:
+    def canvas(self, plane: int, mapper: Mapper = spread) -> Canvas:
         return Canvas(self.picture, plane, Scale(0, 1), self.request.tile, mapper, run=self.picture.axes.run)
 
     def in_the_file(self, block: Block) -> Block | None:

@@ -15,7 +15,7 @@ from refsep.jit.buffers import buffer, buffered
 from refsep.marks.pieces import Mark, Piece
 from refsep.numerics.filters import blur, cropped, reach
 from refsep.numerics.patches import Patches, radii
-from refsep.threads import even_spans, overlapped
+from refsep.threads import even_spans, spread
 
 FARTHEST = 1e6
 """From the grey scale, in its spans. Squared sums of larger values lose all meaning in float32."""
@@ -144,7 +144,7 @@ class Canvas:
     plane: int
     scale: Scale
     tile_side: int | None = None
-    mapper: Mapper = overlapped
+    mapper: Mapper = spread
     usual: np.ndarray | None = None
     """Each channel's usual value, which fills what is far from all data."""
     run: int | None = None
@@ -241,7 +241,7 @@ class Canvas:
 
     def alone(self) -> "Canvas":
         """The same canvas without its mapper, to be sent to a worker."""
-        return replace(self, mapper=overlapped)
+        return replace(self, mapper=spread)
 
 
 def mapped(mapper: Mapper, work: Callable[[Any], Result], items: list[Any], share: float = 0) -> Iterator[Result]:

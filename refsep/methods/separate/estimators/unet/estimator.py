@@ -52,7 +52,7 @@ FADE = (0.0, 2.0)
 
 def allowed(canvas: Canvas, marks: Marks, settings: Settings) -> list[str]:
     """The looks that a mark may have. They take much, so `--auto` needs a `--kind`."""
-    if settings.level or settings.mixing == "multiply" or not (settings.kind or marks.chosen):
+    if settings.level or settings.trust_mark or settings.mixing == "multiply" or not (settings.kind or marks.chosen):
         return []
     return [
         name for name, look in LOOKS.items() if canvas.channels in look.channels and settings.kind in (None, look.kind)

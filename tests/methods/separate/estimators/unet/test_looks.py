@@ -1,4 +1,4 @@
-"""A screen's moire and a halftone, as users meet them."""
+"""Moire, halftones, printed rules and dashes, as users meet them."""
 
 import hashlib
 import json
@@ -13,12 +13,14 @@ from support import MARK, log, part, picture, row_offsets, saved, wave
 import refsep
 from refsep.engine.axes import ArraySource, Axes
 from refsep.engine.tiles import Box, Canvas, Scale
+from refsep.methods.separate.estimators.interface import Assessment
 from refsep.methods.separate.estimators.plane import Plane
 from refsep.methods.separate.estimators.unet import weights
 from refsep.methods.separate.estimators.unet.estimator import LOOKS, UNet
 from refsep.methods.separate.select import scorer
+from refsep.methods.separate.select.looks import weight
 from refsep.methods.separate.transforms.domain import ADDS
-from sample_data import printing, screens
+from sample_data import printing, screens, sounder
 from training.shipping import RECORDS
 
 pytestmark = pytest.mark.filterwarnings("ignore::refsep.RefsepWarning", "error::RuntimeWarning")
@@ -75,6 +77,53 @@ def test_a_faded_result_is_expected_to_gain_what_that_share_of_it_does(share):
     estimate, error = np.random.default_rng(0).normal(size=(2, 100_000)) * [[1], [0.2]]
     whole, part_of_it = (gain(estimate + error, 0, (1 - each) * estimate + error) for each in (1, share))
     assert scorer.faded(whole, share) == pytest.approx(part_of_it, abs=0.05)
+
+
+@cache
+def chart():
+    """A black trace on a red grid that wanders with the paper; the same without the grid; and where the trace is."""
+    y, x = np.indices((192, 256))
+    places = x + 1.2 * np.sin(y / 37), y + 1.2 * np.sin(x / 45)
+    ink = np.maximum(
+        *(np.exp(-((((at + 6) % 12 - 6) / 0.9) ** 2)) * depth for at, depth in zip(places, (0.5, 0.25), strict=True))
+    )
+    trace = np.exp(-(((y - 140 - 14 * np.sin(x / 17)) / 1.8) ** 4))
+    clean = 0.95 * (1 - 0.9 * trace[..., None]) + 0.004 * np.random.default_rng(0).normal(size=(192, 256, 3))
+    return (clean * (1 - ink[..., None] * [0.1, 1, 0.9])).astype("f4"), clean.astype("f4"), trace > 0.9
+
+
+@pytest.mark.parametrize("told", [{"box": BOX}, {"kind": "rules"}])
+def test_rules_that_wander_go_and_leave_the_paper_white_and_the_ink_whole(told):
+    image, clean, trace = chart()
+    result = refsep.separate(image, **told)
+    assert looks(result) == ["rules"] and gain(image, clean, result.residual) > 14
+    assert abs((result.residual - clean).mean((0, 1))).max() < 0.01
+    assert abs(result.residual - clean)[trace].max() < 0.1
+
+
+def test_a_blend_is_stored_and_obeys_the_strength(tmp_path):
+    image = chart()[0]
+    whole = refsep.separate(image, box=BOX, save_model=tmp_path / "m.npz").pattern
+    np.testing.assert_allclose(refsep.separate(image, model=tmp_path / "m.npz").pattern, whole, atol=1e-4)
+    half = refsep.separate(image, model=tmp_path / "m.npz", strength=0.5, tile=100).pattern
+    assert np.std(half - whole / 2) < 0.1 * whole.std()
+    assert not refsep.separate(chart()[1], model=tmp_path / "m.npz").pattern.any()
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2])
+def test_another_sounder_s_dashes_go(seed):
+    rng = np.random.default_rng(seed)
+    clean, marks = sounder.echogram(rng, 224), np.zeros((224, 224))
+    for y, x in rng.integers(224, size=(90, 2)):
+        marks[y : y + 14, x] = rng.uniform(0.2, 0.35)
+    result = refsep.separate(clean + marks, box=(20, 10, 150, 90))
+    assert looks(result) == ["dashes"] and gain(clean + marks, clean, result.residual) > 7
+
+
+def test_a_look_counts_by_what_it_is_expected_to_gain_beside_the_others():
+    sure, doubted = Assessment(1.0, 8.0, 8.0, 5.0), Assessment(0.25, 8.0, 8.0, 0.5)
+    assert [weight(sure, 0), weight(sure, 8), weight(doubted, 0)] == pytest.approx([1, 0.5, 0.25])
+    assert 0 < weight(sure, 20) < 0.02 < weight(sure, 9) < 0.5
 
 
 def test_other_patterns_have_no_look():
