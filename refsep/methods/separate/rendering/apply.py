@@ -17,7 +17,7 @@ from refsep.methods.separate.rendering import diagnostics, joint_patterns
 from refsep.methods.separate.rendering.fitted_plane import FittedPlane, SecondOpinion, Separated
 from refsep.methods.separate.signal import highpass
 from refsep.methods.separate.signal.polyphase import Phase
-from refsep.methods.separate.transforms import logarithm, noise_gate, strength
+from refsep.methods.separate.transforms import logarithm, noise_gate, notches, strength
 from refsep.methods.separate.transforms.chroma import ChromaOnly
 from refsep.methods.separate.transforms.colour_wiener_filter import ColourFilter
 from refsep.methods.separate.transforms.domain import Domain
@@ -60,8 +60,10 @@ def separate(patterns: Sequence[Learnt[FittedPlane]], tile: Tile, unit_gain: boo
     estimates = estimates * np.array([each.state.share for each in patterns], "f4")[:, None, None, None]
     for estimate, learnt in zip(estimates, patterns if unit_gain else (), strict=False):
         _levelled(learnt, estimate)
-    if lead.second_opinion:
-        estimates = _blend(patterns[0], lead.second_opinion, estimates, tile)
+    if opinion := lead.second_opinion:
+        estimates = _blend(patterns[0], opinion, estimates, tile)
+        if opinion.mends_notches:
+            estimates = _mended(estimates, opinion.mends_notches, lead.domain, tile)
     return Separated(estimates, values, box)
 
 
@@ -69,8 +71,16 @@ def _blend(learnt: Learnt[FittedPlane], opinion: SecondOpinion, estimates: np.nd
     domain, other = learnt.state.domain, separate([learnt.holding(opinion.fitted)], tile).patterns
     if domain.multiplies:
         other = logarithm.of_part(other, domain.above_dark(tile)[_within_the_image(tile)[1]])
-    level = opinion.level * np.float32(min(learnt.settings.strength, 1))
-    return np.asarray(estimates + np.float32(opinion.weight) * (other - estimates) + level, "f4")
+    level = opinion.level * min(learnt.settings.strength, 1)
+    return np.asarray(estimates + opinion.weight * (other - estimates) + level, "f4")
+
+
+def _mended(estimates: np.ndarray, share: float, domain: Domain, tile: Tile) -> np.ndarray:
+    crop = _within_the_image(tile)[1]
+    light = domain.above_dark(tile)[crop]
+    pattern = logarithm.to_shares(estimates) * light if domain.multiplies else estimates
+    pattern = pattern - np.float32(share) * notches.made(tile.values[crop], pattern[0])
+    return logarithm.of_part(pattern, light) if domain.multiplies else pattern
 
 
 def _whole_estimates(patterns: Sequence[Learnt[FittedPlane]], tile: Tile, unit_gain: bool) -> Separated:

@@ -30,6 +30,8 @@ class SecondOpinion(NamedTuple):
     weight: float
     level: np.ndarray
     """(channels, 1, 1). It is added to the blend."""
+    mends_notches: float = 0.0
+    """So much of any `notches` is given back."""
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from refsep.engine.model import Learnt
 from refsep.engine.tiles import Box, Canvas
 from refsep.methods.separate.estimators.interface import Assessment, Search
 from refsep.methods.separate.estimators.unet import estimator
-from refsep.methods.separate.estimators.unet.estimator import UNet
+from refsep.methods.separate.estimators.unet.estimator import UNet, UNetFit
 from refsep.methods.separate.rendering import apply
 from refsep.methods.separate.rendering.fitted_plane import FittedPlane, SecondOpinion
 from refsep.methods.separate.select import surroundings
@@ -50,7 +50,9 @@ def blended(
     first: FittedPlane, second: FittedPlane, weight: float, settings: Settings, canvas: Canvas, box: Box
 ) -> FittedPlane:
     """The U-Net's result is the `second`. Only that knows the colour of bare paper, so its mean in a box is kept."""
-    opinion, tile = SecondOpinion(second, weight, np.zeros((canvas.channels, 1, 1), "f4")), canvas.tile(box)
+    (fit,), tile = second.components, canvas.tile(box)
+    assert isinstance(fit, UNetFit)
+    opinion = SecondOpinion(second, weight, np.zeros((canvas.channels, 1, 1), "f4"))
 
     def mean(fitted: FittedPlane) -> np.ndarray:
         patterns = apply.separate([Learnt(replace(settings, strength=1), fitted)], tile).patterns
@@ -58,9 +60,9 @@ def blended(
 
     if first.share and first.components:
         own = mean(replace(first, components=(), rendered=None, second_opinion=opinion._replace(weight=1)))
-        trusted = next(each.assessment.share for each in second.components if each.assessment)
-        opinion = opinion._replace(level=(trusted - weight) * (own - mean(first)))
-    return replace(first, second_opinion=opinion)
+        opinion = opinion._replace(level=(fit.found.share - weight) * (own - mean(first)))
+    mended = fit.found.share * estimator.LOOKS[fit.candidate.look].under_ink
+    return replace(first, second_opinion=opinion._replace(mends_notches=mended))
 
 
 def judgement(first: Judgement, second: Judgement, weight: float) -> Judgement:

@@ -30,12 +30,14 @@ class Look(NamedTuple):
     """It gains this share of what its recognition expects. That sees the calm around a mark, and its own simulation."""
     spares_lines: bool = False
     """Stripes along the rows and the columns are given back, as they are of another kind."""
+    under_ink: bool = False
+    """Strokes may cross its pattern and hide it."""
 
 
 LOOKS = {
     "moire": Look((3,), "waves", broad_share=0.5, credit=1.0),
     "halftone": Look((1, 3), "screen", broad_share=0.5, spares_lines=True),
-    "rules": Look((1, 3), "rules"),
+    "rules": Look((1, 3), "rules", under_ink=True),
     "dashes": Look((1, 3), "texture"),
 }
 LONGEST = 64

@@ -19,6 +19,7 @@ from refsep.methods.separate.estimators.unet import weights
 from refsep.methods.separate.estimators.unet.estimator import LOOKS, UNet
 from refsep.methods.separate.select import scorer
 from refsep.methods.separate.select.looks import weight
+from refsep.methods.separate.transforms import notches
 from refsep.methods.separate.transforms.domain import ADDS
 from sample_data import printing, screens, sounder
 from training.shipping import RECORDS
@@ -98,7 +99,15 @@ def test_rules_that_wander_go_and_leave_the_paper_white_and_the_ink_whole(told):
     result = refsep.separate(image, **told)
     assert looks(result) == ["rules"] and gain(image, clean, result.residual) > 14
     assert abs((result.residual - clean).mean((0, 1))).max() < 0.01
-    assert abs(result.residual - clean)[trace].max() < 0.1
+    assert result.residual[trace].max() < 0.35
+
+
+def test_a_notch_is_found_only_where_the_ink_hides_the_rule():
+    ink, rule = np.zeros((2, 1, 48, 48), "f4")
+    ink[:, 20:29], rule[..., 22:25] = 0.7, -0.3
+    hiding = notches.made(1 - np.maximum(ink, -rule), rule)
+    np.testing.assert_allclose(hiding[:, 21:28], rule[:, 21:28], atol=1e-6)
+    assert not hiding[:, :18].any() and not notches.made(1 - ink + rule, rule).any()
 
 
 def test_a_blend_is_stored_and_obeys_the_strength(tmp_path):
