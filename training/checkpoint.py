@@ -17,7 +17,6 @@ from training.subject import Layers
 from training.subjects import SUBJECTS
 
 NAME = "checkpoint.npz"
-STARTS = Path(__file__).with_name("starts")
 _NETWORKS = ("weights", "mean", "best")
 
 
@@ -48,7 +47,7 @@ class Checkpoint:
     @classmethod
     def fresh(cls, recipe: Recipe) -> "Checkpoint":
         subject, rng = SUBJECTS[recipe.subject], np.random.default_rng([stock.WEIGHTS, recipe.seed])
-        first = subject.read(STARTS / recipe.start) if recipe.start else subject.initial(rng)
+        first = subject.initial(rng)
         weights, mean, best = (first._make(map(np.copy, first)) for _ in _NETWORKS)
         return cls(recipe, weights, mean, best, [Soap.fresh(layer.shape) for layer in weights])
 

@@ -10,7 +10,6 @@ import pytest
 from support import ROOT
 
 from refsep.methods.separate.estimators.spectral import network
-from refsep.methods.separate.estimators.weights_file import IN_FILES
 from training import fitting, shipping, stock
 from training.checkpoint import Checkpoint
 from training.errors import TrainingError
@@ -60,16 +59,6 @@ def test_it_learns_and_keeps_its_best_weights(run):
     first, last = Checkpoint.load(run).scores
     assert last.error < first.error and last.validation > first.validation + 0.3
     assert shipping.scores(SUBJECTS["cascade"].read(run / "best.npz"), TINY, 1)[0][1] == last.validation
-
-
-def test_a_recipe_can_go_on_from_stored_weights():
-    first = Checkpoint.fresh(replace(TINY, start="cascade.npz"))
-    with np.load(ROOT / "training/starts/cascade.npz") as stored:
-        assert all(
-            np.array_equal(layer, stored[IN_FILES.get(name, name)]) for name, layer in first.weights._asdict().items()
-        )
-    with pytest.raises(TrainingError, match=r"absent\.npz holds no weights"):
-        Checkpoint.fresh(replace(TINY, start="absent.npz"))
 
 
 def test_a_folder_holds_one_run(run):

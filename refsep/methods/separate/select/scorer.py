@@ -123,7 +123,7 @@ def score(
         picture,
         promises,
         undoubted,
-        dict(zip(LOOKS, out["looks"].tolist(), strict=False)),
+        dict(zip(LOOKS, out["looks"].tolist(), strict=True)),
     )
 
 
