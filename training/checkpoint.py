@@ -45,9 +45,9 @@ class Checkpoint:
     scores: list[Score] = field(default_factory=list)
 
     @classmethod
-    def fresh(cls, recipe: Recipe) -> "Checkpoint":
+    def fresh(cls, recipe: Recipe, start: Path | None = None) -> "Checkpoint":
         subject, rng = SUBJECTS[recipe.subject], np.random.default_rng([stock.WEIGHTS, recipe.seed])
-        first = subject.initial(rng)
+        first = subject.read(start) if start else subject.initial(rng)
         weights, mean, best = (first._make(map(np.copy, first)) for _ in _NETWORKS)
         return cls(recipe, weights, mean, best, [Soap.fresh(layer.shape) for layer in weights])
 

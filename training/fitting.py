@@ -50,7 +50,11 @@ def trials(recipe: Recipe, on_all: Map) -> list[Any]:
 
 def fit(recipe: Recipe, folder: Path, workers: int, until: int | None = None) -> Iterator[Score]:
     """Go on from the folder's checkpoint, if it has one, to the last step or to `until`. Gives each new score."""
-    state = Checkpoint.load(folder) if (folder / checkpoint.NAME).exists() else Checkpoint.fresh(recipe)
+    state = (
+        Checkpoint.load(folder)
+        if (folder / checkpoint.NAME).exists()
+        else Checkpoint.fresh(recipe, folder.parent / recipe.start / BEST if recipe.start else None)
+    )
     if state.recipe != recipe:
         changed = next(name for name, value in vars(recipe).items() if getattr(state.recipe, name) != value)
         raise TrainingError(f"{folder} holds a run with another {changed}: choose another folder")

@@ -295,6 +295,8 @@ def interference(s: Stage) -> Parts:
 
 LASTING = (columns, streaks, paper, instruments.shadows, instruments.hum, scenes.curtain, scenes.scanlines, scratches)
 """In these, `separate` may find lines or waves before its cascade starts."""
+RIVALLED = (scenes.gratings, rivals, scenes.gratings, section, scenes.layers)
+"""These have look-alikes that must stay."""
 FOLLOWED = (patchwork,)
 """These are marked as `--follow` marks a cell: all over."""
 _ONCE = (spectral, receding, garment, scratches, material, grains, scenes.gratings, scenes.weave, scenes.halftone)

@@ -34,6 +34,10 @@ class Recipe:
     validation_scenes: int
     validation_backdrops: list[str]
     """No picture here may be fitted on. Its generated and packaged ones are others than the stock's."""
+    start: str = ""
+    """The name of another run's folder, beside this one's, whose best weights it goes on from. Else they are random."""
+    rivalled: float = 0.0
+    """This share of the cascade's scenes are tones and layers, mostly with an edge along them in the mark."""
 
     def __post_init__(self) -> None:
         if self.subject not in ("cascade", "lines"):
@@ -49,6 +53,8 @@ class Recipe:
                 raise TrainingError(f"{item.name} must list some of {', '.join(BACKDROPS)}")
         if not (type(self.rate) in (int, float) and 0 < self.rate < 1):
             raise TrainingError("rate must be a number between 0 and 1")
+        if not (isinstance(self.start, str) and type(self.rivalled) in (int, float)):
+            raise TrainingError("start must be the name of a folder, and rivalled a number")
         if not 16 <= self.first_side <= self.last_side <= largest:
             raise TrainingError(f"first_side and last_side must rise, from 16 to {largest}")
         if seen := {*self.backdrops, *MATERIALS} & set(self.validation_backdrops) - {*GENERATED, *COLLECTIONS}:
@@ -59,7 +65,7 @@ class Recipe:
         """A change that is None changes nothing."""
         try:
             table = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-            if wrong := {*table} ^ {item.name for item in fields(cls)}:
+            if wrong := {*table, "start", "rivalled"} ^ {item.name for item in fields(cls)}:
                 raise TrainingError(f"{min(wrong)} is {'no key of a recipe' if min(wrong) in table else 'missing'}")
             return cls(**table | {name: value for name, value in changes.items() if value is not None})
         except (OSError, ValueError, TrainingError) as error:

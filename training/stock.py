@@ -21,7 +21,7 @@ from sample_data.scenery import SCENERY
 from sample_data.scenes import Parts, Stage
 from sample_data.specimens import SPECIMENS
 from training import packaged
-from training.patterns import FOLLOWED, KINDS, LASTING, MATERIALS, photographed, picture, printed
+from training.patterns import FOLLOWED, KINDS, LASTING, MATERIALS, RIVALLED, photographed, picture, printed
 
 SIDE = 384
 PAINTING = "painting"
@@ -55,10 +55,15 @@ class Scene:
     start_error: np.ndarray | None = None
     """If `separate` finds lines or waves in the scene: those, less the pattern."""
     followed: bool = False
+    rivalled: bool = False
+    """Its mark mostly has an edge along the pattern, which would let a look-alike pass for it."""
 
 
-def for_fitting(seed: int, backdrops: Sequence[str], index: int) -> Scene:
+def for_fitting(seed: int, backdrops: Sequence[str], index: int, rivalled: float = 0.0) -> Scene:
     rng, kind = np.random.default_rng([FITTING, seed, index]), KINDS[index % len(KINDS)]
+    if rivalled and rng.random() < rivalled:
+        kind = RIVALLED[index % len(RIVALLED)]
+        return replace(drawn(kind, backdrop(rng.choice(backdrops), FITTING, rng), rng), rivalled=True)
     if "textures" in backdrops and rng.random() < PHOTOGRAPHED:
         kind = partial(photographed, [packaged.draw("textures", False, rng).mean(2) for _ in range(6)])
     scene = drawn(kind, backdrop(rng.choice(backdrops), FITTING, rng), rng)

@@ -61,6 +61,13 @@ def test_it_learns_and_keeps_its_best_weights(run):
     assert shipping.scores(SUBJECTS["cascade"].read(run / "best.npz"), TINY, 1)[0][1] == last.validation
 
 
+def test_a_recipe_can_go_on_from_another_s_run(run):
+    first = Checkpoint.fresh(TINY, run / "best.npz")
+    assert all(map(np.array_equal, first.weights, SUBJECTS["cascade"].read(run / "best.npz")))
+    with pytest.raises(TrainingError, match=r"absent.best\.npz holds no weights"):
+        list(fitting.fit(replace(TINY, start="absent"), run.with_name("second"), 1))
+
+
 def test_a_folder_holds_one_run(run):
     assert not list(fitting.fit(TINY, run, 1))
     with pytest.raises(TrainingError, match="another seed"):

@@ -147,7 +147,7 @@ def _group(made: Scene, rng: Rng, drawn: Stock) -> tuple[Group, np.ndarray | Non
     oracle = Oracle(np.moveaxis(image - clean, 2, 0) / np.float32(canvas.scale.span), rng, _wanted(around, made, rng))
     trials = Trials(around, oracle)
     for move in trials.moves:
-        if oracle.promises[move] and move in (drawn.moves or scorer.MOVES):
+        if move in drawn.moves if drawn.moves else oracle.promises[move]:
             trials.make(move)
     best = trials.best([*trials.made])
     examples = [oracle.example(trials.nothing.case, NOTHING)]

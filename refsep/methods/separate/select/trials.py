@@ -25,8 +25,8 @@ from refsep.methods.separate.select.surroundings import Surroundings
 
 WORTH = 0.4
 """A move is made if it is expected to add so many dB, and as much again for each dB of its handicap."""
-ENOUGH = 20.0
-"""No eye sees a gain beyond so many dB, so no move is made after it."""
+ENOUGH = 23.0
+"""No eye sees a gain beyond 20 dB. With room for the scorer's error, no move is made after so many."""
 FAIR = 3.0
 """Until a result gains so many dB, the first moves are made whatever they promise."""
 SLIM = 1.5
@@ -49,7 +49,7 @@ RULED = 2.5
 RIVAL = 0.6
 """A family with this share of the best one's coherence is tried too."""
 MISSED = 14.0
-"""The cascade alone loses so many dB times the share that it leaves, in the mark, of the best stripes or sinusoids.
+"""The cascade or sinusoids lose so many dB times the share that they leave, in the mark, of the best result before.
 
 That is mostly their broad part, which the scorer cannot see in a residual.
 """
@@ -210,7 +210,7 @@ class Trials:
         if move in FAMILIES:
             return moves.family(move)
         if move == "sinusoids":
-            return moves.sinusoids()
+            return (trial := moves.sinusoids()) and self._beside_the_others(trial)
         if move in _CASCADE:
             return self._beside_the_others(moves.cascade(move))
         after = {"second family": moves.second_family, "sinusoids after": moves.sinusoids_after}
@@ -218,7 +218,7 @@ class Trials:
         return before and after.get(move, moves.cascade_after)(before)
 
     def _beside_the_others(self, trial: Trial) -> Trial | None:
-        """The cascade's trial, less what it has `MISSED`. None if a wider mark has not given the `SAME`."""
+        """A trial less what it has `MISSED`. None if a wider mark has not given the `SAME`."""
         if (whole := self._best_so_far(WHOLE_PLANE)).verdict.takes:
             missed = regions.share_missed(whole.case.regions[0], trial.case.regions[0], trial.search.inside)
             loss = MISSED * missed * (1 - whole.verdict.picture_taken)

@@ -22,7 +22,9 @@ class Look(NamedTuple):
     channels: tuple[int, ...]
     """How many an image of it may have."""
     kind: str
-    """The `--kind` that allows it, as a mark alone does."""
+    """The `--kind` that allows it."""
+    from_mark: bool = True
+    """Whether a mark alone does too. The halftone's would take every lattice, where a mark means only its own."""
     broad_share: float = 1.0
     """What survives a blur of `BROAD` is taken at only this share, where the network's crops were too small to tell it
     from a picture's own clouds of colour. On larger simulated scenes that costs little, and helps the worst."""
@@ -36,7 +38,7 @@ class Look(NamedTuple):
 
 LOOKS = {
     "moire": Look((3,), "waves", broad_share=0.5, credit=1.0),
-    "halftone": Look((1, 3), "screen", broad_share=0.5, spares_lines=True),
+    "halftone": Look((1, 3), "screen", from_mark=False, broad_share=0.5, spares_lines=True),
     "rules": Look((1, 3), "rules", under_ink=True),
     "dashes": Look((1, 3), "texture"),
 }
@@ -57,7 +59,9 @@ def allowed(canvas: Canvas, marks: Marks, settings: Settings) -> list[str]:
     if settings.level or settings.trust_mark or settings.mixing == "multiply" or not (settings.kind or marks.chosen):
         return []
     return [
-        name for name, look in LOOKS.items() if canvas.channels in look.channels and settings.kind in (None, look.kind)
+        name
+        for name, look in LOOKS.items()
+        if canvas.channels in look.channels and (settings.kind == look.kind if settings.kind else look.from_mark)
     ]
 
 
