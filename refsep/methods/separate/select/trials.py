@@ -220,8 +220,13 @@ class Trials:
     def _beside_the_others(self, trial: Trial) -> Trial | None:
         """A trial less what it has `MISSED`. None if a wider mark has not given the `SAME`."""
         if (whole := self._best_so_far(WHOLE_PLANE)).verdict.takes:
-            missed = regions.share_missed(whole.case.regions[0], trial.case.regions[0], trial.search.inside)
-            loss = MISSED * missed * (1 - whole.verdict.picture_taken)
+            first, own = whole.case.regions[0], trial.case.regions[0]
+            loss = MISSED * regions.share_missed(first, own, trial.search.inside)
+            if trial.fitted.filters:
+                # As far as it only repeats that result, it is the cascade after it, and as free to take picture.
+                repeated = 1 - regions.share_missed(own, first, own.known)
+                loss += (HANDICAP["cascade after"] - HANDICAP["cascade"]) * repeated
+            loss *= 1 - whole.verdict.picture_taken
             trial = replace(trial, verdict=trial.verdict._replace(merit=trial.verdict.merit - loss))
         narrow = self.made.get("cascade") if trial.move == "cascade, wider mark" else None
         if not narrow:
