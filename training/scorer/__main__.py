@@ -75,7 +75,9 @@ def fit(recipe: Path, folder: Path, last_round: bool) -> None:
     network = scorer.shipped()[0] if last_round else None
     for each in chosen.rounds()[-1 if last_round else 0 :]:
         groups = renaming.with_other_kinds(_groups(each, folder, stock.FITTING), np.random.default_rng(each.seed))
-        network = fitting.fit(each, Table.of(groups), report, network)
+        before, network = network, fitting.fit(each, Table.of(groups), report, network)
+        if before and chosen.shares:
+            network = fitting.partly(before, network, chosen.shares[each.stocks[0].round - 1])
     assert network
     np.savez(file, **network._asdict())
     with atomic.replacing(folder / WEIGHTS) as draft:

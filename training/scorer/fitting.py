@@ -87,6 +87,12 @@ def fit(recipe: Recipe, table: Table, report: Report, start: Network | None = No
     return Network(*(np.array(layers, "f4") for layers in zip(*members, strict=True)))
 
 
+def partly(before: Network, after: Network, share: float) -> Network:
+    """So much of the way from one to the other. An output that has been added since is the later one's."""
+    before = before._replace(third=np.concatenate([before.third, after.third[..., before.third.shape[2] :]], 2))
+    return Network(*((1 - share) * old + share * new for old, new in zip(before, after, strict=True)))
+
+
 def _member(recipe: Recipe, table: Table, index: int, report: Report, start: Network | None) -> list[np.ndarray]:
     """Its weights decay to those of the `start`, which hold what the earlier rounds' examples taught, or to 0."""
     rng = np.random.default_rng([stock.WEIGHTS, recipe.seed, index])

@@ -47,6 +47,9 @@ class Recipe:
     stocks: list[Stock]
     photographs: list[str]
     """Patterns of file names, from the root that packages are installed under."""
+    shares: list[float] | None = None
+    """For each round, how much of its change to the weights is kept; by default all. The rest keeps what the rounds
+    before have taught, of kinds of scene that it has few of."""
 
     def rounds(self) -> list["Recipe"]:
         numbers = sorted({each.round for each in self.stocks})

@@ -25,8 +25,8 @@ from refsep.methods.separate.select.surroundings import Surroundings
 
 WORTH = 0.4
 """A move is made if it is expected to add so many dB, and as much again for each dB of its handicap."""
-ENOUGH = 23.0
-"""No eye sees a gain beyond 20 dB. With room for the scorer's error, no move is made after so many."""
+ENOUGH, ERROR = 20.0, 3.0
+"""No eye sees a gain beyond the first of these dB, and the scorer errs by the second. No move is made after both."""
 FAIR = 3.0
 """Until a result gains so many dB, the first moves are made whatever they promise."""
 SLIM = 1.5
@@ -91,7 +91,7 @@ def is_worth(verdict: Verdict, move: str, behind: float = 0.0) -> bool:
     """From a verdict that is so many dB `behind` the best so far."""
     # What helps a pattern that turns may help through a wider mark too.
     promised = max(verdict.promises[move], verdict.promises["follow"] * (move == "cascade, wider mark"))
-    return verdict.gain + behind < ENOUGH and promised - behind >= WORTH * (1 + HANDICAP[move])
+    return verdict.gain + behind < ENOUGH + ERROR and promised - behind >= WORTH * (1 + HANDICAP[move])
 
 
 class Trials:
@@ -225,6 +225,8 @@ class Trials:
             if trial.fitted.filters:
                 # As far as it only repeats that result, it is the cascade after it, and as free to take picture.
                 repeated = 1 - regions.share_missed(own, first, own.known)
+                # Of a result that is nearly perfect, little can be picture.
+                repeated *= float(np.clip(2 - 2 * trial.verdict.gain / ENOUGH, 0, 1))
                 loss += (HANDICAP["cascade after"] - HANDICAP["cascade"]) * repeated
             loss *= 1 - whole.verdict.picture_taken
             trial = replace(trial, verdict=trial.verdict._replace(merit=trial.verdict.merit - loss))

@@ -13,7 +13,7 @@ SAMPLES = (192, 768)
 """The fewest and the most samples along a long line. More would average little further noise away."""
 BUDGET = 2**23
 """Samples in all, which bounds the memory unless the plane has over 40,000 lines."""
-BLOCK, MOST_BLOCKS = 24, 17
+BLOCK, MOST_BLOCKS = 24, 22
 """A line is cut into blocks of about so many samples."""
 
 

@@ -99,7 +99,7 @@ def test_rules_that_wander_go_and_leave_the_paper_white_and_the_ink_whole(told):
     result = refsep.separate(image, **told)
     assert looks(result) == ["rules"] and gain(image, clean, result.residual) > 14
     assert abs((result.residual - clean).mean((0, 1))).max() < 0.01
-    assert result.residual[trace].max() < 0.35
+    assert result.residual[trace].max() < clean.max() / 2
 
 
 def test_a_notch_is_found_only_where_the_ink_hides_the_rule():
