@@ -36,7 +36,7 @@ HANDICAP = dict.fromkeys(MOVES, 0.0) | {
     "second family": 1.0,
     "sinusoids after": 2.0,
     "cascade": 0.5,
-    "cascade after": 2.5,
+    "cascade after": 2.3,
     "cascade, other mixing": 2.5,
     "cascade, unsteered": 2.5,
     "cascade, wider mark": 1.0,
