@@ -6,6 +6,7 @@ import sys
 import tempfile
 import warnings
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -20,6 +21,7 @@ from threadpoolctl import threadpool_limits
 import refsep
 from benchmarks import tools
 from benchmarks.timing import seconds, side_by_side, table
+from refsep import threads
 from refsep.methods.separate.estimators.spectral import schedule
 from sample_data import fields, stacks
 from sample_data.scenes import scene
@@ -69,6 +71,7 @@ def opencv() -> None:
 JOBS = {
     "nlmeans, literal, 7 and 21": partial(refsep.nlmeans, IMAGE, literal=True, patch=7, window=21, epsilon=0.2),
     "nlmeans, default": partial(refsep.nlmeans, IMAGE),
+    "nlmeans --refine": partial(refsep.nlmeans, IMAGE, refine=True),
     "nlf, 400 references": partial(refsep.nlf, IMAGE, box=box(20, 20), delta=0.008, **LITERAL),
     "nlf, the same with no threshold": partial(refsep.nlf, IMAGE, box=box(20, 20), delta=0, **LITERAL),
     "diffuse, 400 references": partial(refsep.diffuse, IMAGE, box=box(20, 20), delta=1e-5, eigenfunctions=8, **LITERAL),
@@ -113,6 +116,25 @@ def destripers() -> Iterator[list[str]]:
     for name, work in others.items():
         mine, theirs = side_by_side(ours, work, 3)
         yield [name, f"{1e3 * theirs:.0f}", ratio(mine, theirs), f"{scene.improvement(np.exp(work())):.1f}"]
+
+
+def scan() -> Iterator[list[str]]:
+    """The serial share is that of a run on one thread which is spent before the first plane, in learning the mark."""
+    scene = fields.made("sinogram", 0, 1024)
+    planes = np.stack([np.roll(scene.image, 8 * k, 0) for k in range(16)]).astype("f4")
+    ours = partial(refsep.separate, planes, box=scene.boxes, axes="ZYX")
+    with ThreadPoolExecutor(threads.available()) as pool:
+        mine, theirs = side_by_side(ours, lambda: list(pool.map(removal.remove_stripe_based_wavelet_fft, planes)), 3)
+    two, one = side_by_side(partial(ours, threads=2), partial(ours, threads=1), 3)
+    serial = seconds(partial(ours, threads=1, lazy=True)) / one
+    scaling = f"{one / two:.1f}x; {serial:.0%} is serial"
+    yield [
+        "separate, 16 sinograms of 1024x1024",
+        f"{1e3 * mine:.0f}",
+        "algotom's wavelet filter",
+        ratio(mine, theirs),
+        scaling,
+    ]
 
 
 def dearer_modes() -> Iterator[list[str]]:
@@ -171,7 +193,7 @@ def shares_of_peak() -> Iterator[list[str]]:
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        rows = (row for part in (in_process(), dearer_modes(), from_the_shell(Path(folder))) for row in part)
+        rows = (row for part in (in_process(), scan(), dearer_modes(), from_the_shell(Path(folder))) for row in part)
         table(["Job, 512x512 unless stated", "ms", "Beside", "Ratio", "Second thread"], rows)
     table(["A sinogram of 2048x2048", "ms", "`separate` is", "Gain in dB"], destripers())
     table(["Kernel, one thread", "GFLOP/s", "Share of a large BLAS product"], shares_of_peak())

@@ -115,6 +115,16 @@ def streaks(rng: Rng, rows: int, cols: int) -> np.ndarray:
     return _unit(along * sizes @ across)
 
 
+def scars(rng: Rng, rows: int, cols: int) -> np.ndarray:
+    """A probe that picks something up and drops it again: a few lines are off along part of their length."""
+    found, sign = np.zeros((rows, cols)), rng.choice([-1, 1])
+    for _ in range(int(2 * 12 ** rng.random())):
+        start, line = int(rows * rng.uniform(-0.3, 0.8)), rng.integers(cols)
+        along = slice(max(start, 0), max(start, 0) + int(rows * rng.uniform(0.15, 0.7)))
+        found[along, line : line + rng.choice([1, 1, 1, 2, 3])] += sign * rng.uniform(0.3, 1)
+    return _unit(_unit(found) + rng.choice([0, 0.3, 1.5]) * rng.random() * offsets(rng, cols))
+
+
 def wavering(rng: Rng, rows: int, cols: int) -> np.ndarray:
     """Stripes that change slowly along their length: all together, or each by itself."""
     if rng.random() < 0.5:

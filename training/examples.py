@@ -21,7 +21,7 @@ def _mark(rng: np.random.Generator, rest: np.ndarray, fit: np.ndarray, period: f
 
 
 def _distractions(
-    rng: np.random.Generator, pattern: np.ndarray, box: tuple[slice, slice], centre: np.ndarray, edges: float
+    rng: np.random.Generator, pattern: np.ndarray, box: tuple[slice, slice], centre: np.ndarray, rivalled: bool
 ) -> np.ndarray:
     """What is hardest to tell from the marked peak: an edge along it in the mark, and a look-alike near `centre`."""
     frequencies = np.fft.fftfreq(SIDE)[:, None] * 1j + np.fft.rfftfreq(SIDE)
@@ -29,10 +29,11 @@ def _distractions(
     peak = frequencies.flat[(abs(np.fft.rfft2(marked, (SIDE, SIDE))) * abs(frequencies) ** 0.5).argmax()]
     y, x = np.ogrid[:SIDE, :SIDE]
     out, places = np.zeros((SIDE, SIDE), "f4"), x + 1j * y
-    if rng.random() < edges:
+    if rng.random() < (0.85 if rivalled else 0.4):
         through = places - rng.uniform(box[1].start, box[1].stop) - 1j * rng.uniform(box[0].start, box[0].stop)
         across = (through * np.exp(-1j * (np.angle(peak) + rng.normal(0, 0.2)))).real
-        out += rng.normal(0, 0.2) * np.tanh((across + rng.normal(0, 0.003) * abs(through) ** 2) / rng.uniform(0.4, 1.5))
+        step = rng.normal(0, 0.33 if rivalled else 0.2)
+        out += step * np.tanh((across + rng.normal(0, 0.003) * abs(through) ** 2) / rng.uniform(0.4, 1.5))
     if rng.random() < 0.85:
         turned = np.exp(1j * rng.uniform(0.35, 0.9) * rng.choice([-1, 1]))
         rival = peak * (rng.uniform(1.3, 1.9) ** rng.choice([-1, -1, 1]) if rng.random() < 0.75 else turned)
@@ -103,7 +104,7 @@ def example(scene: Scene, rng: np.random.Generator, side: int) -> Example:
     if error is None and rng.random() < 0.2:
         pattern, rest = _under_logarithm(rng, pattern, rest, scene.period)
     if error is None or rng.random() < 0.3:
-        rest += _distractions(rng, pattern, box, corner + side / 2, 0.85 if scene.rivalled else 0.4)
+        rest += _distractions(rng, pattern, box, corner + side / 2, scene.rivalled)
     rows, cols = (slice(max(span.start - 16, 0), span.stop + 16) for span in box)
     inside = np.zeros((SIDE, SIDE), bool)
     inside[box] = True

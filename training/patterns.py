@@ -146,6 +146,17 @@ def section(s: Stage) -> Parts:
     return family(angle) * cover, rest, cover * fit
 
 
+def intruded(s: Stage) -> Parts:
+    """A section in which salt or a slump has taken the beds' place. Its broken arcs lie every way, and are no beds."""
+    beds, rest, fit = section(s)
+    body, arcs = s.disc(s.rng.uniform(0.15, 0.35)), 0 * beds
+    for turn in s.rng.uniform(-1.2, 1.2, 4):
+        fine = s.period * s.rng.uniform(0.15, 0.4)
+        across = s.along(np.pi / 2 + turn, 2) + s.period * s.field(s.period * s.rng.uniform(1.5, 4))
+        arcs += s.profile(across, fine, 2 * fine) * s.field(s.period * s.rng.uniform(1, 3))
+    return beds * (1 - body), rest + s.rng.uniform(0.02, 0.08) * body * arcs, fit * (1 - body)
+
+
 def material(s: Stage) -> Parts:
     """A photograph of brick, grass or gravel, squeezed and less its own shading."""
     return photographed([picture(s.rng.choice(MATERIALS))[..., 0]], s)
@@ -295,7 +306,7 @@ def interference(s: Stage) -> Parts:
 
 LASTING = (columns, streaks, paper, instruments.shadows, instruments.hum, scenes.curtain, scenes.scanlines, scratches)
 """In these, `separate` may find lines or waves before its cascade starts."""
-RIVALLED = (scenes.gratings, rivals, scenes.gratings, section, scenes.layers)
+RIVALLED = (scenes.gratings, rivals, scenes.gratings, intruded, scenes.gratings, scenes.layers, intruded)
 """These have look-alikes that must stay."""
 FOLLOWED = (patchwork,)
 """These are marked as `--follow` marks a cell: all over."""

@@ -37,7 +37,7 @@ class Recipe:
     start: str = ""
     """The name of another run's folder, beside this one's, whose best weights it goes on from. Else they are random."""
     rivalled: float = 0.0
-    """This share of the cascade's scenes are tones and layers, mostly with an edge along them in the mark."""
+    """This share of the scenes has what is hardest to tell from the pattern: look-alikes, and edges along it."""
 
     def __post_init__(self) -> None:
         if self.subject not in ("cascade", "lines"):

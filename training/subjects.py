@@ -6,7 +6,7 @@ import numpy as np
 
 from refsep.methods.separate.estimators import weights_file
 from refsep.methods.separate.estimators.spectral import network
-from refsep.methods.separate.estimators.spectral.schedule import STEPS
+from refsep.methods.separate.estimators.spectral.schedule import EARLY_EXIT, STEPS
 from refsep.methods.separate.estimators.spectral.stage import POOLED
 from refsep.methods.separate.estimators.stripes import network as stripe_network
 from training import examples, gradients, stock, validation
@@ -15,8 +15,8 @@ from training.lines import gradients as weighing
 from training.recipe import Recipe
 from training.subject import Subject
 
-EARLY_EXIT, LEAVING_EARLY = 8, 0.35
-"""This share of the examples is scored after so many stages, so that the cascade can be stopped there."""
+LEAVING_EARLY = 0.35
+"""This share of the examples is scored at the `EARLY_EXIT`."""
 
 
 def first_cascade(rng: np.random.Generator) -> network.Network:
@@ -61,11 +61,11 @@ def _cascade_score(weights: network.Network, trial: validation.Trial) -> float:
 
 
 def _lines_scene(recipe: Recipe, index: int) -> striped.Example | None:
-    return striped.example(stock.FITTING, recipe.backdrops, recipe.seed * recipe.scenes + index)
+    return striped.example(stock.FITTING, recipe.backdrops, recipe.seed * recipe.scenes + index, recipe.rivalled)
 
 
 def _lines_trial(recipe: Recipe, index: int) -> striped.Example | None:
-    return striped.example(stock.VALIDATION, recipe.validation_backdrops, index)
+    return striped.example(stock.VALIDATION, recipe.validation_backdrops, index, recipe.rivalled)
 
 
 SUBJECTS = {

@@ -192,14 +192,13 @@ class Canvas:
         unit = read[:, *region.within(around)]
         if not -FARTHEST < unit.min() <= unit.max() < FARTHEST:
             holes = ~np.isfinite(unit)
-            if ((abs(unit) >= FARTHEST) > holes).any():
+            # Most holes are thin, and need no more of the image than is in hand.
+            unfilled = [_fill(channel, FILLS[:1], 0) for channel in read]
+            if not -FARTHEST < unit.min() <= unit.max() < FARTHEST:
                 raise RefsepError(
                     "its values lie a million times outside the grey scale: give a --range that fits them"
                 )
-            # Most holes are thin, and need no more of the image than is in hand.
-            for channel in read:
-                _fill(channel, FILLS[:1], np.nan)
-            if np.isnan(unit).any():
+            if any(left[region.within(around)].any() for left in unfilled):
                 unit = self._filled(region, max(margin) or math.inf)
             missing = mirrored(holes, np.empty((self.channels, len(y), len(x)), bool))
             known = np.asarray(~missing.all(0))
@@ -281,9 +280,10 @@ def _runs(indices: np.ndarray) -> list[tuple[slice, slice]]:
     return runs
 
 
-def _fill(values: np.ndarray, sigmas: list[float], level: float) -> None:
+def _fill(values: np.ndarray, sigmas: list[float], level: float) -> np.ndarray:
+    """In place. Gives the holes that were out of reach, and are set to the `level`."""
     missing = ~np.isfinite(values)
-    values[missing] = 0
+    np.copyto(values, 0, where=missing)
     for sigma in sigmas:
         if not missing.any() or missing.all():
             break
@@ -292,8 +292,9 @@ def _fill(values: np.ndarray, sigmas: list[float], level: float) -> None:
             np.flatnonzero(np.convolve(missing.any(axis), np.ones(2 * reach(sigma) + 1))[reach(sigma) : -reach(sigma)])
             for axis in (1, 0)
         )
-        holes = missing[y][:, x]
-        weight, total = blur(np.array([~holes, values[y][:, x]], "f4"), sigma)
+        holes, part = (each[:, x][y] if len(x) < len(y) else each[y][:, x] for each in (missing, values))
+        weight, total = blur(np.array([~holes, part], "f4"), sigma)
         down, across = np.nonzero(near := holes & (weight > 0.02))
         values[y[down], x[across]], missing[y[down], x[across]] = total[near] / weight[near], False
-    values[missing] = level
+    np.copyto(values, level, where=missing)
+    return missing

@@ -93,15 +93,21 @@ def lines(values: np.ndarray, equal: Equal, axis: int, length: int, reach: int) 
     changes = ~equal[axis].take(chosen, 1 - axis) & _cut(known, axis, 1, None) & _cut(known, axis, None, -1)
     live = _covered(_sums(changes, run - 1, axis) >= MOSTLY * run, run, axis)
     beside_live = flat & near(live & ~flat, reach, (1 - axis,))
-    return _put_back(beside_live, chosen, axis, values.shape) if beside_live.any() else None
+    return put_back(beside_live, chosen, axis, values.shape) if beside_live.any() else None
+
+
+def holding(mask: np.ndarray, axis: int) -> np.ndarray:
+    """The indices of the lines along the axis that hold any of the mask."""
+    return _beside(mask, axis, 0)
 
 
 def _beside(mask: np.ndarray, axis: int, reach: int) -> np.ndarray:
     """The indices of the lines along the axis that lie within `reach` of any of the mask."""
-    return np.flatnonzero(near(np.any(np.any(mask, axis), 1), reach, (0,)))
+    held = np.asarray(np.any(mask.reshape(len(mask), -1), axis)).reshape(mask.shape[1 - axis], -1).any(1)
+    return np.flatnonzero(near(np.asarray(held), reach, (0,)))
 
 
-def _put_back(part: np.ndarray, chosen: np.ndarray, axis: int, shape: tuple[int, ...]) -> np.ndarray:
+def put_back(part: np.ndarray, chosen: np.ndarray, axis: int, shape: tuple[int, ...]) -> np.ndarray:
     whole = np.zeros(shape, bool)
     whole[(slice(None),) * (1 - axis) + (chosen,)] = part
     return whole
@@ -121,7 +127,7 @@ def thin(flat: np.ndarray, hidden: np.ndarray, values: np.ndarray, axis: int, wi
     flat = _covered(_starts(flat, run, axis), run, axis)
     gap, widths = width + 1, [(width,) * 2 if each == 1 - axis else (0, 0) for each in range(3)]
     wide = _covered(_starts(np.pad(hidden, widths, constant_values=True), gap, 1 - axis), gap, 1 - axis)
-    return _put_back(flat & ~_cut(wide, 1 - axis, width, -width), chosen, axis, shape)
+    return put_back(flat & ~_cut(wide, 1 - axis, width, -width), chosen, axis, shape)
 
 
 def interpolate(values: np.ndarray, stuck: np.ndarray, axis: int) -> np.ndarray:

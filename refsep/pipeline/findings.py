@@ -28,7 +28,7 @@ class Tally:
 
     @classmethod
     def of(cls, plane: int, seen: Examined, repaired: list[np.ndarray | None]) -> "Tally":
-        tally, left = cls(), np.True_
+        tally, left = cls(), np.ones(seen.values.shape, bool)
         for axis, (name, start) in enumerate((("column", seen.box.left), ("row", seen.box.top))):
             if (lines := repaired[axis]) is not None:
                 tally.stuck |= {(name, start + k): {plane} for k in np.flatnonzero(lines.any((axis, 2))).tolist()}

@@ -125,16 +125,18 @@ class Screen:
         """A detector's line is stuck up to one end at least. One that stops short of both is drawn, as a border is."""
         if not stuck.any():
             return stuck
-        length, reaches = self.shape[1 + axis], np.zeros_like(stuck)
+        length, lines = self.shape[1 + axis], constant_regions.holding(stuck, axis)
+        values = examined.values.take(lines, 1 - axis)
+        reaches = np.zeros(values.shape, bool)
         for end in (slice(0, min(END, length)), slice(max(length - END, 0), length)):
             spans = (end, examined.box.slices[1]) if axis == 0 else (examined.box.slices[0], end)
-            raw = self.source.read(plane, *spans)
+            raw = self.source.read(plane, *spans).take(lines, 1 - axis)
             absent = union(~np.isfinite(raw), named(raw, self.nodata))
             absent = union(absent, None if self.fences is None else range_survey.beyond(raw, self.fences))
             assert absent is not None
-            same = [absent.take([k], axis) | (raw.take([k], axis) == examined.values) for k in range(raw.shape[axis])]
+            same = [absent.take([k], axis) | (raw.take([k], axis) == values) for k in range(raw.shape[axis])]
             reaches |= np.all(same, 0)
-        return np.asarray(stuck & reaches)
+        return constant_regions.put_back(stuck.take(lines, 1 - axis) & reaches, lines, axis, stuck.shape)
 
     def _with_constant_regions(self, examined: Examined, values: np.ndarray) -> Examined:
         equal, reach = (

@@ -23,6 +23,8 @@ VARIANTS = 150
 """Of each generated backdrop."""
 DRAWN = SPECIMENS | LOOKALIKES
 ALONG_COLUMNS = ("sinogram", "vessel", "spectra", "echoes")
+RIVALS = ("spectra", "spectra", "page", "page", "vessel", "framed")
+"""These lie along the lines, and must stay."""
 Rng = np.random.Generator
 
 
@@ -125,15 +127,21 @@ def _mark(rng: Rng, clean: np.ndarray, pattern: np.ndarray, boldest: bool) -> np
     return inside
 
 
-def example(purpose: int, backdrops: Sequence[str], index: int) -> Example | None:
+def example(purpose: int, backdrops: Sequence[str], index: int, rivalled: float = 0.0) -> Example | None:
+    """The `rivalled` share are plain offsets on one of the RIVALS, or scars, which are hardest to tell from those."""
     rng = np.random.default_rng([stock.LINES, purpose, index])
-    name = str(rng.choice(backdrops))
+    hard = rivalled > 0 and rng.random() < rivalled
+    scarred = hard and rng.random() < 0.3
+    name = str(rng.choice(RIVALS if hard and not scarred else [*backdrops, *["molecules"] * 20 * scarred]))
     light = _backdrop(name, purpose, rng)
     shape, usual = (light.shape[0], light.shape[1]), float(np.median(light))
-    geometry, size = _geometry(rng, shape), 0.008 * 22 ** rng.random()
+    geometry, size = Geometry(0.0) if hard else _geometry(rng, shape), 0.008 * 22 ** rng.random()
     pattern, pulse = _pattern(rng, geometry, shape) * size * (rng.random() > 0.08), False
-    if probe := name == "molecules" and geometry.axis is not None and rng.random() < 0.7:
+    if probe := name == "molecules" and geometry.axis is not None and not hard and rng.random() < 0.7:
         pattern = np.tile(stripes.drift(rng, shape[1]) * 0.02 * 50 ** rng.random(), (shape[0], 1))
+    elif hard:
+        plain = stripes.offsets(rng, shape[1]) if rng.random() < 0.4 else rng.normal(size=shape[1])
+        pattern = size * (stripes.scars(rng, *shape) if scarred else np.tile(plain, (shape[0], 1)))
     elif pulse := geometry.axis is not None and rng.random() < {"echoes": 0.7, "events": 0.15}.get(name, 0):
         pattern = np.tile(stripes.ringing(rng, shape[1]) * size * 30 ** rng.random(), (shape[0], 1))
     elif rng.random() < (0.6 if geometry.rings else 0.15):
@@ -167,7 +175,9 @@ def example(purpose: int, backdrops: Sequence[str], index: int) -> Example | Non
         missing[:, rng.integers(shape[1], size=3)] = True
     if multiplies:
         image, clean = (np.log(np.maximum(part, 0.1 * light)) for part in (image, clean))
-    grid = resampling.Grid.of(geometry, Box(0, 0, *shape))
+    # A large plane's stripes get fewer blocks if they hold along their lines.
+    few = rivalled > 0 and (pattern == pattern[0]).all() and rng.random() < 0.35
+    grid = resampling.Grid.of(geometry, Box(0, 0, *shape), int(rng.integers(6, 13)) if few else resampling.MOST_BLOCKS)
     largest = steepest_stripe(image[None].astype("f4"), _mark(rng, clean, pattern, pulse)) / geometry.density
     straight = _straight(grid, image, missing)
     if not (measured := robust_gradients.measure(straight, grid.block, grid.strides(), largest)):

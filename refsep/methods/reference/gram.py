@@ -14,13 +14,13 @@ from refsep.numerics.affinity import Affinity
 from refsep.numerics.patches import squared_distances
 from refsep.numerics.products_kernel import Bank, Runs
 from refsep.numerics.responses import each_block
-from refsep.threads import both, count, parallel, spans
+from refsep.threads import count, parallel, spans
 
 BLOCK = 512
 TOGETHER = 16
 """So many blocks are summed in float32."""
-BUDGET = 2e-3
-"""Of any degree, the most that can be left out. The bound is slack: what is lost is about a fiftieth of it."""
+BUDGET = 6e-3
+"""Of any degree, the most that can be left out. The bound is slack: what is lost is at most about a tenth of it."""
 
 
 def allowed(reference: np.ndarray, epsilon: float, pixels: int) -> np.ndarray:
@@ -56,10 +56,8 @@ def _order(kernel: Affinity) -> np.ndarray:
 def gram(kernel: Affinity, counted: np.ndarray | None, allowances: np.ndarray) -> np.ndarray:
     """Over the counted pixels, or all. Each pixel may leave out a reference's `allowances` of its degree."""
     size, bank = len(kernel.filters), Bank.of(kernel.filters, kernel.bias)
-    # A pixel adds at most Z² to any degree.
-    order, ceiling = both(lambda: _order(kernel), lambda: kernel.ceiling(0.0))
-    matters = ceiling > 0.5 * np.log(allowances.min())
-    pixels = np.flatnonzero(matters if counted is None else matters & counted)
+    order = _order(kernel)
+    pixels = np.arange(order.size) if counted is None else np.flatnonzero(counted)
     pixels = pixels[np.argsort(order.ravel()[pixels], kind="stable")].astype("i4")
     taps, spare = Offsets.of(kernel.patches.offsets), (0, -len(pixels) % BLOCK)
     starts = np.pad(kernel.patches.starts(*np.divmod(pixels, kernel.patches.cols)), spare)

@@ -8,7 +8,7 @@ from refsep.engine.model import Learnt
 from refsep.engine.tiles import Canvas
 from refsep.marks.pieces import Marks
 from refsep.methods.separate import fit_plane
-from refsep.methods.separate.estimators.unet.estimator import UNet, allowed
+from refsep.methods.separate.estimators.unet.estimator import DISTINCT, UNet
 from refsep.methods.separate.model import FixedPatternModel, PatternModel
 from refsep.methods.separate.rendering import apply
 from refsep.methods.separate.select import choose, mark_clusters, stack_rules
@@ -29,16 +29,12 @@ def learn(canvas: Canvas, marks: Marks, settings: Settings) -> list[Learnt[Patte
         groups, marked = channels.all_groups(), replace(marks, pattern=cluster)
         # Each ink shows in a channel of its own, and a look is known only by all of them.
         printed = settings.kind in ("screen", "rules") and canvas.channels <= 4
-        if len(groups) > 1 and (printed or _has_a_look(canvas, marked, settings)):
+        if len(groups) > 1 and (printed or UNet.recognised(canvas, marked, settings, DISTINCT)):
             groups = []
         for group in groups or [None]:
             own = of_group(channels.canvas, group)
             patterns.append(replace(learn_from(own, marked, settings, channels.evidence(group)), group=group))
     return [learnt for learnt in patterns if learnt.present] or [_without_pattern(patterns[0], canvas, marks)]
-
-
-def _has_a_look(canvas: Canvas, marks: Marks, settings: Settings) -> bool:
-    return any(UNet.recognising(look, canvas, marks, settings) for look in allowed(canvas, marks, settings))
 
 
 def _without_pattern(learnt: Learnt[PatternModel], canvas: Canvas, marks: Marks) -> Learnt[PatternModel]:

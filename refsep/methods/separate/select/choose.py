@@ -3,6 +3,8 @@
 import hashlib
 from dataclasses import replace
 
+import numpy as np
+
 from refsep import threads
 from refsep.engine.model import Coverage, Learnt
 from refsep.engine.tiles import Box, Canvas
@@ -35,16 +37,14 @@ FOLLOW = "the pattern seems to turn or to change its spacing: --follow is expect
 def for_mark(canvas: Canvas, marks: Marks, settings: Settings, evidence: float) -> Learnt[PatternModel]:
     """The `evidence` is that of the mark alone. The summary has the scorer's, which has seen the result."""
     around = Surroundings.of(canvas, marks, settings, evidence)
-    look = looks.likeliest(around.search) if settings.kind else None
+    look = looks.named(around.search)
     trials = Trials(around, recognised=look[1].share if look else 0.0)
-    best, on_new = _best(trials), _on_what_is_new(trials, evidence)
-    look = look if settings.kind else looks.likeliest(around.search, best.verdict)
-    weight = looks.weight(look[1], best.verdict.gain * best.verdict.takes) if look else 0.0
-    if look and weight > looks.SLIGHT:
-        evident = best.verdict._replace(evidence=max(best.verdict.evidence, look[1].evidence))
-        best = replace(best, verdict=evident)
-        return _learnt(best, best.verdict.takes, look[0], _advice(trials, best, evidence) if weight < 0.5 else ())
-    advice = _advice(trials, best, evidence)
+    best = _best(trials)
+    look = look or looks.likeliest(around.search, best.verdict)
+    if look and looks.weight(look[1], best.verdict.gain * best.verdict.takes) > looks.SLIGHT:
+        best = replace(best, verdict=best.verdict._replace(evidence=max(best.verdict.evidence, look[1].evidence)))
+        return _learnt(best, best.verdict.takes, look[0], _advice(trials, best, evidence, look[1].gain))
+    advice, on_new = _advice(trials, best, evidence), _on_what_is_new(trials, evidence)
     if advice and not best.verdict.takes and (local := trials.likeliest(["cascade"])):
         # There is a pattern after all, of which little runs as it does in the mark.
         best = replace(local, verdict=local.verdict.believed())
@@ -91,14 +91,16 @@ def _on_what_is_new(trials: Trials, evidence: float) -> Trial | None:
     return Trials(Surroundings.of(new, search.marks, replace(settings, mixing="add"), evidence)).best(WHOLE_PLANE)
 
 
-def _advice(trials: Trials, best: Trial, evidence: float) -> tuple[str, ...]:
-    search = trials.around.search
-    disappoints = best.verdict.gain < SAYS_FOLLOW[1] and search.marks.chosen
-    moves = FOLLOWED if best.verdict.promises["follow"] >= SAYS_FOLLOW[0] else ("rings",) * disappoints
+def _advice(trials: Trials, best: Trial, evidence: float, by_look: float = 0.0) -> tuple[str, ...]:
+    """A U-Net may be expected to gain so many dB `by_look`."""
+    search, gain = trials.around.search, max(best.verdict.gain, by_look)
+    disappoints = gain < SAYS_FOLLOW[1] and search.marks.chosen
+    promised = best.verdict.promises["follow"] - (gain - max(best.verdict.gain, 0))
+    moves = FOLLOWED if promised >= SAYS_FOLLOW[0] else ("rings",) * disappoints
     if search.settings.follow or not moves:
         return ()
     followed = Trials(Surroundings.of(search.canvas, search.marks, replace(search.settings, follow=True), evidence))
-    more = followed.best(moves).verdict.gain - max(best.verdict.gain, 0)
+    more = followed.best(moves).verdict.gain - gain
     return (FOLLOW.format(more),) if more > SAYS_FOLLOW[1] else ()
 
 
@@ -137,12 +139,14 @@ def _on_whole_plane(candidate: Candidate, trial: Trial) -> Candidate:
     """A tilt or a centre that was found on a crop is corrected on the whole plane before it is stored."""
     crop = trial.search.plane
     if isinstance(candidate, Stripes) and crop.is_crop:
-        return candidate.refine(Plane.whole(crop.canvas, crop.domain))
+        return candidate.refine(Plane.whole(crop.canvas, crop.domain), trial.fitted.components)
     return candidate
 
 
 def fingerprint(canvas: Canvas) -> bytes:
     """Of a small plane's values, and of its zero."""
     tile = canvas.tile(Box(0, 0, *canvas.shape))
-    parts = tile.values.tobytes(), b"" if tile.missing is None else tile.missing.tobytes()
-    return hashlib.sha256(b"".join(parts) + repr((tile.black, canvas.shape)).encode()).digest()
+    digest = hashlib.sha256(repr((tile.black, canvas.shape)).encode())
+    for part in (tile.values,) if tile.missing is None else (tile.values, tile.missing):
+        digest.update(np.ascontiguousarray(part).data)
+    return digest.digest()

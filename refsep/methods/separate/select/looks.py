@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from refsep import threads
 from refsep.engine.method import Judgement
 from refsep.engine.model import Learnt
 from refsep.engine.tiles import Box, Canvas
@@ -29,15 +28,22 @@ SLIGHT = 0.08
 """Nor is it on a result that would count for less than this."""
 
 
-def likeliest(search: Search, verdict: Verdict | None = None) -> tuple[UNet, Assessment] | None:
-    """Of the looks that the mark has, that which would gain most. A `verdict` on another result may rule some out."""
+def named(search: Search) -> tuple[UNet, Assessment] | None:
+    """The look of the `--kind` that was given, if the mark has it. It is known before any trial."""
+    return _best(search, estimator.DISTINCT) if search.settings.kind else None
+
+
+def likeliest(search: Search, verdict: Verdict) -> tuple[UNet, Assessment] | None:
+    """Any other look that the mark has, unless the `verdict` on a trial rules it out."""
+    asked = estimator.DISTINCT if search.settings.kind else ()
+    return _best(search, [k for k in estimator.LOOKS if k not in asked and verdict.looks.get(k, 0) > UNLIKELY])
+
+
+def _best(search: Search, among: list[str]) -> tuple[UNet, Assessment] | None:
     if not surroundings.is_searchable(search):
         return None
-    canvas, marks, settings = search.canvas, search.marks, search.settings
-    odds = verdict.looks if verdict else {}
-    names = (name for name in estimator.allowed(canvas, marks, settings) if odds.get(name, 0) > UNLIKELY)
-    found = threads.parallel(lambda name: UNet.recognising(name, canvas, marks, settings), names)
-    return max(filter(None, found), key=lambda each: each[1].share * each[1].gain, default=None)
+    found = UNet.recognised(search.canvas, search.marks, search.settings, among)
+    return max(found, key=lambda each: each[1].share * each[1].gain, default=None)
 
 
 def weight(look: Assessment, other_gain: float) -> float:

@@ -13,6 +13,7 @@ Stripes and sinusoids come in the mixing that leaves the smoother image. `trials
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -29,6 +30,7 @@ from refsep.methods.separate.estimators.stripes.geometry import Geometry
 from refsep.methods.separate.estimators.stripes.profiles import StripeFit
 from refsep.methods.separate.rendering.fitted_plane import FittedPlane
 from refsep.methods.separate.select import dark_level, judge, regions, result_measures, smoothness, surroundings
+from refsep.methods.separate.select.result_measures import NOTHING
 from refsep.methods.separate.select.scorer import Verdict
 from refsep.methods.separate.select.surroundings import Family, Surroundings
 from refsep.methods.separate.transforms.domain import ADDS, Domain
@@ -71,7 +73,8 @@ class Moves:
     def family(self, move: str) -> Trial:
         """It is fitted as offsets, which shows from what level it would count as gains, and then as those."""
         around, domains, family = self.around, self.domains(), self.around.families[move]
-        fits = {ADDS: self._fitted(family, ADDS)}
+        first = [*dict.fromkeys([ADDS, *domains])]
+        fits = dict(zip(first, threads.parallel(partial(self._fitted, family), first), strict=True))
         possible, offsets = around.mixings.possible, fits[ADDS].after.removed[-1]
         assert isinstance(offsets, StripeFit)
         gains = self._gains[family.geometry] = dark_level.measure(around.search.plane, offsets, "multiply" in possible)
@@ -79,8 +82,7 @@ class Moves:
         as_told = self._settings.mixing == "add" or self._settings.fixed or self._settings.level
         if gains.level_is_better and not as_told and "add" in possible:
             domains.append(gains.at_level)
-        attempts = threads.parallel(lambda domain: fits.get(domain) or self._fitted(family, domain), domains)
-        return self._smoothest(move, attempts, family)
+        return self._smoothest(move, [fits.get(each) or self._fitted(family, each) for each in domains], family)
 
     def second_family(self, first: Trial) -> Trial | None:
         family = first.family
@@ -157,7 +159,7 @@ class Moves:
         settings = replace(search.settings, fixed=False)
         region, rendered = regions.render(plane.canvas, fitted, settings, plane.box)
         parts = region, region.within(search.inside)
-        around, marked = (result_measures.measure([r], binning) if taken else result_measures.NOTHING for r in parts)
+        around, marked = threads.parallel(lambda r: result_measures.measure([r], binning) if taken else NOTHING, parts)
         # In its own domain a pattern adds, so there gains have no lead.
         gains = self._gains.get(family.geometry) if family and not fitted.domain.multiplies else None
         of_mark = judge.mark_measures(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from refsep.numerics.filters import blur
+from refsep.numerics.filters import blur, gaussian, reach
 
 SIGMA = 16.0
 """That of the Gaussian blur that `detail` takes off."""
@@ -15,6 +15,9 @@ def detail(values: np.ndarray, known: np.ndarray) -> np.ndarray:
 
     The blur is a normalised convolution, so that neither a hole nor the image's border makes an edge.
     """
+    if known.all():
+        down, across = (np.convolve(np.ones(n), gaussian(SIGMA))[reach(SIGMA) :][:n].astype("f4") for n in known.shape)
+        return np.asarray(values - blur(values, SIGMA, "constant") / np.outer(down, across))
     cover = blur(known, SIGMA, "constant")
     return (values - blur(values * known, SIGMA, "constant") / np.maximum(cover, 1e-6)) * known
 

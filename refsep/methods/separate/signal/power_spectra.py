@@ -49,13 +49,18 @@ class PowerSpectra:
 
 def measure(pieces: list[tuple[np.ndarray, np.ndarray]], detail: np.ndarray, known: np.ndarray) -> PowerSpectra:
     """From each piece's detail and `soft_window`, and from the detail around the mark with where that is known."""
+    return of_pieces(pieces, _background(detail, known))
+
+
+def of_pieces(pieces: list[tuple[np.ndarray, np.ndarray]], background: np.ndarray) -> PowerSpectra:
+    """`measure`, beside a background that has been measured already."""
     without_edges = [(values, downweight_edges(values, window)) for values, window in pieces]
     plain, weighted = (
         np.sum([periodogram(*piece) for piece in group], 0) / sum(float((w**2).sum()) for _, w in group)
         for group in (pieces, without_edges)
     )
     area = max(float((window**2).sum()) for _, window in pieces)
-    return PowerSpectra(blackman_tukey(weighted), blackman_tukey(plain), _background(detail, known), np.array(area))
+    return PowerSpectra(blackman_tukey(weighted), blackman_tukey(plain), background, np.array(area))
 
 
 def soft_window(inside: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ See Oppenheim, Schafer and Stockham (1968). `domain` says when it is used.
 """
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from refsep.numerics.filters import blur
 
@@ -17,6 +18,9 @@ REACH = 18
 
 def of_light(light: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The scaled logarithm of (channels, rows, cols), and where any channel has light."""
+    if _is_well_lit(light):
+        logs = np.log(light)
+        return np.multiply(logs, LOG_SCALE, logs), np.ones(light.shape[1:], bool)
     dim = light <= DIMMEST * blur(abs(light), 1.5)
     if dim.any():
         # Among sparse counts the nearest few pixels are no measure of the light.
@@ -27,6 +31,17 @@ def of_light(light: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     if not lit.all():
         values = np.where(lit, values, values.min((1, 2), keepdims=True, where=lit, initial=0))
     return values * np.float32(LOG_SCALE), np.asarray(lit.any(0))
+
+
+def _is_well_lit(light: np.ndarray) -> bool:
+    """A quick proof that no value is dim, from the extremes of some squares and their neighbours."""
+    rows, cols = (np.arange(0, length, REACH) for length in light.shape[1:])
+    low, high = (
+        end.reduceat(np.stack([end.reduce(light[:, y : y + REACH], 1) for y in rows], 1), cols, 2)
+        for end in (np.minimum, np.maximum)
+    )
+    around = sliding_window_view(np.pad(high, [(0, 0), (1, 1), (1, 1)]), (3, 3), (1, 2)).max((3, 4))
+    return bool((low > np.maximum(1.001 * DIMMEST * around, 1e-30)).all())
 
 
 def of_part(part: np.ndarray, light: np.ndarray) -> np.ndarray:

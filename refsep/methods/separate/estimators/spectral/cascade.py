@@ -20,10 +20,12 @@ class Plan:
     contrast: float
 
 
-def prepare(spectra: PowerSpectra, networks: network.Network | None = None, started: bool = False) -> Plan:
-    """Condition the fitted networks, or some others, on a mark's power spectra."""
+def prepare(
+    spectra: PowerSpectra, networks: network.Network | None = None, started: bool = False, count: int = len(STEPS)
+) -> Plan:
+    """Condition the fitted networks of so many stages, or some others, on a mark's power spectra."""
     networks, tables = networks or network.current().networks, mark_conditioning.tables(spectra, started)
-    stages = [networks.of_stage(index).prepare(*tables[step.size]) for index, step in enumerate(STEPS)]
+    stages = [networks.of_stage(index).prepare(*tables[step.size]) for index, step in enumerate(STEPS[:count])]
     return Plan(stages, spectra.variance() ** 0.5 + 1e-9)
 
 
@@ -97,7 +99,7 @@ def run(
     def on_bands(bands: list[Band], images: list[np.ndarray], stage: Stage) -> list[np.ndarray]:
         return threads.parallel(lambda band: stage_kernel.corrections(split.frame.windows(band, images), stage), bands)
 
-    for index, step in enumerate(progress.each(STEPS)):
+    for index, step in enumerate(progress.each(STEPS[: len(plans[0].stages)])):
         bands = split.frame.bands(step.size, overhang(index, corner), parts)
         for which, plan in enumerate(plans):
             split.correct(which, bands, on_bands(bands, split.inputs(step, which, plan.contrast), plan.stages[index]))

@@ -10,6 +10,7 @@ from refsep.methods.separate.estimators.interface import Search
 from refsep.methods.separate.estimators.spectral import cascade, mark_samples
 from refsep.methods.separate.estimators.spectral.mark_samples import Sample, View
 from refsep.methods.separate.estimators.spectral.reference import MOST_CHANNELS, Reference, channel_blocks
+from refsep.methods.separate.estimators.spectral.schedule import EARLY_EXIT
 from refsep.methods.separate.signal import highpass, power_spectra
 from refsep.methods.separate.signal.power_spectra import PowerSpectra
 from refsep.methods.separate.transforms import chroma, keep_sample
@@ -86,7 +87,7 @@ def _measure_block(
     first = power_spectra.measure([(sample.detail, sample.window) for sample in samples], around, known)
     if not (refine and _has_detail(first)):
         return first, AnyColour()
-    plan = cascade.prepare(first)
+    plan = cascade.prepare(first, count=EARLY_EXIT)
 
     def without_edges(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
         (pattern,) = cascade.run(sample.detail, sample.known, (0, 0), [plan])
@@ -98,7 +99,7 @@ def _measure_block(
     colours = ColourFilter.measure(
         *(np.concatenate([a.reshape(*a.shape[:-2], -1) for a in part], -1) for part in parts)
     )
-    return power_spectra.measure([*zip(details, windows, strict=True)], around, known), colours
+    return power_spectra.of_pieces([*zip(details, windows, strict=True)], first.background), colours
 
 
 def _edges(residual: np.ndarray, known: np.ndarray) -> np.ndarray:

@@ -27,6 +27,8 @@ STEPS = (
     Step(64, Shading()),
     Step(16),
 )
+EARLY_EXIT = 8
+"""The stages were fitted to give a result after so many too. It is about 0.7 dB worse, and will do to find edges."""
 
 
 def overhang(index: int, corner: tuple[int, int]) -> tuple[int, int]:

@@ -75,7 +75,7 @@ class Scratch(NamedTuple):
         n = windows.grid.fourier.n
         bins, layer = (n // 2 + 1) * n, BINS * HIDDEN
         sizes = (POOLED, HIDDEN, layer, layer, BINS * GAINS, 2 * n, *[bins * FEATURES] * 2, 6 * windows.channels * bins)
-        whole = buffer(sum(sizes), LANES)
+        whole = buffer(sum(sizes), LANES, zeroed=False)
         parts = (whole[end - size : end] for size, end in zip(sizes, accumulate(sizes), strict=True))
         return cls._make((*parts, np.zeros(HIDDEN, "i4")))
 
@@ -120,11 +120,13 @@ def look(windows: Windows, w: int, stage: Stage, scratch: Scratch) -> None:
         analyse(shifted(windows.images, j * plane + w), windows.grid, scratch.line, spectrum)
     _describe(windows.channels, bins, windows.neighbours, stage.mark, scratch)
     store(scratch.pooled, 2 * WIDE, load(windows.missing, w))
-    for o in range(HIDDEN):
-        total = spread(0.0)
+    for o in range(0, HIDDEN, 6):
+        sums = spread(0.0), spread(0.0), spread(0.0), spread(0.0), spread(0.0), spread(0.0)
         for i in range(POOLED):
-            total = fma(load(scratch.pooled, i * LANES), stage.first[i * HIDDEN + o], total)
-        store(scratch.shared, o * LANES, total)
+            w = shifted(stage.first, i * HIDDEN + o)
+            weights = spread(w[0]), spread(w[1]), spread(w[2]), spread(w[3]), spread(w[4]), spread(w[5])
+            sums = _added(sums, weights, load(scratch.pooled, i * LANES))
+        _store_six(shifted(scratch.shared, o * LANES), -1e38, sums)
 
 
 def network(stage: Stage, start: int, scratch: Scratch) -> None:
@@ -193,7 +195,7 @@ def _plus(x: Six, b: Floats) -> Six:
     return x[0] + b[0], x[1] + b[1], x[2] + b[2], x[3] + b[3], x[4] + b[4], x[5] + b[5]
 
 
-def _added(sums: Six, x: Six, factor: float) -> Six:
+def _added(sums: Six, x: Six, factor: Vector) -> Six:
     a, b, c, d, e, f = sums
     return (
         fma(x[0], factor, a),

@@ -52,8 +52,7 @@ class Frame:
     def __init__(self, known: np.ndarray) -> None:
         self.known, self.complete = known, bool(known.all())
         self.inside = np.s_[..., BORDER:-BORDER, BORDER:-BORDER]
-        summed = known.cumsum(0, dtype="i4").cumsum(1, dtype="i4")
-        self._known_before = np.pad(np.pad(summed, (0, BORDER + BORDER // 2), "edge"), (BORDER + 1, 0))
+        self._known_before = None if self.complete else np.pad(known.cumsum(1, "i4").cumsum(0, "i4"), (1, 0))
 
     def zeros(self, *lead: int) -> np.ndarray:
         return np.zeros((*lead, self.known.shape[0] + 2 * BORDER, self.known.shape[1] + 2 * BORDER), "f4")
@@ -71,7 +70,13 @@ class Frame:
     def windows(self, band: Band, images: list[np.ndarray]) -> Windows:
         """The band's windows of each channel's three images."""
         n, half = band.n, band.n // 2
-        corners = self._known_before[band.top :: half, band.left :: half][: band.down + 2, : band.across + 2]
+        y, x = (
+            (first - BORDER + half * np.arange(count + 2)).clip(0, length)
+            for first, count, length in zip(
+                (band.top, band.left), (band.down, band.across), self.known.shape, strict=True
+            )
+        )
+        corners = y[:, None] * x if self._known_before is None else self._known_before[y[:, None], x]
         counts = corners[2:, 2:] - corners[2:, :-2] - corners[:-2, 2:] + corners[:-2, :-2]
         missing, wanted = buffer(2, band.pitch)
         missing[: counts.size], wanted[: counts.size] = 1 - counts.ravel() / n**2, 1

@@ -65,7 +65,7 @@ def measure(points: Points, marked: Points, geometry: Geometry) -> Coherence | N
     used = counts.sum(0) > 0.3 * counts.sum(0).max()
     if len(sums) < 3 or used.sum() < 24 or (extent < 32 and not geometry.rings):
         return None
-    sums = sums / np.sqrt(points.z @ points.z / len(points.z) + 1e-20)
+    sums = sums / np.sqrt(points.energy / len(points.z) + 1e-20)
     bands = np.array_split(np.flatnonzero(used), int(np.clip(used.sum() // 16, 1, 16)))
 
     def covariance(lag: int, lines: np.ndarray) -> float:

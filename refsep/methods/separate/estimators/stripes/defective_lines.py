@@ -77,9 +77,10 @@ def _reach_an_end(threes: np.ndarray) -> np.ndarray:
 
 def beyond_correction(values: np.ndarray, pattern: np.ndarray, least: float) -> np.ndarray:
     """The lines that still stand out when a pattern is taken off, or that only a wandering correction could hide."""
-    if len(wandering := find(values)):
-        wandering = np.intersect1d(wandering, find(values - np.median(pattern, 0), least))
-    return np.union1d(find(values - pattern, least), wandering)
+    left = find(values - pattern, least)
+    if len(wandering := np.setdiff1d(find(values - np.median(pattern[:: BLOCK // 2], 0), least), left)):
+        wandering = np.intersect1d(wandering, find(values))
+    return np.union1d(left, wandering)
 
 
 def _steps_beside(fives: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Stripes as a candidate."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,6 +14,7 @@ from refsep.methods.separate.estimators.stripes import crossings, orientation_se
 from refsep.methods.separate.estimators.stripes.coherence import StripeMeasures
 from refsep.methods.separate.estimators.stripes.geometry import Geometry
 from refsep.methods.separate.estimators.stripes.projection import POINTS
+from refsep.methods.separate.estimators.stripes.resampling import MOST_BLOCKS
 from refsep.methods.shared import outliers
 from refsep.numerics import poisson
 
@@ -30,6 +31,8 @@ class Stripes(Candidate):
     """The steepest gradient across the lines that a part of a stripe is believed to hold."""
     levels: bool = False
     """The lines are brought to the level of their ground, as `--level` asks."""
+    most_blocks: int = MOST_BLOCKS
+    """Along a line."""
 
     @classmethod
     def propose(cls, search: Search) -> Iterator[Proposal]:
@@ -52,11 +55,12 @@ class Stripes(Candidate):
     def families(self) -> list[Geometry]:
         return [Geometry.from_row(row) for row in self.geometries]
 
-    def refine(self, plane: Plane) -> "Stripes":
-        """With each geometry corrected on a whole plane, which is larger than what was searched."""
-        plane = plane.cached()
+    def refine(self, plane: Plane, tried: Sequence[Component]) -> "Stripes":
+        """For a whole plane, which is larger than the crop that was searched and `tried`."""
+        blocks = max(each.blocks_needed for each in tried if isinstance(each, profiles.StripeFit))
+        plane = plane if all(each.axis is not None for each in self.families) else plane.cached()
         refined = (orientation_search.refine(plane, orientation_search.lean(plane, each)) for each in self.families)
-        return replace(self, geometries=np.array([geometry.to_row() for geometry in refined]))
+        return replace(self, geometries=np.array([geometry.to_row() for geometry in refined]), most_blocks=blocks)
 
     def fit(self, plane: Plane) -> tuple[Component, ...]:
         """The profiles of each family in turn, and then their crossings."""
@@ -64,7 +68,7 @@ class Stripes(Candidate):
         for geometry in self.families:
             rest = plane.without(*fitted)
             geometry = geometry if plane.is_crop else orientation_search.refine(rest, geometry)
-            fitted.append(profiles.fit(rest, geometry, self.largest_step, self.levels))
+            fitted.append(profiles.fit(rest, geometry, self.largest_step, self.levels, self.most_blocks))
         if len(fitted) > 1:
             fitted.append(crossings.fit(plane.without(*fitted), *fitted))
         return tuple(fitted)
@@ -73,6 +77,7 @@ class Stripes(Candidate):
         soundness.sized("geometries", self.geometries, None, 5, most=1e7)
         soundness.within(0, MOST_FAMILIES, geometries=len(self.geometries))
         soundness.within(0, 0.1, spread=float(abs(self.geometries[:, 3]).max(initial=0)))
+        soundness.within(2, MOST_BLOCKS, most_blocks=self.most_blocks)
         soundness.within(0, 1e15, largest_step=self.largest_step)
 
     def findings(self) -> dict[str, list[dict[str, Any]]]:

@@ -30,12 +30,16 @@ CHANCE = 0.003
 
 def _climb(score: Callable[[np.ndarray], float], start: np.ndarray, steps: np.ndarray, halvings: int) -> np.ndarray:
     """Coordinate ascent: uphill along each axis in turn. A step of 0 holds that axis."""
-    best, height = start, score(start)
+    units = np.where(steps > 0, steps, 1) / 2**halvings
+    best, height, passed = start, score(start), {(0,) * len(start)}
     for halving in range(halvings):
         for _ in range(6):
             before = height
             for move in np.diag(steps)[steps > 0] / 2**halving:
                 for trial in (best + move, best - move):
+                    if (place := tuple(map(round, ((trial - start) / units).tolist()))) in passed:
+                        continue
+                    passed.add(place)
                     if (tried := score(trial)) > height:
                         best, height = trial, tried
                         break

@@ -1,7 +1,7 @@
 """Fitting one family of stripes to a whole plane: resample it, take robust gradients, and solve for the profiles."""
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cache
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from refsep.methods.separate.estimators.interface import Assessment, Component, 
 from refsep.methods.separate.estimators.plane import Plane
 from refsep.methods.separate.estimators.stripes import defective_lines, features, levelling, network, robust_gradients
 from refsep.methods.separate.estimators.stripes.geometry import Geometry
-from refsep.methods.separate.estimators.stripes.resampling import Grid
+from refsep.methods.separate.estimators.stripes.resampling import MOST_BLOCKS, Grid
 from refsep.methods.separate.signal import octaves
 from refsep.numerics.tapers import feather
 
@@ -28,6 +28,8 @@ GROUND = (0.45, 0.9)
 """Over this range of its width, in standard deviations, a ground ceases to count. Gaussian noise has 1.35."""
 ONE_SIDED = (0.4, 0.9)
 """Over this range of the stripes' skewness it comes to count. Even bars have none."""
+WAVERING, FEWEST_BLOCKS = (0.03, 0.15), 10
+"""Over this range of the share of their steps' energy that changes along the lines, stripes come to need all blocks."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,12 @@ class StripeFit(Component):
         """From 0 to 1. Only stripes that stand on bare ground have a mean."""
         return float(np.interp(abs(self.profiles.mean()) / (self.profiles.std() + 1e-30), (0.05, 0.2), (0, 1)))
 
+    @property
+    def blocks_needed(self) -> int:
+        """Stripes that hold along their lines are fitted about as well in fewer blocks, and far sooner."""
+        steps = np.diff(self.profiles, axis=1, append=self.profiles[:, -1:])
+        return round(np.interp(steps.var(2).mean() / (steps.var() + 1e-30), WAVERING, (FEWEST_BLOCKS, MOST_BLOCKS)))
+
     def shrunk(self, shares: np.ndarray) -> "StripeFit":
         density = self.grid.geometry.density
         profiles = octaves.weigh(shares, self.profiles, lambda p, sigma: features.blur_across(p, sigma * density))
@@ -60,11 +68,13 @@ class StripeFit(Component):
         return self.grid.render(self.profiles, box)
 
 
-def fit(plane: Plane, geometry: Geometry, largest_step: float, levels: bool = False) -> StripeFit:
+def fit(
+    plane: Plane, geometry: Geometry, largest_step: float, levels: bool = False, most_blocks: int = MOST_BLOCKS
+) -> StripeFit:
     """Nothing is repaired in a crop, so no defective lines are looked for there."""
-    grid = Grid.of(geometry, plane.box)
+    grid = Grid.of(geometry, plane.box, most_blocks)
     straight, largest = grid.resample(plane), largest_step / geometry.density
-    straight += _dither(straight.shape[1:]) * np.float32(DITHER * largest_step)
+    _dither(straight, DITHER * largest_step)
     if levels:
         parts, each = zip(*threads.parallel(lambda channel: _levelled(grid, channel, largest), straight), strict=True)
         profiles, levelled = np.array(parts), max(each, key=lambda own: own.offsets.var())
@@ -73,7 +83,7 @@ def fit(plane: Plane, geometry: Geometry, largest_step: float, levels: bool = Fa
         profiles, levelled = _from_the_ground(np.array(parts)), None
     if plane.is_crop or geometry.axis is None:
         return StripeFit(grid, profiles, (), levelled)
-    patterns = (profiles @ grid.interpolation(grid.t)).swapaxes(1, 2)
+    patterns = grid.interpolation(grid.t).T @ profiles.swapaxes(1, 2)
     usual = float(np.median(abs(np.diff(profiles, axis=1, append=0))))
     defective = (
         Line(geometry.axis, int(grid.u[k]), channel)
@@ -83,9 +93,16 @@ def fit(plane: Plane, geometry: Geometry, largest_step: float, levels: bool = Fa
     return StripeFit(grid, profiles, tuple(defective), levelled)
 
 
-@lru_cache(1)
-def _dither(shape: tuple[int, ...]) -> np.ndarray:
-    return np.random.default_rng(0).standard_normal(shape, "f4")
+@cache
+def _noise() -> np.ndarray:
+    return np.random.default_rng(0).standard_normal(2**19 + 21, "f4")
+
+
+def _dither(values: np.ndarray, sigma: float) -> None:
+    """Add the same noise to each channel, in place."""
+    for channel in values.reshape(len(values), -1):
+        for span in threads.spans(len(channel), len(_noise())):
+            channel[span] += _noise()[: span.stop - span.start] * np.float32(sigma)
 
 
 def _from_the_ground(profiles: np.ndarray) -> np.ndarray:

@@ -26,21 +26,24 @@ class Grid:
     """The places of the samples along every line, evenly spaced."""
     u: np.ndarray
     """The places of the lines, likewise."""
+    most_blocks: int = MOST_BLOCKS
 
     @classmethod
-    def of(cls, geometry: Geometry, box: Box) -> "Grid":
+    def of(cls, geometry: Geometry, box: Box, most_blocks: int = MOST_BLOCKS) -> "Grid":
         t, u = geometry.coordinates(*np.meshgrid(*(np.linspace(s.start, s.stop - 1, 65) for s in box.slices)))
         if geometry.rings and all(s.start <= c < s.stop for c, s in zip(geometry.origin, box.slices, strict=True)):
             t, u = np.array([-np.pi, np.pi]), np.array([0, u.max()])
         lines = np.arange(u.min(), u.max() + 0.9, 1 / geometry.density)
         most = int(np.clip(BUDGET // len(lines), *SAMPLES))
         if geometry.rings:
-            return cls(geometry, np.linspace(t.min(), t.max(), int(np.clip(np.ptp(t) * u.mean(), 8, most))), lines)
-        return cls(geometry, np.arange(t.min(), t.max() + 0.5, np.ceil((np.ptp(t) + 1) / most)), lines)
+            along = np.linspace(t.min(), t.max(), int(np.clip(np.ptp(t) * u.mean(), 8, most)))
+        else:
+            along = np.arange(t.min(), t.max() + 0.5, np.ceil((np.ptp(t) + 1) / most))
+        return cls(geometry, along, lines, most_blocks)
 
     @property
     def block(self) -> int:
-        return -(-len(self.t) // int(np.clip(round(len(self.t) / BLOCK), 2, MOST_BLOCKS)))
+        return -(-len(self.t) // int(np.clip(round(len(self.t) / BLOCK), 2, self.most_blocks)))
 
     @property
     def blocks(self) -> int:
@@ -87,8 +90,11 @@ class Grid:
         y, x = (np.arange(span.start, span.stop, dtype="f8") for span in box.slices)
         t, u = self.geometry.coordinates(y[:, None], x[None])
         if self.geometry.axis is not None:
-            lines = profiles.take((u.ravel() - self.u[0]).astype(int), 1, mode="clip") @ self.interpolation(t.ravel())
-            return lines if self.geometry.axis else lines.swapaxes(1, 2)
+            lines, along = (
+                profiles.take((u.ravel() - self.u[0]).astype(int), 1, mode="clip"),
+                self.interpolation(t.ravel()),
+            )
+            return np.asarray(lines @ along if self.geometry.axis else along.T @ lines.swapaxes(1, 2))
         return interpolation.linear(_upsample(profiles), (u - self.u[0]) * (self.geometry.density * 4), self._blocks(t))
 
 

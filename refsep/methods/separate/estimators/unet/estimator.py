@@ -1,12 +1,13 @@
 """A U-Net as a candidate."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from refsep import threads
 from refsep.engine import soundness
 from refsep.engine.tiles import Box, Canvas
 from refsep.marks.pieces import Marks, largest
@@ -34,14 +35,17 @@ class Look(NamedTuple):
     """Stripes along the rows and the columns are given back, as they are of another kind."""
     under_ink: bool = False
     """Strokes may cross its pattern and hide it."""
+    distinct: bool = True
+    """Its recognition can be believed alone. Speckle passes for dashes, so those always wait for the scorer."""
 
 
 LOOKS = {
     "moire": Look((3,), "waves", broad_share=0.5, credit=1.0),
     "halftone": Look((1, 3), "screen", from_mark=False, broad_share=0.5, spares_lines=True),
     "rules": Look((1, 3), "rules", under_ink=True),
-    "dashes": Look((1, 3), "texture"),
+    "dashes": Look((1, 3), "texture", distinct=False),
 }
+DISTINCT = [name for name, look in LOOKS.items() if look.distinct]
 LONGEST = 64
 """A longer period is brought under this by a stride."""
 MARGIN = 96
@@ -54,7 +58,7 @@ FADE = (0.0, 2.0)
 """Over this range of the log odds of its look, a result fades in."""
 
 
-def allowed(canvas: Canvas, marks: Marks, settings: Settings) -> list[str]:
+def _allowed(canvas: Canvas, marks: Marks, settings: Settings) -> list[str]:
     """The looks that a mark may have. They take much, so `--auto` needs a `--kind`."""
     if settings.level or settings.trust_mark or settings.mixing == "multiply" or not (settings.kind or marks.chosen):
         return []
@@ -80,11 +84,18 @@ class UNet(Candidate):
 
     @classmethod
     def propose(cls, search: Search) -> Iterator[Proposal]:
-        given = search.canvas, search.marks, search.settings
-        return (Proposal(*found) for name in allowed(*given) if (found := cls.recognising(name, *given)))
+        return (Proposal(*found) for found in cls.recognised(search.canvas, search.marks, search.settings))
 
     @classmethod
-    def recognising(
+    def recognised(
+        cls, canvas: Canvas, marks: Marks, settings: Settings, among: Collection[str] = LOOKS
+    ) -> list[tuple["UNet", Assessment]]:
+        """Those of these looks that the mark may have, and has."""
+        names = (name for name in _allowed(canvas, marks, settings) if name in among)
+        return [*filter(None, threads.parallel(lambda name: cls._recognising(name, canvas, marks, settings), names))]
+
+    @classmethod
+    def _recognising(
         cls, look: str, canvas: Canvas, marks: Marks, settings: Settings
     ) -> tuple["UNet", Assessment] | None:
         """None unless the mark has that look."""

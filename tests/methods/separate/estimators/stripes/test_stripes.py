@@ -1,6 +1,7 @@
 """Stripes: rows, columns, tilted lines, fans and rings."""
 
 import itertools
+import json
 
 import numpy as np
 import pytest
@@ -176,3 +177,12 @@ def test_strength_and_a_sample_to_keep_apply_to_lines_too():
     grain = 0.04 * wave(0.9, 5)
     out = cleaned("separate", np.where(Y < 85, image, picture()) + grain, keep_box=(90, 95, 60, 60))[1]
     assert np.corrcoef((out - picture()).ravel(), grain.ravel())[0, 1] > 0.6
+
+
+@pytest.mark.parametrize(("kind", "few"), [("pushbroom", True), ("curtain", False)])
+def test_a_large_plane_has_few_blocks_only_if_its_stripes_hold_along_their_lines(kind, few, tmp_path):
+    made = fields.made(kind, 0, 800)
+    result = refsep.separate(made.image, box=made.boxes, save_model=tmp_path / "m.npz")
+    (facts,) = (each["facts"] for each in json.loads(np.load(tmp_path / "m.npz")["header"].tobytes())["patterns"])
+    assert (facts["most_blocks"] < 14) == few and made.improvement(result.residual) > 5
+    np.testing.assert_array_equal(refsep.separate(made.image, model=tmp_path / "m.npz").pattern, result.pattern)

@@ -119,13 +119,13 @@ def test_a_blend_is_stored_and_obeys_the_strength(tmp_path):
     assert not refsep.separate(chart()[1], model=tmp_path / "m.npz").pattern.any()
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2])
-def test_another_sounder_s_dashes_go(seed):
+@pytest.mark.parametrize(("seed", "kind"), [(0, None), (1, None), (2, None), (0, "texture")])
+def test_another_sounder_s_dashes_go(seed, kind):
     rng = np.random.default_rng(seed)
     clean, marks = sounder.echogram(rng, 224), np.zeros((224, 224))
     for y, x in rng.integers(224, size=(90, 2)):
         marks[y : y + 14, x] = rng.uniform(0.2, 0.35)
-    result = refsep.separate(clean + marks, box=(20, 10, 150, 90))
+    result = refsep.separate(clean + marks, box=(20, 10, 150, 90), kind=kind)
     assert looks(result) == ["dashes"] and gain(clean + marks, clean, result.residual) > 7
 
 
