@@ -55,8 +55,8 @@ def of_marks(examples: list[tuple[bool, list[np.ndarray]]]) -> Classifier:
 def fit(count: int, workers: int) -> Classifiers:
     """On so many backdrops with their marks, and as many separations."""
     with fitting.processes(workers) as on_all:
-        marked = on_all(partial(marks.examples, stock.FITTING, BACKDROPS), range(count))
-        separated = on_all(partial(results.example, stock.FITTING, BACKDROPS), range(count))
+        marked = on_all(partial(marks.examples, stock.FITTING, BACKDROPS), range(count), "marks")
+        separated = on_all(partial(results.example, stock.FITTING, BACKDROPS), range(count), "separations")
     return from_examples([each for several in marked for each in several], [*filter(None, separated)])
 
 

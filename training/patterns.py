@@ -306,8 +306,6 @@ def interference(s: Stage) -> Parts:
 
 LASTING = (columns, streaks, paper, instruments.shadows, instruments.hum, scenes.curtain, scenes.scanlines, scratches)
 """In these, `separate` may find lines or waves before its cascade starts."""
-RIVALLED = (scenes.gratings, rivals, scenes.gratings, intruded, scenes.gratings, scenes.layers, intruded)
-"""These have look-alikes that must stay."""
 FOLLOWED = (patchwork,)
 """These are marked as `--follow` marks a cell: all over."""
 _ONCE = (spectral, receding, garment, scratches, material, grains, scenes.gratings, scenes.weave, scenes.halftone)
@@ -325,3 +323,4 @@ KINDS = [
     *[printed] * 3,
     interference,
 ]
+BY_NAME = {kind.__name__: kind for kind in (*KINDS, intruded)}

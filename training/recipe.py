@@ -7,7 +7,7 @@ from typing import Any
 
 from training.errors import TrainingError
 from training.packaged import COLLECTIONS
-from training.patterns import MATERIALS
+from training.patterns import BY_NAME, MATERIALS
 from training.stock import BACKDROPS, GENERATED, SIDE
 
 
@@ -38,6 +38,8 @@ class Recipe:
     """The name of another run's folder, beside this one's, whose best weights it goes on from. Else they are random."""
     rivalled: float = 0.0
     """This share of the scenes has what is hardest to tell from the pattern: look-alikes, and edges along it."""
+    rivalled_kinds: str = "gratings"
+    """For the cascade: the kinds of pattern that those scenes take in turn, as words of `patterns.BY_NAME`."""
 
     def __post_init__(self) -> None:
         if self.subject not in ("cascade", "lines"):
@@ -55,6 +57,8 @@ class Recipe:
             raise TrainingError("rate must be a number between 0 and 1")
         if not (isinstance(self.start, str) and type(self.rivalled) in (int, float)):
             raise TrainingError("start must be the name of a folder, and rivalled a number")
+        if not (kinds := {*str(self.rivalled_kinds).split()}) or kinds - {*BY_NAME}:
+            raise TrainingError(f"rivalled_kinds must be some of the words {' '.join(BY_NAME)}")
         if not 16 <= self.first_side <= self.last_side <= largest:
             raise TrainingError(f"first_side and last_side must rise, from 16 to {largest}")
         if seen := {*self.backdrops, *MATERIALS} & set(self.validation_backdrops) - {*GENERATED, *COLLECTIONS}:
@@ -65,7 +69,7 @@ class Recipe:
         """A change that is None changes nothing."""
         try:
             table = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-            if wrong := {*table, "start", "rivalled"} ^ {item.name for item in fields(cls)}:
+            if wrong := {*table, "start", "rivalled", "rivalled_kinds"} ^ {item.name for item in fields(cls)}:
                 raise TrainingError(f"{min(wrong)} is {'no key of a recipe' if min(wrong) in table else 'missing'}")
             return cls(**table | {name: value for name, value in changes.items() if value is not None})
         except (OSError, ValueError, TrainingError) as error:

@@ -21,7 +21,7 @@ from sample_data.scenery import SCENERY
 from sample_data.scenes import Parts, Stage
 from sample_data.specimens import SPECIMENS
 from training import packaged
-from training.patterns import FOLLOWED, KINDS, LASTING, MATERIALS, RIVALLED, photographed, picture, printed
+from training.patterns import BY_NAME, FOLLOWED, KINDS, LASTING, MATERIALS, photographed, picture, printed
 
 SIDE = 384
 PAINTING = "painting"
@@ -59,10 +59,12 @@ class Scene:
     """Its mark mostly has an edge along the pattern, which would let a look-alike pass for it."""
 
 
-def for_fitting(seed: int, backdrops: Sequence[str], index: int, rivalled: float = 0.0) -> Scene:
+def for_fitting(
+    seed: int, backdrops: Sequence[str], index: int, rivalled: float = 0.0, kinds: Sequence[str] = ()
+) -> Scene:
     rng, kind = np.random.default_rng([FITTING, seed, index]), KINDS[index % len(KINDS)]
     if rivalled and rng.random() < rivalled:
-        kind = RIVALLED[index % len(RIVALLED)]
+        kind = BY_NAME[kinds[index % len(kinds)]]
         return replace(drawn(kind, backdrop(rng.choice(backdrops), FITTING, rng), rng), rivalled=True)
     if "textures" in backdrops and rng.random() < PHOTOGRAPHED:
         kind = partial(photographed, [packaged.draw("textures", False, rng).mean(2) for _ in range(6)])

@@ -53,7 +53,7 @@ def _of_lines(
 
 
 def _cascade_scene(recipe: Recipe, index: int) -> stock.Scene:
-    return stock.for_fitting(recipe.seed, recipe.backdrops, index, recipe.rivalled)
+    return stock.for_fitting(recipe.seed, recipe.backdrops, index, recipe.rivalled, recipe.rivalled_kinds.split())
 
 
 def _cascade_score(weights: network.Network, trial: validation.Trial) -> float:

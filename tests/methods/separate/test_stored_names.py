@@ -41,7 +41,7 @@ def test_every_mode_is_stored_under_its_released_names_and_comes_back_as_it_was(
         first = refsep.separate(image, box=MARK, save_model=tmp_path / "m.npz", **options)
         assert np.array_equal(refsep.separate(image, model=tmp_path / "m.npz").pattern, first.pattern)
         names |= {*first.model.patterns[0].arrays, *first.model.patterns[0].facts}
-    assert names == RELEASED | {"levels"} and set(STORED.values()) <= RELEASED
+    assert names == RELEASED | {"levels", "most_blocks"} and set(STORED.values()) <= RELEASED
 
 
 @pytest.mark.parametrize(

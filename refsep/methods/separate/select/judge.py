@@ -26,6 +26,8 @@ AUTO = KIND.stop + OF_MARK + 2 + surroundings.AUTO
 """Where they say that nobody chose the mark."""
 OF_ITS_KIND = (1.5, 3.5)
 """Over this range of the scorer's confidence under a `--kind`, a result comes to be allowed."""
+LEAST = (1.0, 1.4)
+"""The dB that a result must earn to be taken at all: if it was asked for, and if not."""
 
 
 class Case(NamedTuple):
@@ -66,11 +68,11 @@ def scored(
     """Whoever names a kind vouches for a pattern as a mark does. So a result is scored as if it were marked, and the
     scorer is asked apart whether it may be of that kind. It sees no shapes, so it yields to a U-Net that does."""
     if not inputs[KIND].any():
-        return scorer.score(inputs, by_octave, empty, network)
+        return scorer.score(inputs, by_octave, empty, network, least=LEAST[is_unasked(inputs)])
     marked, out = inputs.copy(), (network or scorer.shipped()[0]).outputs(inputs)
     marked[KIND] = marked[AUTO] = 0
     allowed = np.interp(out["evidence"][0] + scorer.DECIBELS * out["gain"][0], OF_ITS_KIND, (0, 1))
-    return scorer.score(marked, by_octave, empty, network, max(float(allowed), recognised))
+    return scorer.score(marked, by_octave, empty, network, max(float(allowed), recognised), LEAST[0])
 
 
 def is_unasked(inputs: np.ndarray) -> bool:

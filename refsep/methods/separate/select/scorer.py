@@ -101,7 +101,12 @@ def faded(gain: float, share: float) -> float:
 
 
 def score(
-    inputs: np.ndarray, by_octave: bool, empty: bool, network: Network | None = None, allowed: float = 1.0
+    inputs: np.ndarray,
+    by_octave: bool,
+    empty: bool,
+    network: Network | None = None,
+    allowed: float = 1.0,
+    least: float = 1.0,
 ) -> Verdict:
     """Unless a result can be shrunk `by_octave`, all its shares are the same. One that is `empty` gains nothing."""
     out = (network or shipped()[0]).outputs(inputs)
@@ -109,7 +114,7 @@ def score(
     left, picture = (float(_logistic(out[name])[0]) for name in ("left", "picture"))
     earned = max(gain, -10 * np.log10(picture + 1e-6) - PART)
     # However sure the pattern is, a result that gains next to nothing is not taken.
-    belief = np.interp(confidence := earned + out["evidence"][0], FADE, (0, 1)) * np.clip(earned - 1, 0, 1)
+    belief = np.interp(confidence := earned + out["evidence"][0], FADE, (0, 1)) * np.clip(earned - least, 0, 1)
     belief *= allowed * (not empty)
     undoubted = (out["shares"] if by_octave else out["share"].repeat(BANDS)).clip(0, 1)
     shares = undoubted * belief / max(undoubted.max(), 0.1) ** np.interp(confidence, SURE, (0, 1))

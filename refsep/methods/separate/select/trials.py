@@ -33,7 +33,7 @@ SLIM = 1.5
 """A first move that promises less than so many dB, and less than the cascade, waits for the cascade's verdict."""
 HANDICAP = dict.fromkeys(MOVES, 0.0) | {
     "sinusoids": 0.5,
-    "second family": 1.0,
+    "second family": 2.0,
     "sinusoids after": 2.0,
     "cascade": 0.5,
     "cascade after": 2.3,

@@ -40,9 +40,7 @@ def test_a_transposition(made):
     assert change_on_its_side(made) < 2
 
 
-@pytest.mark.parametrize(
-    "seed", [0, 2, pytest.param(8, marks=pytest.mark.xfail(reason="a broad tone is barely found", strict=True))]
-)
+@pytest.mark.parametrize("seed", [0, 2, 8])
 def test_a_transposition_of_hum(seed):
     assert change_on_its_side(fields.made("hum", seed, 192)) < 2
 

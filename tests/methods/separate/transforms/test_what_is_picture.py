@@ -18,9 +18,7 @@ def gained(image, clean, **options):
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("name", ["vessel", "spectra"])
-def test_what_lies_along_the_lines_and_is_bolder_than_the_mark_stays(name, seed, request):
-    if (name, seed) == ("spectra", 0):
-        request.applymarker(pytest.mark.xfail(reason="a broad, even trace is taken for a gain", strict=True))
+def test_what_lies_along_the_lines_and_is_bolder_than_the_mark_stays(name, seed):
     rng = np.random.default_rng(seed)
     clean = lookalikes.LOOKALIKES[name](rng, 256) + rng.normal(0, 0.006, (256, 256))
     assert gained(clean + rng.normal(0, 0.01, 256), clean, box=(0, 40, 24, 170)) > 1

@@ -38,6 +38,8 @@ PEAK = 10.0
 """A single bin is believed beyond so many times the floor."""
 TAIL = 200.0
 """Over the square of such a sigma, it bounds what one bin adds to its neighbours."""
+QUIET = 0.02
+"""Lines with this share of the mean energy count half. In them the hum has stopped, and what is left is leakage."""
 
 
 @dataclass(frozen=True)
@@ -173,4 +175,6 @@ def fit(plane: Plane, carriers: np.ndarray) -> CarrierFit:
         gains = _gains(*(part.reshape(count, *bands.shape) for part in ((abs(seen * response) ** 2).sum(0), response)))
         spectra = (seen * (gains * shares).reshape(count, -1)).astype("c8")
         fitted = replace(fitted, amplitudes=np.ascontiguousarray(np.fft.ifft(spectra, axis=1)))
-    return fitted
+    energy = filtered((abs(fitted.amplitudes) ** 2).sum((0, 2))[:, None], gaussian(2), np.ones(1), "reflect")
+    loudness = (energy / (QUIET * energy.mean() + np.float32(1e-30))) ** 2
+    return replace(fitted, amplitudes=fitted.amplitudes * (loudness / (1 + loudness)))

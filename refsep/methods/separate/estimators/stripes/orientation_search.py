@@ -126,7 +126,8 @@ class OrientationSearch:
         power = abs(np.fft.rfft2(marked * np.outer(*map(np.hanning, marked.shape)), (side, side))) ** 2
         angles, radii = np.linspace(-np.pi / 2, np.pi / 2, 2 * side, endpoint=False), np.arange(4, side // 2)
         rows, cols = (np.rint(np.outer(part(angles), radii)).astype(int) for part in (np.sin, np.cos))
-        return float(angles[np.sqrt(power[rows, cols]).sum(1).argmax()])
+        # From -45 to 135 degrees, so that lines are counted from the top or the left, as rows and columns are.
+        return float((angles[np.sqrt(power[rows, cols]).sum(1).argmax()] + np.pi / 4) % np.pi - np.pi / 4)
 
     def straight(self, angle: float, follow: bool) -> Geometry:
         """Parallel or fanned lines that pass the mark at about this angle."""

@@ -39,6 +39,9 @@ class Grid:
             along = np.linspace(t.min(), t.max(), int(np.clip(np.ptp(t) * u.mean(), 8, most)))
         else:
             along = np.arange(t.min(), t.max() + 0.5, np.ceil((np.ptp(t) + 1) / most))
+            if geometry.axis is None and abs(np.tan(geometry.angle)) > 1 and np.sin(geometry.angle) > 0:
+                # Shadows have a direction, so rows that lean are read from the left, as level ones are.
+                along = t.min() + t.max() - along
         return cls(geometry, along, lines, most_blocks)
 
     @property
@@ -58,7 +61,7 @@ class Grid:
 
     def strides(self) -> np.ndarray:
         """For each line, the pixels from one sample to the next."""
-        return _step(self.t) * (self.u + 0.5 if self.geometry.rings else np.ones_like(self.u))
+        return abs(_step(self.t)) * (self.u + 0.5 if self.geometry.rings else np.ones_like(self.u))
 
     def resample(self, plane: Plane) -> np.ndarray:
         """The plane on this grid, as (channels, samples, lines) with NaN for no data."""
@@ -99,7 +102,7 @@ class Grid:
 
 
 def _step(values: np.ndarray) -> float:
-    return float(np.ptp(values[:2])) or 1.0
+    return float(values[:2][-1] - values[0]) or 1.0
 
 
 def _upsample(profiles: np.ndarray) -> np.ndarray:

@@ -179,7 +179,7 @@ def test_strength_and_a_sample_to_keep_apply_to_lines_too():
     assert np.corrcoef((out - picture()).ravel(), grain.ravel())[0, 1] > 0.6
 
 
-@pytest.mark.parametrize(("kind", "few"), [("pushbroom", True), ("curtain", False)])
+@pytest.mark.parametrize(("kind", "few"), [("sinogram", True), ("curtain", False)])
 def test_a_large_plane_has_few_blocks_only_if_its_stripes_hold_along_their_lines(kind, few, tmp_path):
     made = fields.made(kind, 0, 800)
     result = refsep.separate(made.image, box=made.boxes, save_model=tmp_path / "m.npz")
