@@ -29,7 +29,13 @@ END = 6
 
 
 def find(values: np.ndarray, least: float = 0) -> np.ndarray:
-    """The lines that stand out in (samples, lines), with NaN for no data. Three close together are picture."""
+    """The lines that stand out in (samples, lines), with NaN for no data, and reach one end of it."""
+    lines = _standing_out(values, least)
+    return lines[_reach_an_end(values[:, lines[:, None] + np.arange(-1, 2)])] if len(lines) else lines
+
+
+def _standing_out(values: np.ndarray, least: float) -> np.ndarray:
+    """Three close together are picture."""
     if len(values) < 2 * BLOCK or values.shape[1] < AROUND:
         return np.zeros(0, int)
     wide = padded(values[: len(values) // BLOCK * BLOCK], 0, 2)
@@ -51,8 +57,7 @@ def find(values: np.ndarray, least: float = 0) -> np.ndarray:
     others = near[..., ::4].mean(2), _middle(near)
     farther, apart = (_quantiles(_in_blocks(near[..., 2] - other) / usual)[1] for other in others)
     isolated = likely[(farther > 0.8 * high) & (apart > 0.4 * high) & ~_is_crest(near)]
-    isolated = isolated[(abs(isolated[:, None] - isolated) <= 4).sum(1) <= 2]
-    return isolated[_reach_an_end(values[:, isolated[:, None] + np.arange(-1, 2)])]
+    return np.asarray(isolated[(abs(isolated[:, None] - isolated) <= 4).sum(1) <= 2])
 
 
 def _middle(values: np.ndarray) -> np.ndarray:
@@ -78,7 +83,8 @@ def _reach_an_end(threes: np.ndarray) -> np.ndarray:
 def beyond_correction(values: np.ndarray, pattern: np.ndarray, least: float) -> np.ndarray:
     """The lines that still stand out when a pattern is taken off, or that only a wandering correction could hide."""
     left = find(values - pattern, least)
-    if len(wandering := np.setdiff1d(find(values - np.median(pattern[:: BLOCK // 2], 0), least), left)):
+    # A constant correction may happen to suit a line's ends, so only the line as it came must reach one.
+    if len(wandering := np.setdiff1d(_standing_out(values - np.median(pattern[:: BLOCK // 2], 0), least), left)):
         wandering = np.intersect1d(wandering, find(values))
     return np.union1d(left, wandering)
 

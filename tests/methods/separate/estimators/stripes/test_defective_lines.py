@@ -87,3 +87,10 @@ def test_only_the_bad_pixels_of_a_defective_line_are_replaced():
     assert result.findings["repaired_lines"] == [{"column": 100, "planes": [0]}]
     interpolated = np.isclose(out[:, 100], out[:, [99, 101]].mean(1), atol=1e-6)
     assert interpolated[24:].all() and interpolated[:18].mean() < 0.5
+
+
+def test_a_wandering_line_is_defective_though_its_usual_offset_suits_both_its_ends():
+    clean, pattern = picture(), np.zeros_like(picture())
+    pattern[:, 125] = 0.1
+    pattern[8:-8, 125] += 0.1 * np.sign(np.sin(np.arange(len(clean) - 16) / 9))
+    assert defective_lines.beyond_correction(clean + pattern, pattern, 0).tolist() == [125]
