@@ -69,3 +69,8 @@ def cubic(images: np.ndarray, y: np.ndarray, x: np.ndarray) -> np.ndarray:
     for image, own in zip(correlate(padded(images, REACH + 2, REACH + 2, "edge"), taps, taps), out, strict=True):
         _cubic(image[1:, 1:], image.strides[0] // 4, places, own)
     return out
+
+
+def cubic_response(frequency: np.ndarray) -> np.ndarray:
+    """The share of a wave of so many cycles to a pixel that `cubic` keeps, on average over where it is read."""
+    return np.asarray(np.sinc(frequency) ** 4 * 3 / (2 + np.cos(2 * np.pi * frequency)))

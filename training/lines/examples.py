@@ -178,7 +178,8 @@ def example(purpose: int, backdrops: Sequence[str], index: int, rivalled: float 
     # A large plane's stripes get fewer blocks if they hold along their lines.
     few = rivalled > 0 and (pattern == pattern[0]).all() and rng.random() < 0.35
     grid = resampling.Grid.of(geometry, Box(0, 0, *shape), int(rng.integers(6, 13)) if few else resampling.MOST_BLOCKS)
-    largest = steepest_stripe(image[None].astype("f4"), _mark(rng, clean, pattern, pulse)) / geometry.density
+    largest = steepest_stripe(image[None].astype("f4"), _mark(rng, clean, pattern, pulse))
+    largest /= resampling.density(geometry)
     straight = _straight(grid, image, missing)
     if not (measured := robust_gradients.measure(straight, grid.block, grid.strides(), largest)):
         return None

@@ -12,7 +12,7 @@ from refsep.methods.separate.estimators.interface import Assessment, Component, 
 from refsep.methods.separate.estimators.plane import Plane
 from refsep.methods.separate.estimators.stripes import defective_lines, features, levelling, network, robust_gradients
 from refsep.methods.separate.estimators.stripes.geometry import Geometry
-from refsep.methods.separate.estimators.stripes.resampling import MOST_BLOCKS, Grid
+from refsep.methods.separate.estimators.stripes.resampling import MOST_BLOCKS, Grid, density
 from refsep.methods.separate.signal import octaves
 from refsep.numerics.tapers import feather
 
@@ -60,8 +60,8 @@ class StripeFit(Component):
         return round(np.interp(steps.var(2).mean() / (steps.var() + 1e-30), WAVERING, (FEWEST_BLOCKS, MOST_BLOCKS)))
 
     def shrunk(self, shares: np.ndarray) -> "StripeFit":
-        density = self.grid.geometry.density
-        profiles = octaves.weigh(shares, self.profiles, lambda p, sigma: features.blur_across(p, sigma * density))
+        lines = density(self.grid.geometry)
+        profiles = octaves.weigh(shares, self.profiles, lambda p, sigma: features.blur_across(p, sigma * lines))
         return replace(self, profiles=_from_the_ground(profiles))
 
     def render(self, box: Box, pixels: Pixels | None = None) -> np.ndarray:
@@ -73,7 +73,7 @@ def fit(
 ) -> StripeFit:
     """Nothing is repaired in a crop, so no defective lines are looked for there."""
     grid = Grid.of(geometry, plane.box, most_blocks)
-    straight, largest = grid.resample(plane), largest_step / geometry.density
+    straight, largest = grid.resample(plane), largest_step / density(geometry)
     _dither(straight, DITHER * largest_step)
     if levels:
         parts, each = zip(*threads.parallel(lambda channel: _levelled(grid, channel, largest), straight), strict=True)

@@ -33,7 +33,7 @@ class Grid:
         t, u = geometry.coordinates(*np.meshgrid(*(np.linspace(s.start, s.stop - 1, 65) for s in box.slices)))
         if geometry.rings and all(s.start <= c < s.stop for c, s in zip(geometry.origin, box.slices, strict=True)):
             t, u = np.array([-np.pi, np.pi]), np.array([0, u.max()])
-        lines = np.arange(u.min(), u.max() + 0.9, 1 / geometry.density)
+        lines = np.arange(u.min(), u.max() + 0.9, 1 / density(geometry))
         most = int(np.clip(BUDGET // len(lines), *SAMPLES))
         if geometry.rings:
             along = np.linspace(t.min(), t.max(), int(np.clip(np.ptp(t) * u.mean(), 8, most)))
@@ -98,14 +98,28 @@ class Grid:
                 self.interpolation(t.ravel()),
             )
             return np.asarray(lines @ along if self.geometry.axis else along.T @ lines.swapaxes(1, 2))
-        return interpolation.linear(_upsample(profiles), (u - self.u[0]) * (self.geometry.density * 4), self._blocks(t))
+        finer = _upsample(profiles, self.geometry)
+        return interpolation.linear(finer, (u - self.u[0]) * (density(self.geometry) * 4), self._blocks(t))
+
+
+def density(geometry: Geometry) -> float:
+    """A grid's lines to a pixel. Lines that only lean need fewer than diagonal ones, whose stripes can be finer."""
+    steepest = max(abs(np.cos(geometry.angle)), abs(np.sin(geometry.angle)))
+    return geometry.density if geometry.rings else min(geometry.density, 1.25 / float(steepest))
 
 
 def _step(values: np.ndarray) -> float:
     return float(values[:2][-1] - values[0]) or 1.0
 
 
-def _upsample(profiles: np.ndarray) -> np.ndarray:
-    """Upsample to four lines for each by the FFT, as a linear interpolation would blur the finest stripes."""
+def _upsample(profiles: np.ndarray, geometry: Geometry) -> np.ndarray:
+    """Upsample to four lines for each by the FFT, as a linear interpolation would blur the finest stripes.
+
+    Those are also given back what the spline took from them when the plane was sampled, up to twice their size.
+    """
     count, mirrored = profiles.shape[1], np.concatenate([profiles, profiles[:, ::-1]], 1)
-    return 4 * np.fft.irfft(np.fft.rfft(mirrored, axis=1), 8 * count, 1)[:, : 4 * count]
+    angles = np.linspace(0, np.pi / 4, 8) if geometry.rings else np.array([geometry.angle])
+    across = np.fft.rfftfreq(2 * count, 1 / density(geometry))[:, None]
+    kept = interpolation.cubic_response(across * np.cos(angles)) * interpolation.cubic_response(across * np.sin(angles))
+    gains = 4 / kept.mean(1, keepdims=True).clip(0.5).astype("f4")
+    return np.fft.irfft(np.fft.rfft(mirrored, axis=1) * gains, 8 * count, 1)[:, : 4 * count]

@@ -17,7 +17,7 @@ MORE = 4.0
 """The pattern may have so many times the power of the first guess at any frequency."""
 RENEWED = 0.6
 """The share of the spectrum's logarithm that each round takes from the last."""
-KEPT = 0.36
+KEPT = 0.25
 """This share of the first guess is held fixed."""
 FAINT = 3e-5
 """All of it is, at frequencies where the spectrum is under this share of its typical height."""
