@@ -12,7 +12,7 @@ from numba.core import cgutils, types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from refsep.jit import vectors
-from refsep.jit.cpu import LANES
+from refsep.jit.cpu import LANES, target
 
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
 _INTS = ir.VectorType(ir.IntType(32), LANES)
@@ -122,15 +122,31 @@ def _word(builder: Any, bits: int) -> Any:
 
 def _exp2(builder: Any, x: Any) -> Any:
     constant = partial(_constant, builder)
-    # Adding 1.5 * 2**23 rounds to an integer, which lands in the low bits of the mantissa.
     x = _larger(builder, x, constant(-60.0))
+
+    def power(fraction: Any) -> Any:
+        total = constant(9.5701019e-3)
+        for coefficient in (5.5917860e-2, 0.24024745, 0.69312181, 0.99999926):
+            total = _call(builder, "fmuladd", total, fraction, constant(coefficient))
+        return total
+
+    if LANES == 16 and "+avx512dq" in target()[2]:
+        # The same numbers in fewer steps: x less its nearest integer, and a scaling by 2 to that integer.
+        fraction = _avx512(builder, "reduce", x, ir.IntType(32)(8))
+        return _avx512(builder, "scalef", power(fraction), builder.fsub(x, fraction))
+    # Adding 1.5 * 2**23 rounds to an integer, which lands in the low bits of the mantissa.
     rounded = builder.fadd(x, shift := constant(12582912.0))
-    fraction = builder.fsub(x, builder.fsub(rounded, shift))
-    power = constant(9.5701019e-3)
-    for coefficient in (5.5917860e-2, 0.24024745, 0.69312181, 0.99999926):
-        power = _call(builder, "fmuladd", power, fraction, constant(coefficient))
+    mantissa = power(builder.fsub(x, builder.fsub(rounded, shift)))
     exponent = builder.shl(builder.bitcast(rounded, _INTS), _INTS([23] * LANES))
-    return builder.bitcast(builder.add(builder.bitcast(power, _INTS), exponent), _FLOATS)
+    return builder.bitcast(builder.add(builder.bitcast(mantissa, _INTS), exponent), _FLOATS)
+
+
+def _avx512(builder: Any, name: str, x: Any, operand: Any) -> Any:
+    """On all lanes, with the usual rounding."""
+    operands = x, operand, x, ir.IntType(16)(-1), ir.IntType(32)(4)
+    kind = ir.FunctionType(_FLOATS, [each.type for each in operands])
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.x86.avx512.mask.{name}.ps.512")
+    return builder.call(function, operands)
 
 
 # Read as a float's exponent and mantissa, x = n + f gives 2**n (1 + f), so 2**f - 1 - f must first be added to it.
@@ -170,6 +186,20 @@ def _summed(builder: Any, x: Any) -> Any:
         turned = builder.shuffle_vector(x, x, _INTS([(lane + shift) % LANES for lane in range(LANES)]))
         x = builder.fadd(x, turned)
     return builder.extract_element(x, ir.IntType(32)(0))
+
+
+def _summed_four(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def folded(x: Any, y: Any, width: int) -> Any:
+        """x and y hold parts of this width. Each part's halves are added, so that all fit in one vector."""
+        first = [lane for lane in range(2 * LANES) if lane % width < width // 2]
+        halves = (builder.shuffle_vector(x, y, _INTS([lane + more for lane in first])) for more in (0, width // 2))
+        return builder.fadd(*halves)
+
+    a, b, c, d = cgutils.unpack_tuple(builder, values[0])
+    x, width = folded(folded(a, b, LANES), folded(c, d, LANES), LANES // 2), LANES // 4
+    for shift in (2, 1)[LANES == 8 :]:
+        x = builder.fadd(x, builder.shuffle_vector(x, x, _INTS([lane ^ shift for lane in range(LANES)])))
+    return cgutils.pack_array(builder, [builder.extract_element(x, ir.IntType(32)(k * width)) for k in range(4)])
 
 
 def _any_positive(builder: Any, x: Any) -> Any:
@@ -216,6 +246,7 @@ def register() -> None:
     _declare(vectors.parted, lambda x: types.UniTuple(_vector, 2), _lanewise(_parted))
     _declare(vectors.any_positive, lambda x: types.int64, _lanewise(_any_positive))
     _declare(vectors.summed, lambda x: types.float32, _lanewise(_summed))
+    _declare(vectors.summed_four, lambda four: types.UniTuple(types.float32, 4), _summed_four)
     _declare(vectors.root, lambda x: types.float64 if x == types.float64 else None, _root)
     for operation, emit in _LANEWISE.items():
         _declare(operation, lambda *kinds: _vector, _lanewise(emit))

@@ -66,6 +66,11 @@ def summed(x: Vector) -> Scalar:
 
 
 @_operation
+def summed_four(four: tuple[Vector, Vector, Vector, Vector]) -> Any:
+    """The sum of each, in half the time that they take one by one."""
+
+
+@_operation
 def any_positive(x: Vector) -> Scalar:
     """1 if any lane is above 0, and 0 otherwise."""
 

@@ -6,20 +6,20 @@ peak, and nothing underflows. Rows that a bound shows to be negligible are never
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import reduce
-from itertools import starmap
-from typing import NamedTuple
 
 import numpy as np
 
-from refsep.jit.buffers import CHUNK, Offsets, Rows, buffer, round_up
+from refsep.jit.buffers import CHUNK, Rows, buffer, round_up
 from refsep.jit.vectors import PAIR
 from refsep.numerics import sliding_products
 from refsep.numerics.filters import box_sums
 from refsep.numerics.patches import Patches, dots
-from refsep.numerics.products_kernel import Chained, Runs, Table, exponentiate, weighted_sums
+from refsep.numerics.products_kernel import exponentiate
 from refsep.numerics.responses import each_block, worth_transforming
+from refsep.numerics.sliding_products import Sliding
 from refsep.threads import even_spans, parallel, spans
 
 LOG2 = math.log(2)
@@ -37,15 +37,6 @@ class Averages:
         total = np.logaddexp(self.log_density, other.log_density)
         share = np.exp(other.log_density - np.maximum(total, np.finfo("f4").min))
         return Averages(total, self.means + share * (other.means - self.means))
-
-
-class _References(NamedTuple):
-    """Each has a row for every reference, in the order of their chains."""
-
-    filters: np.ndarray
-    bias: np.ndarray
-    values: np.ndarray
-    heads: np.ndarray
 
 
 def softmax(logs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -87,37 +78,14 @@ class Affinity:
         self.rows, self.width = patches.rows, round_up(patches.cols)
         self.norms = self.patches.norms()
 
-    def averages(
-        self, values: np.ndarray, log_weights: np.ndarray | float = 0.0, floor: float = -math.inf, edge: float = 0.0
-    ) -> Averages:
-        """Equation 3 for (references, columns) values. Pixels whose log Z is below `floor` may be skipped.
-
-        Those whose Z is near the `edge` are summed afresh, so that where a tile starts cannot tip them across it.
-        """
-        order, heads = sliding_products.ordered(self.patches, self.reference)
-        whole = _References(self.filters[order], (self.bias + log_weights / LOG2)[order], values[order], heads)
-        terms = sliding_products.cost(self.patches, heads)
-        large = worth_transforming(self.patches, min(terms, self.patches.shape[0]))
-        parts = [
-            _References(*(each[part] for each in whole)) for part in even_spans(len(values), 384 if large else 1536)
-        ]
-        if large:
-            return reduce(Averages.merged, map(self._by_blocks, parts))
-
-        wanted = self._runs(floor == -math.inf or self.ceiling(log_weights) >= floor)
-        follows = np.zeros_like(wanted)
-        if terms < self.patches.shape[0]:
-            follows[1:] = (wanted & ~self._runs(self.norms > sliding_products.LOUDEST / self.sharpness))[:-1]
-        banks = [
-            (sliding_products.banked(self.patches, *each[:2], each.heads), Table.of(each.values)) for each in parts
-        ]
-        out = np.zeros((1 + values.shape[1], self.rows, self.width), "f4")
-        out[0] = -np.inf
-        self._by_runs(banks, wanted, follows, out)
-        averages = Averages(out[0, :, : self.patches.cols], out[1:, :, : self.patches.cols])
-        if edge and (near := follows & self._runs(abs(averages.log_density - math.log(edge)) < 2e-3)).any():
-            self._by_runs(banks, near, np.zeros_like(near), out)
-        return averages
+    def averages(self, values: np.ndarray, log_weights: np.ndarray | float = 0.0, floor: float = -math.inf) -> Averages:
+        """Equation 3 for (references, columns) values. Pixels whose log Z is below `floor` may be skipped."""
+        chains, bias = sliding_products.chained(self.patches, self.reference), self.bias + log_weights / LOG2
+        if worth_transforming(self.patches, min(sliding_products.cost(self.patches, chains), self.patches.shape[0])):
+            parts = even_spans(len(values), 384)
+            return reduce(Averages.merged, (self._by_blocks(self.filters[k], bias[k], values[k]) for k in parts))
+        wanted = self._wanted(log_weights, floor)
+        return self._by_runs(Sliding(self.patches, chains, self.filters, bias, values), wanted, values.shape[1])
 
     def _of_sums(self, sums: np.ndarray, columns: int, norms: np.ndarray) -> Averages:
         peak, total, means = sums[0], sums[1], sums[2 : 2 + columns]
@@ -125,30 +93,22 @@ class Affinity:
         with np.errstate(divide="ignore"):
             return Averages((peak + np.log2(total) - norms * self.sharpness) * LOG2, means)
 
-    def _by_runs(
-        self, banks: list[tuple[Chained, Table]], runs: np.ndarray, follows: np.ndarray, out: np.ndarray
-    ) -> None:
-        """Down each column of the chosen runs. The layers of `out` are log Z, and then the means."""
-        (x, y), columns, in_runs = np.nonzero(runs.T), len(out) - 1, out.reshape(len(out), self.rows, -1, PAIR)
-        starts, chained = self.patches.starts(y, x * PAIR), follows[y, x].astype("i4")
+    def _by_runs(self, sliding: Sliding, runs: np.ndarray, columns: int) -> Averages:
+        """Down each column of the chosen runs."""
+        out = np.zeros((1 + columns, self.rows, self.width), "f4")
+        out[0] = -np.inf
+        (x, y), in_runs = np.nonzero(runs.T), out.reshape(len(out), self.rows, -1, PAIR)
+        starts, follows = self.patches.starts(y, x * PAIR), ((y > 0) & runs[y - 1, x]).astype("i4")
         norms = np.pad(self.norms, [(0, 0), (0, self.width - self.patches.cols)]).reshape(self.rows, -1, PAIR)
 
         def work(part: slice) -> None:
-            some = Runs(self.patches.values, Offsets.of(starts[part]), Offsets.of(self.patches.offsets))
-
-            def against(bank: Chained, table: Table) -> Averages:
-                sums = buffer(2 + round_up(columns, 6), some.starts.size, PAIR, zeroed=False)
-                scratch = buffer(some.starts.size + 2 * (bank.whole.size + 6), PAIR)
-                weighted_sums(some, chained[part], bank, table, scratch, Rows.of(sums))
-                return self._of_sums(sums, columns, norms[y[part], x[part]])
-
-            own = reduce(Averages.merged, starmap(against, banks))
+            own = self._of_sums(sliding.sums(starts[part], follows[part]), columns, norms[y[part], x[part]])
             in_runs[0, y[part], x[part]], in_runs[1:, y[part], x[part]] = own.log_density, own.means
 
         parallel(work, spans(len(starts), 512), 1)
+        return Averages(out[0, :, : self.patches.cols], out[1:, :, : self.patches.cols])
 
-    def _by_blocks(self, references: _References) -> Averages:
-        filters, bias, values, _ = references
+    def _by_blocks(self, filters: np.ndarray, bias: np.ndarray, values: np.ndarray) -> Averages:
         table, out = np.ascontiguousarray(values.T, "f4"), buffer(2 + values.shape[1], self.rows, self.width)
 
         def keep(logs: np.ndarray, rows: slice, cols: slice) -> None:
@@ -158,28 +118,40 @@ class Affinity:
         each_block(self.patches, filters, bias, keep)
         return self._of_sums(out[..., : self.patches.cols], len(table), self.norms)
 
-    def _runs(self, pixels: np.ndarray | bool) -> np.ndarray:
-        """(rows, runs): whether each holds any of these pixels."""
-        chosen = np.zeros((self.rows, self.width), bool)
-        chosen[:, : self.patches.cols] = pixels
-        return np.asarray(chosen.view("u8").reshape(self.rows, -1, PAIR // 8).any(2))
+    def _wanted(self, log_weights: np.ndarray | float, floor: float) -> np.ndarray:
+        """(rows, runs): whether the `ceiling` of any pixel reaches the floor. One pixel settles most runs."""
+        wanted = np.ones((self.rows, self.width // PAIR), bool)
+        if floor == -math.inf:
+            return wanted
+        ceiling, sums = self.ceiling(log_weights), box_sums(self.patches.values.sum(0), self.patches.shape)
+        firsts = np.minimum(np.arange(0, self.width, PAIR), self.patches.cols - 1)
+        y, x = np.nonzero(ceiling(sums[:, firsts], self.norms[:, firsts]) < floor)
+        rest = y[:, None], np.minimum(x[:, None] * PAIR + np.arange(PAIR), self.patches.cols - 1)
+        wanted[y, x] = (ceiling(sums[rest], self.norms[rest]) >= floor).any(1) & (x * PAIR < self.patches.cols)
+        return wanted
 
-    def ceiling(self, log_weights: np.ndarray | float) -> np.ndarray:
-        """An upper bound on each log Z: two patches differ at least as much as their means and contrasts."""
-        root, cells = self.reference.shape[1] ** 0.5, 64
+    def ceiling(self, log_weights: np.ndarray | float) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
+        """From patches' sums and norms, an upper bound on log Z: two differ at least as their means and contrasts do.
+
+        It is a table, whose outer cells hold all that lies farther from every reference.
+        """
+        root, cells, reach = self.reference.shape[1] ** 0.5, 64, (100 / self.sharpness) ** 0.5
 
         def summary(sums: np.ndarray, norms: np.ndarray) -> list[np.ndarray]:
             return [sums / root, np.sqrt(np.maximum(norms - (sums / root) ** 2, 0))]
 
-        ours = summary(box_sums(self.patches.values.sum(0), self.patches.shape), self.norms)
-        theirs = summary(self.reference.sum(1), (self.reference**2).sum(1))
-        factors, indices = [], []
-        for pixels, references in zip(ours, theirs, strict=True):
-            low, step = float(pixels.min()), float(np.ptp(pixels)) / (cells - 1) + 1e-12
-            indices.append(((pixels - low) / step).astype("i4"))
-            centres = low + step * (np.arange(cells) + 0.5)
-            gaps = np.maximum(abs(centres[:, None] - references) - 0.55 * step, 0)
+        factors, scales = [], []
+        for references in summary(self.reference.sum(1), (self.reference**2).sum(1)):
+            low, step = float(references.min()) - reach, (float(np.ptp(references)) + 2 * reach) / cells
+            gaps = np.maximum(abs((low + step * (np.arange(cells) + 0.5))[:, None] - references) - 0.55 * step, 0)
             factors.append(np.exp2(np.maximum(-self.sharpness * gaps**2, -400)))
+            scales.append((low, step))
         top = np.max(log_weights)
         table = np.log((factors[0] * np.exp(log_weights - top)) @ factors[1].T) + top
-        return table.astype("f4").take(indices[0] * cells + indices[1])
+
+        def bound(sums: np.ndarray, norms: np.ndarray) -> np.ndarray:
+            both = zip(summary(sums, norms), scales, strict=True)
+            down, across = (((own - low) / step).clip(0, cells - 1).astype("i4") for own, (low, step) in both)
+            return np.asarray(table.take(down * cells + across))
+
+        return bound

@@ -10,7 +10,10 @@ import numpy as np
 from refsep.jit.buffers import Offsets, Rows, round_up
 from refsep.jit.calling import kernel
 from refsep.jit.cpu import LANES
-from refsep.jit.vectors import PAIR, Floats, Ints, Vector, exp2, fma, larger, load, shifted, spread, store
+from refsep.jit.vectors import PAIR, Floats, Vector, exp2, fma, larger, load, shifted, spread, store
+
+Twelve = tuple[Vector, ...]
+"""Six runs."""
 
 
 class Bank(NamedTuple):
@@ -40,14 +43,9 @@ class Runs(NamedTuple):
     """Of each sample from the start of its patch."""
 
 
-def _six_products(source: Floats, taps: Offsets, filters: Floats, bias: Floats, out: Rows, adds: bool) -> None:
-    """out[f][i] = bias[f] + sum over t of filters[t][f] * source[taps[t] + i], for one run. Or it `adds` that."""
-    a0, b0 = _start(bias[0], out.start, adds)
-    a1, b1 = _start(bias[1], shifted(out.start, out.stride), adds)
-    a2, b2 = _start(bias[2], shifted(out.start, 2 * out.stride), adds)
-    a3, b3 = _start(bias[3], shifted(out.start, 3 * out.stride), adds)
-    a4, b4 = _start(bias[4], shifted(out.start, 4 * out.stride), adds)
-    a5, b5 = _start(bias[5], shifted(out.start, 5 * out.stride), adds)
+def six_products(source: Floats, taps: Offsets, filters: Floats, start: Twelve) -> Twelve:
+    """[f][i] = start[f][i] + sum over t of filters[t][f] * source[taps[t] + i], for one run."""
+    a0, b0, a1, b1, a2, b2, a3, b3, a4, b4, a5, b5 = start
     for t in range(taps.size):
         at = shifted(source, taps.at[t] + 0)
         x, y, w = load(at, 0), load(at, LANES), shifted(filters, 6 * t)
@@ -57,18 +55,31 @@ def _six_products(source: Floats, taps: Offsets, filters: Floats, bias: Floats, 
         a3, b3 = fma(x, w[3], a3), fma(y, w[3], b3)
         a4, b4 = fma(x, w[4], a4), fma(y, w[4], b4)
         a5, b5 = fma(x, w[5], a5), fma(y, w[5], b5)
-    store_pair(out.start, 0, a0, b0)
-    store_pair(out.start, out.stride, a1, b1)
-    store_pair(out.start, 2 * out.stride, a2, b2)
-    store_pair(out.start, 3 * out.stride, a3, b3)
-    store_pair(out.start, 4 * out.stride, a4, b4)
-    store_pair(out.start, 5 * out.stride, a5, b5)
+    return a0, b0, a1, b1, a2, b2, a3, b3, a4, b4, a5, b5
 
 
-def _start(bias: float, before: Floats, adds: bool) -> tuple[Vector, Vector]:
-    if adds:
-        return load(before, 0) + bias, load(before, LANES) + bias
-    return spread(bias), spread(bias)
+def spread_six(six: Floats) -> Twelve:
+    a, b, c, d, e, f = spread(six[0]), spread(six[1]), spread(six[2]), spread(six[3]), spread(six[4]), spread(six[5])
+    return a, a, b, b, c, c, d, d, e, e, f, f
+
+
+def load_six(rows: Rows) -> Twelve:
+    at, step = rows
+    first = _load_pair(at, 0) + _load_pair(at, step) + _load_pair(at, 2 * step)
+    return first + _load_pair(at, 3 * step) + _load_pair(at, 4 * step) + _load_pair(at, 5 * step)
+
+
+def store_six(out: Rows, runs: Twelve) -> None:
+    store_pair(out.start, 0, runs[0], runs[1])
+    store_pair(out.start, out.stride, runs[2], runs[3])
+    store_pair(out.start, 2 * out.stride, runs[4], runs[5])
+    store_pair(out.start, 3 * out.stride, runs[6], runs[7])
+    store_pair(out.start, 4 * out.stride, runs[8], runs[9])
+    store_pair(out.start, 5 * out.stride, runs[10], runs[11])
+
+
+def _load_pair(source: Floats, at: int) -> tuple[Vector, Vector]:
+    return load(source, at), load(source, at + LANES)
 
 
 def store_pair(out: Floats, at: int, first: Vector, second: Vector) -> None:
@@ -76,10 +87,10 @@ def store_pair(out: Floats, at: int, first: Vector, second: Vector) -> None:
     store(out, at + LANES, second)
 
 
-def _run_products(source: Floats, taps: Offsets, bank: Bank, out: Rows, adds: bool) -> None:
+def run_products(source: Floats, taps: Offsets, bank: Bank, out: Rows) -> None:
     for f in range(0, bank.size, 6):
-        target = Rows(shifted(out.start, f * out.stride), out.stride)
-        _six_products(source, taps, shifted(bank.filters, f * taps.size), shifted(bank.bias, f), target, adds)
+        sums = six_products(source, taps, shifted(bank.filters, f * taps.size), spread_six(shifted(bank.bias, f)))
+        store_six(Rows(shifted(out.start, f * out.stride), out.stride), sums)
 
 
 @kernel
@@ -87,7 +98,7 @@ def products(runs: Runs, bank: Bank, out: Rows) -> None:
     """Each filter's responses are a row of `out`, with the runs side by side."""
     for k in range(runs.starts.size):
         target = Rows(shifted(out.start, k * PAIR), out.stride)
-        _run_products(shifted(runs.image, runs.starts.at[k] + 0), runs.taps, bank, target, False)
+        run_products(shifted(runs.image, runs.starts.at[k] + 0), runs.taps, bank, target)
 
 
 def _peaks(logs: Floats, stride: int, count: int) -> tuple[Vector, Vector]:
@@ -104,82 +115,12 @@ def exponentiate(logs: Rows, count: int, pixels: int, peak: Floats, total: Float
     """Replace each column of base-2 logs by 2**(log - the column's peak), and give its peak and sum."""
     for i in range(0, pixels, PAIR):
         run = shifted(logs.start, i)
-        _exponentiated(Rows(run, logs.stride), count, run, shifted(peak, i), shifted(total, i))
-
-
-def _exponentiated(logs: Rows, count: int, out: Floats, peak: Floats, total: Floats) -> None:
-    """One run. `out` has the stride of `logs`, and may be the same."""
-    top_a, top_b = _peaks(logs.start, logs.stride, count)
-    sum_a = sum_b = spread(0.0)
-    for r in range(count):
-        at = r * logs.stride
-        a, b = exp2(load(logs.start, at) - top_a), exp2(load(logs.start, at + LANES) - top_b)
-        store_pair(out, at, a, b)
-        sum_a, sum_b = sum_a + a, sum_b + b
-    store_pair(peak, 0, top_a, top_b)
-    store_pair(total, 0, sum_a, sum_b)
-
-
-def _one_sum(logs: Floats, count: int, values: Floats, out: Floats, stride: int) -> None:
-    """With a single column of values, no weight needs to be stored."""
-    tops = _peaks(logs, PAIR, count)
-    for half in range(2):
-        total = mixed = spread(0.0)
+        top_a, top_b = _peaks(run, logs.stride, count)
+        sum_a = sum_b = spread(0.0)
         for r in range(count):
-            weight = exp2(load(logs, r * PAIR + half * LANES) - tops[half])
-            total, mixed = total + weight, fma(weight, values[6 * r], mixed)
-        store(out, half * LANES, tops[half])
-        store(out, half * LANES + stride, total)
-        store(out, half * LANES + 2 * stride, mixed)
-
-
-class Table(NamedTuple):
-    """The values to be averaged: a row for each filter of a bank, and any number of columns."""
-
-    columns: Bank
-    weights: Offsets
-    """Where each filter's weights lie in the scratch."""
-
-    @classmethod
-    def of(cls, values: np.ndarray) -> "Table":
-        return cls(Bank.of(values.T), Offsets.of(np.arange(len(values)) * PAIR))
-
-
-class Chained(NamedTuple):
-    """Filters, and how a run's products follow from those of the run above it, each filter's from the filter before."""
-
-    whole: Bank
-    steps: Bank
-    taps: Offsets
-    """Of the steps: the patch's last row, and the row above its first."""
-    heads: Bank
-    """The filters that follow from none, whole."""
-    slots: Offsets
-    """Where their products lie in the scratch."""
-
-
-@kernel
-def weighted_sums(runs: Runs, follows: Ints, chained: Chained, table: Table, scratch: Floats, out: Rows) -> None:
-    """`products`, `exponentiate` and the weights' products with the table, one run at a time.
-
-    A run that `follows` lies just below the one before, and is worked out from that.
-    The rows of `out` are the peak, the total, then one for each column of the table. `scratch` holds a run for each
-    run, and two for each filter and six more. The products move back by a slot for each run, so they step in place.
-    """
-    bank, steps, taps, heads, slots = chained
-    spare = shifted(scratch, (runs.starts.size + bank.size + 6) * PAIR)
-    for k in range(runs.starts.size):
-        here, source = shifted(out.start, k * PAIR), shifted(runs.image, runs.starts.at[k] + 0)
-        logs = shifted(scratch, (runs.starts.size - k) * PAIR)
-        if k and follows[k]:
-            _run_products(source, taps, steps, Rows(logs, PAIR), True)
-            _run_products(source, runs.taps, heads, Rows(spare, PAIR), False)
-            for h in range(slots.size):
-                store_pair(logs, slots.at[h] + 0, load(spare, h * PAIR), load(spare, h * PAIR + LANES))
-        else:
-            _run_products(source, runs.taps, bank, Rows(logs, PAIR), False)
-        if table.columns.size == 1:
-            _one_sum(logs, bank.size, table.columns.filters, here, out.stride)
-        else:
-            _exponentiated(Rows(logs, PAIR), bank.size, spare, here, shifted(here, out.stride))
-            _run_products(spare, table.weights, table.columns, Rows(shifted(here, 2 * out.stride), out.stride), False)
+            at = r * logs.stride
+            a, b = exp2(load(run, at) - top_a), exp2(load(run, at + LANES) - top_b)
+            store_pair(run, at, a, b)
+            sum_a, sum_b = sum_a + a, sum_b + b
+        store_pair(peak, i, top_a, top_b)
+        store_pair(total, i, sum_a, sum_b)

@@ -1,56 +1,89 @@
-"""Dot products of patches, updated as they slide down the image.
+"""Dot products of patches, as sums of their rows' products.
 
-References that lie one below another share all but a row, and so do the pixels that are compared with them.
-
-So a pixel's product with a reference is that of the pixel above with the reference above, plus one row of terms and
-less another. A *chain* is a column of such references, found by their values alone.
+References that lie one below another share all but a row, and so do the pixels that are compared with them. So each row
+of the references meets each row of the image once. A *chain* is a column of such references, found by their values.
 """
 
 import numpy as np
 
-from refsep.jit.buffers import Offsets
+from refsep.jit.buffers import Offsets, Rows, buffer, round_up
 from refsep.jit.vectors import PAIR
 from refsep.numerics.patches import Patches
-from refsep.numerics.products_kernel import Bank, Chained
+from refsep.numerics.products_kernel import Bank, Runs
+from refsep.numerics.sliding_kernel import Chains, Scratch, weighted_sums
 
-LONGEST = 32
-"""Rounding errors add up along a chain."""
-LOUDEST = 500
-"""No sum goes on from a patch whose own term in the logs is larger, as its rounding error would stay behind."""
+LONGEST, GROUP = 32, 48
+"""The most references in a chain, and the most rows in a group of several. Their products stay in the first cache."""
 
 
-def ordered(patches: Patches, reference: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """An order of the references, chain after chain, and in that order whether each is the head of one."""
+def chained(patches: Patches, reference: np.ndarray) -> list[list[int]]:
     chains: list[list[int]] = []
     ends: dict[bytes, list[int]] = {}
     for index, patch in enumerate(_stacked(patches, reference)):
-        if not (chain := ends.pop(patch[:, :-1].tobytes(), [])):
+        if not (chain := ends.pop(patch[:-1].tobytes(), [])):
             chains.append(chain)
         chain.append(index)
         if len(chain) < LONGEST:
-            ends[patch[:, 1:].tobytes()] = chain
-    return np.concatenate(chains), np.array([place == 0 for chain in chains for place in range(len(chain))])
+            ends[patch[1:].tobytes()] = chain
+    return chains
 
 
-def banked(patches: Patches, filters: np.ndarray, bias: np.ndarray, heads: np.ndarray) -> Chained:
-    """For filters in the order of their chains. The first is a head, whatever it was."""
-    rows, offsets = _stacked(patches, filters), _stacked(patches, patches.offsets)[0]
-    taps = np.hstack([offsets[:, -1], offsets[:, 0] - patches.values.shape[2]])
-    changes = np.concatenate([rows[:, :, -1], -np.roll(rows[:, :, 0], 1, 0)], 2).reshape(len(filters), -1)
-    slots = np.flatnonzero(heads | np.append(True, abs(bias[:-1]) > LOUDEST))
-    return Chained(
-        whole=Bank.of(filters, bias),
-        steps=Bank.of(changes, np.diff(bias, prepend=0)),
-        taps=Offsets.of(taps),
-        heads=Bank.of(filters[slots], bias[slots]),
-        slots=Offsets.of(slots * PAIR),
-    )
+def cost(patches: Patches, chains: list[list[int]]) -> float:
+    """For each reference, in rows of terms: its share of its chain's rows, and the sum over its own."""
+    height = patches.shape[0]
+    return 1 + (height - 1) * len(chains) / sum(map(len, chains)) + height**2 / len(patches.offsets)
 
 
-def cost(patches: Patches, heads: np.ndarray) -> float:
-    """In rows of terms. A step takes two and a little more, and a head takes all of its own as well."""
-    return float(2.5 + patches.shape[0] * heads.mean())
+class Sliding:
+    """The filters of some `chains`, each with a bias and a row of values. If chains are short, a patch is one row."""
+
+    def __init__(
+        self, patches: Patches, chains: list[list[int]], filters: np.ndarray, bias: np.ndarray, values: np.ndarray
+    ) -> None:
+        rows, taps = _stacked(patches, filters), _stacked(patches, patches.offsets)[0, 0]
+        if cost(patches, chains) >= patches.shape[0]:
+            rows, taps, chains = filters[:, None], patches.offsets, [[k] for k in range(len(filters))]
+        height = rows.shape[1]
+        stack, ends, bounds = _grouped(chains, height)
+        order, by_row = np.concatenate(chains), np.full(len(stack), -1e37, "f4")
+        by_row[ends] = bias[order]
+        self._image, self._taps, self._most = patches.values, Offsets.of(taps), int(np.diff(bounds[:, 0]).max())
+        self._chains = Chains(
+            rows=Bank.of(rows.reshape(-1, len(taps))[stack]),
+            height=height,
+            stride=patches.values.shape[2] * patches.spacing,
+            bias=by_row,
+            ends=Offsets.of((ends - bounds[:-1, 0].repeat(np.diff(bounds[:, 1]))) * PAIR),
+            bounds=bounds,
+            groups=len(bounds) - 1,
+            values=Bank.of(values[order].T),
+        )
+
+    def sums(self, starts: np.ndarray, follows: np.ndarray) -> np.ndarray:
+        """(peak, total, then each column's sum; runs; pixels), as `weighted_sums` gives them."""
+        height, columns = self._chains.height, self._chains.values.size
+        out = buffer(2 + (round_up(columns, 6) if columns > 1 else 1), len(starts), PAIR)
+        out[0] = -1e38
+        ring = Rows.of(buffer(height, height - 1 + self._most, PAIR))
+        scratch = Scratch(ring, np.zeros(height, "i4"), buffer(self._most, PAIR))
+        weighted_sums(Runs(self._image, Offsets.of(starts), self._taps), follows, self._chains, scratch, Rows.of(out))
+        return out
+
+
+def _grouped(chains: list[list[int]], height: int) -> tuple[list[int], list[int], np.ndarray]:
+    """The filters' rows as they are stacked, the place there of each filter's last, and the groups' `bounds`."""
+    stack, ends, bounds = list[int](), list[int](), [(0, 0)]
+    for chain, after in zip(chains, [*chains[1:], None], strict=True):
+        stack += [*(k * height for k in chain), *range(chain[-1] * height + 1, (chain[-1] + 1) * height)]
+        ends += range(len(stack) - len(chain), len(stack))
+        if not after or len(stack) - bounds[-1][0] + len(after) + height - 1 > GROUP:
+            stack += [0] * (-len(stack) % 6)
+            bounds.append((len(stack), len(ends)))
+    return stack, ends, np.array(bounds, "i4")
 
 
 def _stacked(patches: Patches, points: np.ndarray) -> np.ndarray:
-    return points.reshape(-1, len(patches.values), *patches.shape)
+    """(points, rows, the samples of a row in every channel)"""
+    height, width = patches.shape
+    by_rows = points.reshape(-1, len(patches.values), height, width).swapaxes(1, 2)
+    return by_rows.reshape(len(by_rows), height, -1)

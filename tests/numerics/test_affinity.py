@@ -30,7 +30,7 @@ def dense(points, reference, epsilon):
 def test_chained_sums_are_the_dense_ones(shape, channels, columns):
     (patches, points, reference), rng = made(shape, channels), np.random.default_rng(1)
     values, weights = rng.random((len(reference), columns)), rng.normal(0, 2, len(reference))
-    assert sliding_products.ordered(patches, reference)[1].mean() < 0.15
+    assert len(sliding_products.chained(patches, reference)) < 0.15 * len(reference)
     found, logs = Affinity(patches, reference, 0.5).averages(values, weights), dense(points, reference, 0.5) + weights
     np.testing.assert_allclose(found.log_density, logsumexp(logs, 2), atol=2e-4)
     np.testing.assert_allclose(np.moveaxis(found.means, 0, 2), softmax(logs, 2) @ values, atol=1e-4)
@@ -43,15 +43,33 @@ def test_a_star_leaves_no_trail_of_rounding_errors_below_it():
     np.testing.assert_allclose(found[calm], logsumexp(dense(points, reference, 0.5), 2)[calm], atol=2e-4)
 
 
-def test_a_pixel_on_the_threshold_has_the_same_density_wherever_the_tile_starts():
-    patches, points, reference = made((5, 5))
-    lower, values = Patches(buffered(patches.values[:, 57:]), (5, 5)), reference[:, :1]
-    for x, log in enumerate(logsumexp(dense(points[60, :12], reference, 0.5), 1)):
-        whole, part = (Affinity(p, reference, 0.5).averages(values, edge=np.exp(log)) for p in (patches, lower))
-        assert whole.log_density[60, x] == part.log_density[3, x]
+def test_a_pixel_has_the_same_density_wherever_the_tile_starts():
+    patches, _, reference = made((5, 5))
+    lower = Patches(buffered(patches.values[:, 57:]), (5, 5))
+    whole, part = (Affinity(p, reference, 0.5).averages(reference[:, :1]) for p in (patches, lower))
+    np.testing.assert_array_equal(whole.log_density[57:], part.log_density)
+
+
+def test_references_that_share_no_rows_are_summed_whole():
+    patches, points, reference = made((5, 3), 2)
+    reference = reference[::-1][:101]
+    assert len(sliding_products.chained(patches, reference)) == 101
+    found, logs = Affinity(patches, reference, 0.5).averages(reference[:, :3]), dense(points, reference, 0.5)
+    np.testing.assert_allclose(found.log_density, logsumexp(logs, 2), atol=2e-4)
+    np.testing.assert_allclose(np.moveaxis(found.means, 0, 2), softmax(logs, 2) @ reference[:, :3], atol=1e-4)
 
 
 def test_blank_references_make_chains_that_end():
     patches, _, reference = made((5, 5))
-    order, heads = sliding_products.ordered(patches, 0 * reference[:70])
-    assert sorted(order) == [*range(70)] and np.flatnonzero(heads).tolist() == [0, 32, 64]
+    chains = sliding_products.chained(patches, 0 * reference[:70])
+    assert chains == [[*range(32)], [*range(32, 64)], [*range(64, 70)]]
+
+
+@pytest.mark.parametrize("floor", [-20, -12, -6])
+def test_only_pixels_under_the_floor_are_skipped(floor):
+    patches, _, reference = made((5, 5))
+    ramp = Patches(buffered(patches.values + np.linspace(-2, 3, 90, dtype="f4")[:, None]), (5, 5))
+    whole, part = (Affinity(ramp, reference, 0.5).averages(reference[:, :1], floor=f) for f in (-np.inf, floor))
+    kept = np.isfinite(part.log_density)
+    assert 0.1 < kept.mean() < 0.7 and whole.log_density[~kept].max() < floor
+    np.testing.assert_array_equal(part.log_density[kept], whole.log_density[kept])

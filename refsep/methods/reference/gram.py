@@ -46,10 +46,10 @@ def _order(kernel: Affinity) -> np.ndarray:
     each_block(kernel.patches, directions, np.zeros(len(directions)), keep)
     along = along[..., : kernel.patches.cols]
     off = np.sqrt(np.maximum(kernel.norms - np.einsum("kyx,kyx->yx", along, along), 0))
-    spread_bits = np.array([(k & 1) | (k & 2) << 4 | (k & 4) << 8 for k in range(8)], "u2")
     key, scale = np.zeros(off.shape, "u2"), np.float32(kernel.sharpness**0.5)
     for axis, cells in enumerate([*(along * scale + 4), (off - np.median(off[::7, ::7])) * scale + 4]):
-        key |= spread_bits.take(cells.clip(0, 7).astype("u1")) << (4 - axis)
+        # The product lays three copies of the cell's bits so that the mask finds them five places apart.
+        key |= (cells.clip(0, 7).astype("u2") * 0b100010001 & 0b10000100001) << (4 - axis)
     return key
 
 

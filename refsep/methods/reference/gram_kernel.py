@@ -5,7 +5,7 @@ from typing import NamedTuple
 from refsep.jit.buffers import Offsets, Rows
 from refsep.jit.calling import kernel
 from refsep.jit.cpu import LANES
-from refsep.jit.vectors import Floats, Ints, exp2, fma, load, shifted, spread, store, summed
+from refsep.jit.vectors import Floats, Ints, Vector, exp2, fma, load, shifted, spread, store, summed, summed_four
 from refsep.numerics.patches import gather
 from refsep.numerics.products_kernel import Bank, Runs, products
 
@@ -50,12 +50,13 @@ def _three_by_four(weights: Rows, pixels: int, down: Ints, across: Ints, out: Ro
         a1, b1, c1 = fma(a, load(t, i), a1), fma(b, load(t, i), b1), fma(c, load(t, i), c1)
         a2, b2, c2 = fma(a, load(u, i), a2), fma(b, load(u, i), b2), fma(c, load(u, i), c2)
         a3, b3, c3 = fma(a, load(v, i), a3), fma(b, load(v, i), b3), fma(c, load(v, i), c3)
-    _add_four(_row(out, down[0]), across, summed(a0), summed(a1), summed(a2), summed(a3))
-    _add_four(_row(out, down[1]), across, summed(b0), summed(b1), summed(b2), summed(b3))
-    _add_four(_row(out, down[2]), across, summed(c0), summed(c1), summed(c2), summed(c3))
+    _add_four(_row(out, down[0]), across, (a0, a1, a2, a3))
+    _add_four(_row(out, down[1]), across, (b0, b1, b2, b3))
+    _add_four(_row(out, down[2]), across, (c0, c1, c2, c3))
 
 
-def _add_four(row: Floats, across: Ints, a: float, b: float, c: float, d: float) -> None:
+def _add_four(row: Floats, across: Ints, four: tuple[Vector, Vector, Vector, Vector]) -> None:
+    a, b, c, d = summed_four(four)
     row[across[0]] += a
     row[across[1]] += b
     row[across[2]] += c
@@ -101,4 +102,5 @@ def add_block(logs: Rows, pixels: Pixels, references: References, out: Rows) -> 
     for top in range(0, kept, 12):
         for j in range(0, min(top + 12, kept), 4):
             for i in range(top, min(top + 12, kept), 3):
-                _three_by_four(logs, pixels.size, shifted(near, i), shifted(near, j), out)
+                if i + 3 > j:
+                    _three_by_four(logs, pixels.size, shifted(near, i), shifted(near, j), out)

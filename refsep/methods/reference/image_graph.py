@@ -56,9 +56,7 @@ class Graph:
     def on_pixels(self, settings: Settings, tile: Tile, table: np.ndarray, floor: float) -> Averages:
         """A_1 times a table with a row for each reference, and log d."""
         if isinstance(self.kernel, MarkedPatches):
-            return _affinity(settings, self.kernel, tile).averages(
-                table, -self.log_degrees, floor, settings.delta or 0.0
-            )
+            return _affinity(settings, self.kernel, tile).averages(table, -self.log_degrees, floor)
         logs = _texton_logs(settings, self.kernel, tile) - self.log_degrees[:, None, None]
         log_density = np.logaddexp.reduce(logs, 0)
         return Averages(log_density, np.tensordot(table.T, np.exp(logs - log_density), 1))

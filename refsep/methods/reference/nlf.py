@@ -52,8 +52,9 @@ def from_study(study: modes.Study, width: float) -> Learnt[MarkedPatches]:
         look = replace(look, half=0.25 * blend.usually_explained(points[::2], others))
     else:
         epsilon = settings.epsilon or widths.bandwidth(points, 0.5)
-        logs = np.logaddexp.reduce(-widths.neighbour_distances(points) / epsilon, 1)
-        delta = widths.threshold(logs) if settings.delta is None else settings.delta
+        if (given := settings.delta) is None:
+            given = widths.threshold(np.logaddexp.reduce(-widths.neighbour_distances(points) / epsilon, 1))
+        delta = given
     used, state = replace(settings, epsilon=epsilon, delta=delta), MarkedPatches(points, study.reference.centres, look)
     return Learnt(used, state, study.reference.coverage, modes.oscillates(settings))
 
@@ -69,7 +70,7 @@ def apply(learnt: Learnt[MarkedPatches], tile: Tile, maps: Collection[str]) -> E
     if modes.blended(settings):
         return modes.by_patch(settings, marked.look, tile, partial(averaged, marked.reference, settings.epsilon), maps)
     kernel = Affinity(features.of(settings, tile), marked.reference, settings.epsilon)
-    averages = kernel.averages(marked.values, floor=modes.floor(settings, maps), edge=settings.delta or 0.0)
+    averages = kernel.averages(marked.values, floor=modes.floor(settings, maps))
     return modes.by_pixel(settings, marked.look, tile, averages.means, averages.log_density)
 
 
