@@ -95,8 +95,14 @@ def test_every_released_model_still_works(path):
         if name == "embed"
         else result.pattern
     )
-    # Fitting the weights of separate again changes its result a little.
-    assert np.linalg.norm(got - want) < (0.1 if name == "separate" else 1e-3) * np.linalg.norm(want)
+    if path == STORED / "v1/separate.npz":
+        # Its cascade has been replaced since, and must come at least as near the true stripes.
+        y, x = np.indices(image.shape)
+        truth = 30 * np.sin(x + 0.4 * y) * (x < 28)
+        assert np.linalg.norm(got - truth) <= np.linalg.norm(want - truth) < 0.2 * np.linalg.norm(truth)
+    else:
+        # Fitting the weights of separate again changes its result a little.
+        assert np.linalg.norm(got - want) < (0.1 if name == "separate" else 1e-3) * np.linalg.norm(want)
 
 
 @pytest.mark.parametrize("path", sorted(STORED.glob("v*/*.npz")), ids=lambda path: f"{path.parent.name}-{path.stem}")

@@ -55,9 +55,10 @@ def the_slopes_are_the_differences():
         slope = gradient[layer][index]
         length = np.linalg.norm(slope)
         # Half along the slope, and half anywhere, so that a part left out of it shows too.
-        step = 1e-6 * (slope / length + rng.normal(size=slope.shape) / slope.size**0.5)
+        # It is short enough to cross no kink of a ReLU or a clip.
+        step = 1e-7 * (slope / length + rng.normal(size=slope.shape) / slope.size**0.5)
         change = (loss(index, layer, step) - loss(index, layer, -step)) / 2
-        assert abs(change - (step * slope).sum()) < 5e-4 * 1e-6 * length, (index, layer, change / (step * slope).sum())
+        assert abs(change - (step * slope).sum()) < 1e-4 * 1e-7 * length, (index, layer, change / (step * slope).sum())
 
 
 def test_the_adjoint_is_the_slope_of_the_whole_cascade():

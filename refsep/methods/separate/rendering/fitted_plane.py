@@ -8,6 +8,7 @@ import numpy as np
 from refsep.engine.tiles import Box
 from refsep.methods.separate.estimators.interface import Component
 from refsep.methods.separate.estimators.spectral.reference import Reference
+from refsep.methods.separate.estimators.stripes.profiles import StripeFit
 from refsep.methods.separate.transforms.domain import Domain
 
 
@@ -53,6 +54,11 @@ class FittedPlane:
     def reference(self) -> Reference:
         assert self.measured
         return self.measured
+
+    @property
+    def on_ground(self) -> float:
+        """From 0 to 1: how far any of its stripes stand on bare ground, as printed rules do."""
+        return max((each.on_ground for each in self.components if isinstance(each, StripeFit)), default=0.0)
 
     @property
     def filters(self) -> list[Component]:

@@ -55,7 +55,10 @@ def weight(look: Assessment, other_gain: float) -> float:
 def blended(
     first: FittedPlane, second: FittedPlane, weight: float, settings: Settings, canvas: Canvas, box: Box
 ) -> FittedPlane:
-    """The U-Net's result is the `second`. Only that knows the colour of bare paper, so its mean in a box is kept."""
+    """The U-Net's result is the `second`. It knows the colour of bare paper, so its mean in a box is kept.
+
+    Stripes that stand on bare ground know that too, and then the two means are blended as all else is.
+    """
     (fit,), tile = second.components, canvas.tile(box)
     assert isinstance(fit, UNetFit)
     opinion = SecondOpinion(second, weight, np.zeros((canvas.channels, 1, 1), "f4"))
@@ -66,7 +69,7 @@ def blended(
 
     if first.share and first.components:
         own = mean(replace(first, components=(), rendered=None, second_opinion=opinion._replace(weight=1)))
-        opinion = opinion._replace(level=(fit.found.share - weight) * (own - mean(first)))
+        opinion = opinion._replace(level=(fit.found.share - weight) * (1 - first.on_ground) * (own - mean(first)))
     mended = fit.found.share * estimator.LOOKS[fit.candidate.look].under_ink
     return replace(first, second_opinion=opinion._replace(mends_notches=mended))
 

@@ -15,7 +15,6 @@ from refsep.methods.separate.estimators.registry import ESTIMATORS
 from refsep.methods.separate.estimators.sinusoids.estimator import Sinusoids
 from refsep.methods.separate.estimators.spectral.estimator import Cascade
 from refsep.methods.separate.estimators.stripes.estimator import Stripes
-from refsep.methods.separate.estimators.stripes.profiles import StripeFit
 from refsep.methods.separate.estimators.unet.estimator import UNet
 from refsep.methods.separate.select import judge, regions, surroundings
 from refsep.methods.separate.select.auto_mark import AutoMarks
@@ -76,8 +75,7 @@ ACROSS = {"columns": 0.0, "rows": np.pi / 2}
 def standing(trial: Trial) -> tuple[bool, float]:
     """Its `rank`, with the start that printed rules have."""
     takes, merit = rank(trial.verdict, trial.move)
-    ruled = max((each.on_ground for each in trial.fitted.components if isinstance(each, StripeFit)), default=0)
-    return takes, merit + takes * RULED * ruled
+    return takes, merit + takes * RULED * trial.fitted.on_ground
 
 
 def rank(verdict: Verdict, move: str | None) -> tuple[bool, float]:

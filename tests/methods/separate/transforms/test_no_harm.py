@@ -78,7 +78,7 @@ def test_ink_does_not_bleed_along_ruled_lines():
 
 def fibrous():
     noise = np.random.default_rng(6).normal(size=Y.shape)
-    grain = rotate(blur(noise, (1, 9)) - blur(noise, (2.5, 9)), 50, reshape=False, mode="wrap")
+    grain = rotate(blur(noise, (1, 9)) - blur(noise, (2.5, 9)), 17, reshape=False, mode="wrap")
     clean = picture() + 0.04 * grain / grain.std()
     return clean + 0.05 * np.sin(Y + np.sin(X / 25)) * blur(1.0 * (Y < 95), 4), clean
 
