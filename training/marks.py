@@ -30,6 +30,14 @@ def degraded(rng: np.random.Generator, clean: np.ndarray) -> np.ndarray:
     return (image * 255).round() / 255 if rng.random() < 0.4 else image
 
 
+def among_stars(rng: np.random.Generator, image: np.ndarray) -> np.ndarray:
+    """Sometimes with broad stars that outshine all else. A user stretches such an image, and marks through them."""
+    if rng.random() > 0.12:
+        return image
+    width, places = rng.uniform(1, 5), rng.random(image.shape) < 1e-4 * 12 ** rng.random()
+    return image + ndimage.gaussian_filter(places * 3000 ** rng.random(image.shape) * width**2, width)
+
+
 def bare(rng: np.random.Generator, backdrop: np.ndarray) -> np.ndarray:
     """A picture with no pattern: as it is, or only its shading."""
     grey = backdrop[..., rng.integers(3)]
@@ -71,7 +79,7 @@ def examples(purpose: int, backdrops: Sequence[str], index: int) -> list[tuple[b
     """
     rng = np.random.default_rng([stock.MARKS, purpose, index])
     backdrop = stock.backdrop(rng.choice(backdrops), purpose, rng)
-    marks = [(False, measure(bare(rng, backdrop), anywhere(rng))) for _ in range(4)]
+    marks = [(False, measure(among_stars(rng, bare(rng, backdrop)), anywhere(rng))) for _ in range(4)]
     scene = stock.drawn(ALL_KINDS[index % len(ALL_KINDS)], backdrop, rng)
     rest = scene.rest[0].astype(float) + 0.5
     for _ in range(4):
@@ -83,5 +91,5 @@ def examples(purpose: int, backdrops: Sequence[str], index: int) -> list[tuple[b
             for part in (pattern, image.clip(*np.quantile(image, [0.01, 0.99])))
         )
         if ours > 0.1 * whole:
-            marks.append((True, measure(image, mask)))
+            marks.append((True, measure(among_stars(rng, image), mask)))
     return [(holds, levels) for holds, levels in marks if levels]
