@@ -121,13 +121,19 @@ def parallel(work: Callable[[Item], Result], items: Iterable[Item], share: float
     seats = _seats.get() or threading.Semaphore(threads - 1)
     try:
         while len(helpers) < min(threads, len(results)) - 1 and seats.acquire(blocking=False):
-            helpers.append(_pool(threads - 1).submit(copy_context().run, drain))
+            helpers.append(_pool(2 * threads).submit(copy_context().run, drain))
             helpers[-1].add_done_callback(lambda helper: seats.release())
         drain()
     finally:
         queue.clear()
         # No helper is left at work, even after an error.
-        errors = [error for helper in helpers if not helper.cancel() and (error := helper.exception())]
+        begun = [helper for helper in helpers if not helper.cancel()]
+        with ExitStack() as waiting:
+            if not all(helper.done() for helper in begun):
+                # Work that is nested in theirs may have this seat meanwhile.
+                seats.release()
+                waiting.callback(seats.acquire)
+            errors = [error for helper in begun if (error := helper.exception())]
     if errors:
         raise errors[0]
     return results

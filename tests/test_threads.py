@@ -35,6 +35,21 @@ def test_nested_work_uses_the_limit_and_never_more(limit):
     assert max(seen) == limit
 
 
+def test_a_thread_that_waits_lends_its_seat():
+    started, together = threading.Event(), threading.Barrier(2, timeout=0.2)
+
+    def until_two_meet():
+        started.set()
+        for _ in range(100):
+            try:
+                return threads.parallel(lambda _: together.wait(), range(2))
+            except threading.BrokenBarrierError:
+                together.reset()
+
+    with threads.limited(2):
+        assert sorted(threads.both(lambda: started.wait(60), until_two_meet)[1]) == [0, 1]
+
+
 def test_an_error_leaves_no_helper_at_work_and_no_seat_taken():
     done, together = [], threading.Barrier(3, timeout=60)
 

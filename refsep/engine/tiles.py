@@ -75,6 +75,9 @@ class Box(NamedTuple):
         corner = np.clip(np.add(self[:2], np.array(self[2:]) // 2) - sides // 2, 0, shape - sides)
         return Box(*corner.tolist(), *sides.tolist())
 
+    def holds(self, inner: "Box") -> bool:
+        return all(a.start <= b.start and b.stop <= a.stop for a, b in zip(self.slices, inner.slices, strict=True))
+
     def within(self, outer: "Box") -> tuple[slice, slice]:
         """Its place in an array of the outer box."""
         return Box(self.top - outer.top, self.left - outer.left, self.rows, self.cols).slices
@@ -151,6 +154,8 @@ class Canvas:
     """So many planes in turn are one volume or film, as each time's Z stack is. By default, all of them."""
     ranges: np.ndarray | None = None
     """(2, channels): each channel's least and greatest value, less any outliers."""
+    remembered: list["_Read"] | None = None
+    """If this is a list, it keeps the last reading, from which any tile that lies within is cut."""
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -187,8 +192,22 @@ class Canvas:
                 out[:, down, across] = source[:, source_rows, source_cols]
             return out
 
+        (unit, holes), known, missing = self._read(region, max(margin) or math.inf), None, None
+        if holes is not None:
+            missing = mirrored(holes, np.empty((self.channels, len(y), len(x)), bool))
+            known = np.asarray(~missing.all(0))
+        values = mirrored(unit, buffer(self.channels, len(y), len(x), zeroed=False))
+        known = None if known is None or known.all() else known
+        return Tile(values, known, box, margin, self.shape, missing, -self.scale.low / self.scale.span)
+
+    def _read(self, region: Box, depth: float) -> tuple[np.ndarray, np.ndarray | None]:
+        """On the grey scale, with any holes filled so deep; and where those are."""
+        for last in [*(self.remembered or ())]:
+            if last.source is self.source and last[1:3] == (self.plane, self.scale) and last.box.holds(region):
+                part = np.s_[:, *region.within(last.box)]
+                return last.unit[part], last.holes[part] if last.holes is not None and last.holes[part].any() else None
         around = region.grown((reach(FILLS[0]),) * 2, self.shape)
-        read, known, missing = self._unit(around), None, None
+        read, holes = self._unit(around), None
         unit = read[:, *region.within(around)]
         if not -FARTHEST < unit.min() <= unit.max() < FARTHEST:
             holes = ~np.isfinite(unit)
@@ -199,12 +218,10 @@ class Canvas:
                     "its values lie a million times outside the grey scale: give a --range that fits them"
                 )
             if any(left[region.within(around)].any() for left in unfilled):
-                unit = self._filled(region, max(margin) or math.inf)
-            missing = mirrored(holes, np.empty((self.channels, len(y), len(x)), bool))
-            known = np.asarray(~missing.all(0))
-        values = mirrored(unit, buffer(self.channels, len(y), len(x), zeroed=False))
-        known = None if known is None or known.all() else known
-        return Tile(values, known, box, margin, self.shape, missing, -self.scale.low / self.scale.span)
+                return self._filled(region, depth), holes
+        if self.remembered is not None:
+            self.remembered[:] = [_Read(self.source, self.plane, self.scale, region, unit, holes)]
+        return unit, holes
 
     def _unit(self, region: Box) -> np.ndarray:
         raw = self.source.read(self.plane, *region.slices)
@@ -241,6 +258,15 @@ class Canvas:
     def alone(self) -> "Canvas":
         """The same canvas without its mapper, to be sent to a worker."""
         return replace(self, mapper=spread)
+
+
+class _Read(NamedTuple):
+    source: Source
+    plane: int
+    scale: Scale
+    box: Box
+    unit: np.ndarray
+    holes: np.ndarray | None
 
 
 def mapped(mapper: Mapper, work: Callable[[Any], Result], items: list[Any], share: float = 0) -> Iterator[Result]:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from refsep.jit.buffers import Rows, buffer, buffered
+from refsep.jit.buffers import Offsets, Rows, buffer, buffered
 from refsep.jit.calling import kernel
 from refsep.jit.cpu import LANES
 from refsep.jit.vectors import Floats, fma, load, shifted, spread, store
@@ -41,6 +41,8 @@ def _one_pass(source: Rows, taps: Taps, out: Floats, count: int) -> None:
 @kernel
 def _both_passes(values: Rows, down: Taps, across: Taps, middle: Floats, count: int) -> None:
     """In place, as each result replaces the first of the values that it is made from."""
+    for i in range(0, STRETCH + across.size, LANES):
+        store(middle, i, 0.0)
     for start in range(0, count, STRETCH):
         at, left = shifted(values.start, start), count - start
         _one_pass(Rows(at, values.stride), down, middle, min(STRETCH + across.size - 1, left))
@@ -50,7 +52,7 @@ def _both_passes(values: Rows, down: Taps, across: Taps, middle: Floats, count: 
 def correlate_in_place(values: np.ndarray, down: np.ndarray, across: np.ndarray) -> np.ndarray:
     """`correlate`, on a `buffer` that it may overwrite."""
     rows, cols = values.shape[-2:]
-    middle, count = buffer(STRETCH + len(across)), values.size - (len(down) - 1) * cols
+    middle, count = buffer(STRETCH + len(across), zeroed=False), values.size - (len(down) - 1) * cols
     _both_passes(Rows(values, cols), Taps.of(down), Taps.of(across), middle, count)
     return values[..., : rows - len(down) + 1, : cols - len(across) + 1]
 
@@ -70,32 +72,69 @@ def reach(sigma: float) -> int:
     return math.ceil(3 * sigma)
 
 
+@lru_cache(256)
 def gaussian(sigma: float) -> np.ndarray:
     weights = np.exp(-0.5 * (np.arange(-reach(sigma), reach(sigma) + 1) / max(sigma, 1e-6)) ** 2)
-    return weights / weights.sum()
+    weights /= weights.sum()
+    weights.flags.writeable = False
+    return weights
 
 
 def padded(values: np.ndarray, rows: int, cols: int, mode: str = "reflect") -> np.ndarray:
     """As `np.pad`, over the last two axes and into a `buffer`."""
     *lead, tall, wide = values.shape
     out = buffer(*lead, tall + 2 * rows, wide + 2 * cols, zeroed=False)
-    cropped(out, rows, cols)[...] = values
-    return with_rim(out, rows, cols, mode)
+    planes = values.reshape(math.prod(lead), tall, wide)
+    if planes.dtype != np.float32 or planes.strides[2] != 4 or not planes.flags.aligned:
+        planes = planes.astype("f4", "C")
+    down, across = _sources(tall, rows, mode), _sources(wide, cols, mode)
+    _pad(Rows.of(planes), len(planes), planes.strides[1] // 4, down, across, cols, out)
+    return out
 
 
-def with_rim(out: np.ndarray, rows: int, cols: int, mode: str = "reflect") -> np.ndarray:
-    """Fill so many of the outer rows and columns of an array from those within."""
-    for view, more in ((cropped(out, rows, 0), cols), (out.swapaxes(-1, -2), rows)):
-        rim, sources = _rim(view.shape[-1] - 2 * more, more, mode)
-        view[..., rim] = 0 if mode == "constant" else view[..., sources]
+def with_rim(out: np.ndarray, rows: int, cols: int) -> np.ndarray:
+    """Reflect the inner part of a plane in a `buffer` onto so many of its outer rows and columns."""
+    inner = cropped(out, rows, cols)
+    down, across = _sources(len(inner), rows, "reflect"), _sources(inner.shape[1], cols, "reflect")
+    _rim(out, down, across, rows, cols)
     return out
 
 
 @lru_cache(256)
-def _rim(length: int, more: int, mode: Any) -> tuple[np.ndarray, np.ndarray]:
-    """The places that padding adds to an axis, and those that they repeat."""
-    rim = np.r_[:more, more + length : length + 2 * more]
-    return rim, np.pad(np.arange(more, more + length), more, mode)[rim]
+def _sources(length: int, more: int, mode: Any) -> Offsets:
+    """For each place of a padded axis, that which it repeats, or -1 for a zero."""
+    return Offsets.of(np.pad(np.arange(1, length + 1), more, mode) - 1)
+
+
+def _ends(row: Floats, across: Offsets, cols: int) -> None:
+    for x in range(cols):
+        for at in (x, across.size - 1 - x):
+            row[at] = row[cols + across.at[at]] if across.at[at] >= 0 else 0.0
+
+
+@kernel
+def _pad(planes: Rows, count: int, stride: int, down: Offsets, across: Offsets, cols: int, out: Floats) -> None:
+    for plane in range(count):
+        for y in range(down.size):
+            row = shifted(out, (plane * down.size + y) * across.size)
+            if down.at[y] < 0:
+                for x in range(across.size):
+                    row[x] = 0.0
+            else:
+                source = shifted(planes.start, plane * planes.stride + down.at[y] * stride)
+                for x in range(across.size - 2 * cols):
+                    row[cols + x] = source[x]
+                _ends(row, across, cols)
+
+
+@kernel
+def _rim(out: Floats, down: Offsets, across: Offsets, rows: int, cols: int) -> None:
+    for y in range(rows, down.size - rows):
+        _ends(shifted(out, y * across.size), across, cols)
+    for y in range(rows):
+        for at in (y, down.size - 1 - y):
+            for x in range(across.size):
+                out[at * across.size + x] = out[(rows + down.at[at]) * across.size + x]
 
 
 def cropped(values: np.ndarray, rows: int, cols: int) -> np.ndarray:

@@ -87,7 +87,7 @@ class Screen:
 
     def examined(self, plane: int, box: Box) -> Examined:
         for there, examined in [*self._last]:
-            if there == plane and _holds(examined.box, box):
+            if there == plane and examined.box.holds(box):
                 return examined.cut(box)
         examined = self._examine(plane, box)
         self._last[:] = [(plane, examined), *self._last[: 2 * self.depth - 1]]
@@ -165,10 +165,6 @@ class Screen:
 def _wide(blank: Any, crossing: np.ndarray | None) -> np.ndarray:
     """What is blank, apart from the lines that cross."""
     return blank if crossing is None else blank & ~crossing
-
-
-def _holds(outer: Box, inner: Box) -> bool:
-    return all(a.start <= b.start and b.stop <= a.stop for a, b in zip(outer.slices, inner.slices, strict=True))
 
 
 @dataclass(frozen=True)

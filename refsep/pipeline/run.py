@@ -222,6 +222,7 @@ def _on_tile(
     # Each tile has a screen of its own, so that what it read goes when it is done.
     canvas = replace(canvas, plane=place[0], source=replace(canvas.source, depth=model.patterns[0].settings.depth))
     if adapted is None:
+        canvas = replace(canvas, remembered=[] if method(model.command).adapt else None)
         with progress.part(ADAPTING * bool(method(model.command).adapt)):
             adapted = _adapted(model, canvas)
     block = applying.block(model, adapted, canvas, place[1], maps, within)

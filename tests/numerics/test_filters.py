@@ -37,3 +37,11 @@ def test_blur_matches_scipy(sigma):
     values = np.random.default_rng(0).random((31, 45))
     want = ndimage.gaussian_filter(values, sigma, mode="mirror", radius=reach(sigma))
     np.testing.assert_allclose(blur(values, sigma), want, rtol=1e-5)
+
+
+def test_padding_reads_any_layout_and_type():
+    values = np.random.default_rng(0).random((3, 2, 9, 40), "f4")
+    views = values[::2, :, ::-2, 3:], values[..., ::3], values.T, values > 0.5, values.astype(">f4")
+    for view in (*views, np.broadcast_to(values[0, 0, 0], (4, 40))):
+        want = np.pad(view, [(0, 0)] * (view.ndim - 2) + [(2, 2), (3, 3)], "reflect")
+        np.testing.assert_array_equal(padded(view, 2, 3), want)

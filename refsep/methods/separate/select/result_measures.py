@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from refsep.methods.separate.select import cell_energies
 from refsep.methods.separate.select.regions import Region
 from refsep.methods.separate.signal.octaves import BANDS
 from refsep.numerics.filters import blur
 from refsep.numerics.tapers import hann_2d
 
-CELL = 16
 SIDE = 80
 """Of a window, in binned pixels."""
 WINDOWS = 12
@@ -40,15 +40,14 @@ NOTHING = Measures(np.zeros(COUNT, "f4"), 0.0)
 
 
 def measure(regions: Sequence[Region], binning: int) -> Measures:
-    """A coarse pattern's spectra are taken with so many pixels binned each way. One that is coarser than any that the
-    scorer has met is binned for all the measures."""
+    """The regions are of one size. A coarse pattern's spectra are taken with so many pixels binned each way. One that
+    is coarser than any that the scorer has met is binned for all the measures."""
     if (factor := binning // 2 * (binning > 2)) > 1:
         regions, binning = [region.binned(factor) for region in regions], binning // factor
-    cells = np.concatenate([_cells(region) for region in regions], 2).astype("f8")
+    cells = np.concatenate([cell_energies.measure(region) for region in regions], 2).astype("f8")
     if not cells.size or (energy := float(cells[0].mean(1).sum())) < 1e-20:
         return NOTHING
-    each = -(-WINDOWS // len(regions))
-    spectra = np.concatenate([_spectra(region, binning, each) for region in regions], 1)
+    spectra = _spectra(regions, binning, -(-WINDOWS // len(regions)))
     ratios = np.concatenate([_by_cell(*cells / energy), _by_frequency(*spectra)])
     return Measures(np.nan_to_num(ratios).clip(-14, 14).astype("f4"), energy, max(factor, 1).bit_length() - 1)
 
@@ -66,30 +65,6 @@ def beside_the_input(ratios: np.ndarray) -> np.ndarray:
 
 def _log(ratio: np.ndarray, least: float = 1e-5) -> np.ndarray:
     return np.asarray(np.log(np.maximum(ratio, 0) + least))
-
-
-def _cells(region: Region) -> np.ndarray:
-    """(3, octaves, cells): the means of P², R² and P R, in those cells that are mostly known."""
-    known, both = region.known, np.array([region.pattern, region.residual], "f4")
-    if not known.any():
-        return np.zeros((3, BANDS, 0))
-    both -= both.mean((2, 3), keepdims=True, where=known)
-    more = [(0, -length % CELL) for length in known.shape]
-    both, known = np.pad(both, [(0, 0), (0, 0), *more], "reflect"), np.pad(known, more)
-    rows, cols = (length // CELL for length in known.shape)
-
-    def in_cells(values: np.ndarray) -> np.ndarray:
-        side = values.shape[-1] // cols
-        down = values.reshape(-1, side, values.shape[-1]).sum(1, "f4")
-        return (down.reshape(-1, side) @ np.full(side, side**-2, "f4")).reshape(*values.shape[:-2], rows * cols)
-
-    bands, cover = [], in_cells(known)
-    for level in range(BANDS):
-        smooth = blur(both, 1) if level < BANDS - 1 else np.zeros_like(both)
-        p, r = both - smooth
-        bands.append([in_cells(product).mean(0) for product in (p * p, r * r, p * r)])
-        both = smooth[..., ::2, ::2] if level < BANDS - 2 else smooth
-    return np.swapaxes(bands, 0, 1)[..., cover >= 0.5 * cover.max()]
 
 
 def _by_cell(pp: np.ndarray, rr: np.ndarray, pr: np.ndarray) -> np.ndarray:
@@ -115,28 +90,30 @@ def _by_cell(pp: np.ndarray, rr: np.ndarray, pr: np.ndarray) -> np.ndarray:
     )
 
 
-def _spectra(region: Region, binning: int, most: int) -> np.ndarray:
+def _spectra(regions: Sequence[Region], binning: int, most: int) -> np.ndarray:
     """(3, windows, rows, cols): |P|², |R|² and Re(P R*), after local contrast normalisation by R."""
-    binning = max(1, min(binning, min(region.known.shape) // 32))
-    sides = np.minimum(np.array(region.known.shape) // binning, SIDE) * binning
-    fit = np.ceil(np.array(region.known.shape) / sides - 0.3).astype(int)
+    shape = regions[0].known.shape
+    binning = max(1, min(binning, min(shape) // 32))
+    sides = np.minimum(np.array(shape) // binning, SIDE) * binning
+    fit = np.ceil(np.array(shape) / sides - 0.3).astype(int)
     counts = np.minimum(fit, max(int(most**0.5 + 0.5), most // int(fit.min())))
     tops, lefts = (
         ((np.arange(count) + 0.5) / count * n - side / 2).clip(0, n - side).astype(int)
-        for n, side, count in zip(region.known.shape, sides, counts, strict=True)
+        for n, side, count in zip(shape, sides, counts, strict=True)
     )
-    places = [np.s_[..., y : y + sides[0], x : x + sides[1]] for y in tops for x in lefts]
-    known = np.array([region.known[place][::binning, ::binning] for place in places])[:, None]
-    both = np.array([[part[place] for place in places] for part in region[:2]], "f4")
+    places = [(each, np.s_[..., y : y + sides[0], x : x + sides[1]]) for each in regions for y in tops for x in lefts]
+    known = np.array([each.known[place][::binning, ::binning] for each, place in places])[:, None]
+    both = np.array([[each.pattern[at] for each, at in places], [each.residual[at] for each, at in places]], "f4")
     if binning > 1:
         both = both.reshape(*both.shape[:3], -1, binning, known.shape[-1], binning).mean((4, 6))
     both -= both.mean((3, 4), keepdims=True)
     both -= blur(both, 6)
     own, busy = blur((both * both).mean(2, keepdims=True), 3)
-    usual = 0.3 * np.median(busy[..., ::4, ::4]) + 0.1 * own.mean((2, 3), keepdims=True) + np.float32(1e-16)
+    typical = np.median(busy[..., ::4, ::4].reshape(len(regions), -1), 1).repeat(len(tops) * len(lefts))
+    usual = 0.3 * typical[:, None, None, None] + 0.1 * own.mean((2, 3), keepdims=True) + np.float32(1e-16)
     soft = 1 if known.all() else known * blur(known, 2) ** 2
     p, r = np.fft.rfft2(both * (hann_2d(known.shape[2:], 0.6) * soft / np.sqrt(busy + usual)), (SIDE, SIDE))
-    products = [(a.real * b.real + a.imag * b.imag).mean(1) for a, b in ((p, p), (r, r), (p, r))]
+    products = np.array([(a * b.conj()).real.mean(1) for a, b in ((p, p), (r, r), (p, r))])
     return np.fft.fftshift(products, 2) / np.float32(known[0].size)
 
 

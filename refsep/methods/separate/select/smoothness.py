@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from refsep import threads
 from refsep.methods.separate.estimators.interface import Candidate, Search
 from refsep.methods.separate.estimators.plane import Plane, Renderable, inner
 from refsep.methods.separate.estimators.stripes.profiles import StripeFit
@@ -38,9 +39,9 @@ def smoothest(attempts: list[Attempt]) -> Attempt:
     """
     if len(attempts) == 1:
         return attempts[0]
-    logs, levels = zip(
-        *(_roughness(each.search.plane, each.after, attempts[0].after.removed[-1]) for each in attempts), strict=True
-    )
+    first = attempts[0].after.removed[-1]
+    measured = threads.parallel(lambda each: _roughness(each.search.plane, each.after, first), attempts)
+    logs, levels = zip(*measured, strict=True)
     light = next(level for level, each in zip(levels, attempts, strict=True) if each.after.domain.multiplies)
     if not (known := np.isfinite(sum(logs) + light)).any():
         return attempts[0]

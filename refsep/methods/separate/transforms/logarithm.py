@@ -35,9 +35,10 @@ def of_light(light: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _is_well_lit(light: np.ndarray) -> bool:
     """A quick proof that no value is dim, from the extremes of some squares and their neighbours."""
-    rows, cols = (np.arange(0, length, REACH) for length in light.shape[1:])
+    (channels, _, cols), whole = light.shape, light.shape[1] // REACH
+    bands = light[:, : whole * REACH].reshape(channels, whole, REACH, cols), light[:, None, -REACH:]
     low, high = (
-        end.reduceat(np.stack([end.reduce(light[:, y : y + REACH], 1) for y in rows], 1), cols, 2)
+        end.reduceat(np.hstack([end.reduce(each, 2) for each in bands]), np.arange(0, cols, REACH), 2)
         for end in (np.minimum, np.maximum)
     )
     around = sliding_window_view(np.pad(high, [(0, 0), (1, 1), (1, 1)]), (3, 3), (1, 2)).max((3, 4))

@@ -17,7 +17,7 @@ from refsep.methods.separate.transforms import chroma, keep_sample
 from refsep.methods.separate.transforms.colour_wiener_filter import AnyColour, ColourFilter
 from refsep.numerics import poisson
 from refsep.numerics.filters import blur
-from refsep.threads import parallel
+from refsep.threads import both, parallel
 
 FOLLOWED = 2.5
 """A pattern that is followed may grow this much stronger before it counts as an outlier."""
@@ -62,7 +62,10 @@ def _has_detail(spectra: PowerSpectra) -> bool:
 
 
 def _measure_blocks(view: View, pieces: Mark, refine: bool, kind: str | None) -> Measured:
-    (detail, known), samples = mark_samples.background(view, pieces[0]), mark_samples.cut(view, pieces, "the mark")
+    around, samples = both(
+        lambda: mark_samples.background(view, pieces[0]), lambda: mark_samples.cut(view, pieces, "the mark")
+    )
+    detail, known = around
     samples = [*map(mark_samples.without_lines, samples)] if kind in ("screen", "waves") else samples
     spectra, colours = zip(
         *(

@@ -27,13 +27,16 @@ class Factor(NamedTuple):
     @classmethod
     def of(cls, diagonals: dict[int, np.ndarray]) -> "Factor":
         """Each diagonal is named by its distance from the main one, and has a place for every unknown."""
-        count, height = diagonals[0].size, round_up(max(diagonals), PANEL) + PANEL
+        given = np.array([diagonal.ravel() for diagonal in diagonals.values()], "f8")
+        return cls.of_rows(Offsets.of(np.array([*diagonals])), given)
+
+    @classmethod
+    def of_rows(cls, distances: Offsets, diagonals: np.ndarray) -> "Factor":
+        """The same, with the diagonals as the rows of one array."""
+        count, height = diagonals.shape[1], round_up(int(distances.at.max()), PANEL) + PANEL
         size, stride = round_up(count, PANEL), height + LANES
-        given = np.empty((len(diagonals), size))
-        for row, (distance, diagonal) in zip(given, diagonals.items(), strict=True):
-            row[:count], row[count:] = diagonal.ravel(), distance == 0
         factor = cls(buffer(size, 2 * stride, zeroed=False).view("f8"), size, height, stride)
-        _factorise(given, Offsets.of(np.array([*diagonals])), factor)
+        _factorise(diagonals, count, distances, factor)
         return factor
 
     def solve(self, sources: np.ndarray) -> np.ndarray:
@@ -44,15 +47,16 @@ class Factor(NamedTuple):
 
 
 @kernel
-def _factorise(diagonals: Doubles, distances: Offsets, factor: Factor) -> None:
+def _factorise(diagonals: Doubles, count: int, distances: Offsets, factor: Factor) -> None:
     stride = factor.stride
     for k in range(0, factor.size, PANEL):
         panel = shifted(factor.columns, k * stride)
         for j in range(0, PANEL * stride, LANES):
             store(panel, j, 0.0)
         for c in range(PANEL):
-            for j in range(distances.size):
-                panel[c * stride + c + distances.at[j]] = diagonals[j * factor.size + k + c]
+            panel[c * stride + c] = 1.0
+            for j in range(distances.size if k + c < count else 0):
+                panel[c * stride + c + distances.at[j]] = diagonals[j * count + k + c]
         _less_those_before(panel, factor, k)
         for c in range(PANEL):
             own = shifted(panel, c * stride)

@@ -10,7 +10,11 @@ large as its own, whereas a defect leaves its neighbours as smooth as the pictur
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from refsep.numerics.filters import correlate, padded
+from refsep.jit.buffers import buffer, round_up
+from refsep.jit.calling import kernel
+from refsep.jit.cpu import LANES
+from refsep.jit.vectors import Floats, larger, load, shifted, spread, store
+from refsep.numerics.filters import padded
 
 STRONG = 4.0
 """Two fifths of a defective line's blocks have over this multiple of the curvature of the lines around."""
@@ -39,12 +43,14 @@ def _standing_out(values: np.ndarray, least: float) -> np.ndarray:
     if len(values) < 2 * BLOCK or values.shape[1] < AROUND:
         return np.zeros(0, int)
     wide = padded(values[: len(values) // BLOCK * BLOCK], 0, 2)
-    curvature = _in_blocks(correlate(wide, np.ones(1), np.array([-0.5, 1, -0.5]))[:, 1:-1])
+    means = buffer(len(wide) // BLOCK, round_up(wide.shape[1]), zeroed=False)
+    _curvature(wide, wide.shape[1], len(means), means, means.shape[1])
+    curvature = means[:, 1 : wide.shape[1] - 3]
     around = np.pad(np.nan_to_num(curvature), [(0, 0), (AROUND // 2,) * 2], "reflect")
     beside, share = sliding_window_view(around, AROUND, 1), curvature / np.float32(STRONG)
     floor = 0.3 * np.median(_middle(beside[:, ::SPARSELY])) + least / STRONG + 1e-7
     # Counting rules out most lines, far sooner than the medians of them all could be taken.
-    under = sum((beside[..., k] < share).view("u1") for k in range(AROUND))
+    under = (np.moveaxis(beside, 2, 0) < share).view("u1").sum(0, "u1")
     strong = ((under > AROUND // 2) & (share > floor)).sum(0)
     if not len(likely := 1 + np.flatnonzero((5 * strong >= 2 * np.isfinite(share).sum(0).clip(1))[1:-1])):
         return likely
@@ -58,6 +64,19 @@ def _standing_out(values: np.ndarray, least: float) -> np.ndarray:
     farther, apart = (_quantiles(_in_blocks(near[..., 2] - other) / usual)[1] for other in others)
     isolated = likely[(farther > 0.8 * high) & (apart > 0.4 * high) & ~_is_crest(near)]
     return np.asarray(isolated[(abs(isolated[:, None] - isolated) <= 4).sum(1) <= 2])
+
+
+@kernel
+def _curvature(values: Floats, lines: int, blocks: int, out: Floats, stride: int) -> None:
+    """The mean distance, in each block, of the next line from the middle of its neighbours."""
+    for block in range(blocks):
+        for x in range(0, lines - 2, LANES):
+            total = spread(0.0)
+            for y in range(block * BLOCK, (block + 1) * BLOCK):
+                at = shifted(values, y * lines + x)
+                error = load(at, 1) - (load(at, 0) + load(at, 2)) * 0.5
+                total = total + larger(error, 0.0 - error)
+            store(out, block * stride + x, total * (1 / BLOCK))
 
 
 def _middle(values: np.ndarray) -> np.ndarray:

@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from refsep.methods.separate.estimators.stripes import features_kernel
+from refsep.methods.separate.estimators.stripes.features_kernel import Estimate, EstimateFeatures, Far, Near
 from refsep.methods.separate.estimators.stripes.robust_gradients import Gradients
 from refsep.numerics.filters import filtered, gaussian
 
@@ -14,17 +16,14 @@ OCTAVES = (0.5, 1, 2, 4, 8, 16, 32, 64)
 """The blurs across the lines between which the bands lie."""
 
 
-def log_energy(energy: np.ndarray) -> np.ndarray:
-    return np.log(np.clip(energy, 0, 1e6) + np.float32(1e-5), dtype="f4") * np.float32(0.25)
+def log_energy(energy: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+    logs = np.add(energy.clip(0, 1e6, out), np.float32(1e-5), out, dtype="f4")
+    return np.multiply(np.log(logs, logs), np.float32(0.25), logs)
 
 
 def blur_across(values: np.ndarray, sigma: float) -> np.ndarray:
     """Blur (..., lines, blocks) from line to line."""
     return filtered(values, gaussian(sigma), np.ones(1), "symmetric")
-
-
-def _beside(values: np.ndarray, axis: int, step: int) -> np.ndarray:
-    return values.take(np.arange(step, values.shape[axis] + step), axis, mode="clip")
 
 
 class GradientFeatures(NamedTuple):
@@ -58,43 +57,6 @@ class GradientFeatures(NamedTuple):
     """How near the line is to the first or the last, beyond which there is no other to compare it with."""
 
 
-class EstimateFeatures(NamedTuple):
-    """For each block of each line, from the iteration before."""
-
-    misfit: np.ndarray
-    """What p leaves of the gradient."""
-    near_misfit: np.ndarray
-    """Its energy over the nearest lines."""
-    far_misfit: np.ndarray
-    """Its energy over many."""
-    coherent_misfit: np.ndarray
-    """The misfit that the blocks before and after share: a streak that was missed."""
-    broad_misfit: np.ndarray
-    """The misfit that many lines share: shading."""
-    step: np.ndarray
-    """p's difference to the next line: a jump is cheap where there was one."""
-    near_step: np.ndarray
-    """Its energy over the nearest lines."""
-    size: np.ndarray
-    """p itself."""
-    near_size: np.ndarray
-    """Its energy over many lines."""
-    contrast: np.ndarray
-    """How far the line stands out from its neighbours."""
-    change: np.ndarray
-    """p's difference to the next block: where a streak starts."""
-    near_change: np.ndarray
-    """Its energy over the nearest lines."""
-    changes_beside: np.ndarray
-    """That of the blocks before and after."""
-    departure: np.ndarray
-    """How far the block is from its line's mean."""
-    shading: np.ndarray
-    """s, the picture's slope across."""
-    shortfall: np.ndarray
-    """The agreement of the misfit with p's difference: above 0 too little was taken."""
-
-
 def of_gradients(gradients: Gradients) -> np.ndarray:
     """The `GradientFeatures`, as one array."""
     own, whole = (log_energy(1 / (weight + 1e-6)) for weight in (gradients.own_weight, gradients.with_line_weight))
@@ -120,32 +82,14 @@ def of_gradients(gradients: Gradients) -> np.ndarray:
     return np.array(features)
 
 
-def of_estimate(gradients: Gradients, fields: np.ndarray) -> np.ndarray:
-    """The `EstimateFeatures` of some p and s, as one array."""
-    p, s = np.moveaxis(fields, 2, 0).astype("f4")
-    step, change = _beside(p, 0, 1) - p, _beside(p, 1, 1) - p
-    misfit = (gradients.own - step) * (gradients.cover > 0)
-    near = blur_across(np.array([misfit**2, step**2, change**2, misfit * step, p]), 2)
-    far = blur_across(np.array([misfit**2, misfit, p**2]), 8)
-    features = EstimateFeatures(
-        misfit=log_energy(misfit**2),
-        near_misfit=log_energy(near[0]),
-        far_misfit=log_energy(far[0]),
-        coherent_misfit=log_energy((misfit + _beside(misfit, 1, 1) + _beside(misfit, 1, -1)) ** 2 / 9),
-        broad_misfit=log_energy(far[1] ** 2),
-        step=log_energy(step**2),
-        near_step=log_energy(near[1]),
-        size=log_energy(p**2),
-        near_size=log_energy(far[2]),
-        contrast=log_energy((p - near[4]) ** 2),
-        change=log_energy(change**2),
-        near_change=log_energy(near[2]),
-        changes_beside=log_energy(_beside(near[2], 1, 1) + _beside(near[2], 1, -1)),
-        departure=log_energy((p - p.mean(1, keepdims=True)) ** 2),
-        shading=log_energy(s**2),
-        shortfall=near[3] / np.sqrt(near[0] * near[1] + 1e-8),
-    )
-    return np.array(features)
+def of_estimate(gradients: Gradients, fields: np.ndarray, out: np.ndarray) -> None:
+    """Write the `EstimateFeatures` of some p and s."""
+    own, cover = (np.ascontiguousarray(each, "f4") for each in (gradients.own, gradients.cover))
+    estimate = Estimate(np.ascontiguousarray(fields), own, cover, *own.shape)
+    near, far = np.empty((len(Near._fields), *own.shape), "f4"), np.empty((len(Far._fields), *own.shape), "f4")
+    features_kernel.to_blur(estimate, Near(*near), Far(*far))
+    features_kernel.energies(estimate, Near(*blur_across(near, 2)), Far(*blur_across(far, 8)), EstimateFeatures(*out))
+    log_energy(out[:-1], out[:-1])
 
 
 def of_bands(gradients: Gradients) -> np.ndarray:
@@ -158,19 +102,15 @@ def of_bands(gradients: Gradients) -> np.ndarray:
     weight = blur_across(weight, 3)
     before = (weight.cumsum(1) - weight / 2) / weight.sum(1, keepdims=True)
 
-    def mean(steps: np.ndarray, chosen: np.ndarray | bool = True) -> np.ndarray:
-        return (steps * weight * chosen).sum(1) / ((weight * chosen).sum(1) + 1e-20)
-
-    halves = (np.sin(np.pi / 2 * before) ** 2, np.sin(np.pi * before) ** 2, place % 2)
-    controls = [(mean(gradients.soft, half) - mean(gradients.soft, 1 - half)) / 2 for half in halves]
-    rows = np.stack([mean(gradients.soft), *controls, mean(gradients.slope)], 1).astype("f4")
-    blurred = [rows, *(blur_across(rows, sigma) for sigma in OCTAVES[1:])]
-    bands = zip(blurred, [*blurred[1:], 0], OCTAVES, strict=True)
-    return np.hstack(
-        [
-            log_energy(blur_across((fine - coarse) ** 2, 2 * sigma + 1) * (2 * sigma) ** 2)
-            for fine, coarse, sigma in bands
-        ]
+    halves = np.array([np.sin(np.pi / 2 * before) ** 2, np.sin(np.pi * before) ** 2, 0 * before + place % 2], "f4")
+    shares = weight * np.concatenate([halves, 1 - halves, np.ones((2, *weight.shape), "f4")])
+    means = np.einsum("klb,klb->lk", shares, [*[gradients.soft] * 7, gradients.slope])
+    means /= np.einsum("klb->lk", shares) + np.float32(1e-20)
+    rows = np.hstack([means[:, 6:7], (means[:, :3] - means[:, 3:6]) / 2, means[:, 7:]])
+    blurred = np.array([rows, *(blur_across(rows, sigma) for sigma in OCTAVES[1:]), 0 * rows])
+    energies = (np.diff(blurred, axis=0) * (2 * np.array(OCTAVES, "f4")[:, None, None])) ** 2
+    return log_energy(
+        np.hstack([blur_across(own, 2 * sigma + 1) for own, sigma in zip(energies, OCTAVES, strict=True)])
     )
 
 
@@ -189,7 +129,9 @@ class Features(NamedTuple):
 
 
 def assemble(gradients: Gradients, fixed: np.ndarray, bands: np.ndarray, fields: np.ndarray) -> Features:
-    blocks = np.concatenate([fixed, of_estimate(gradients, fields)])
+    blocks = np.empty((PER_BLOCK, *gradients.own.shape), "f4")
+    blocks[: len(fixed)] = fixed
+    of_estimate(gradients, fields, blocks[len(fixed) :])
     shares = np.stack([gradients.cover, gradients.own_weight], 1) + np.float32(1e-9)
     means = shares / shares.sum(2, keepdims=True) @ blocks.transpose(1, 2, 0)
     lines, cover = np.hstack([means.reshape(len(means), -1), bands]), gradients.cover / (gradients.cover.sum() + 1e-9)

@@ -8,12 +8,14 @@ D is the difference to the next line, and T to the next block. Each weight is an
 """
 
 import itertools
-from collections import defaultdict
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from refsep.jit.buffers import Offsets
+from refsep.jit.calling import kernel
+from refsep.jit.vectors import Doubles, Ints, shifted
 from refsep.methods.separate.estimators.stripes.banded_solver import Factor
 
 P, S = 0, 1
@@ -65,22 +67,43 @@ def terms(fields: np.ndarray) -> np.ndarray:
     return out
 
 
+@lru_cache(16)
+def _pairs(lines: int, blocks: int) -> tuple[Offsets, np.ndarray]:
+    """The distances of the diagonals; and for each two taps of a term, a row of what `_gather` needs."""
+    diagonals, pairs = dict[int, int](), []
+
+    def index(tap: Tap) -> int:
+        return (tap.line * blocks + tap.block) * 2 + tap.field
+
+    for k, term in enumerate(TERMS):
+        fits = [span.stop for span in _place(term, _P[0], (lines, blocks))]
+        for one, other in itertools.combinations_with_replacement(sorted(term, key=index), 2):
+            diagonal = diagonals.setdefault(index(other) - index(one), len(diagonals))
+            pairs.append((k, diagonal, index(one), one.sign * other.sign, *fits))
+    return Offsets.of(np.array([*diagonals])), np.array(pairs, "i4")
+
+
+@kernel
+def _gather(weights: Doubles, lines: int, blocks: int, pairs: Ints, count: int, diagonals: Doubles) -> None:
+    for line in range(lines):
+        for k in range(count):
+            pair = shifted(pairs, 6 * k)
+            term, diagonal, start, sign, rows, cols = pair[0], pair[1], pair[2], pair[3], pair[4], pair[5]
+            own = shifted(weights, (term * lines + line) * blocks)
+            out = shifted(diagonals, 2 * (diagonal * lines + line) * blocks + start)
+            for block in range(cols if line < rows else 0):
+                out[2 * block] += sign * own[block]
+
+
 class NormalEquations:
     """Those of some weights, factorised. They are banded, as only neighbouring lines meet."""
 
     def __init__(self, weights: np.ndarray) -> None:
-        shape, self._data_weight = weights.shape[1:], weights[0]
-        diagonals: dict[int, np.ndarray] = defaultdict(lambda: np.zeros((*shape, 2)))
-
-        def index(tap: Tap) -> int:
-            return (tap.line * shape[1] + tap.block) * 2 + tap.field
-
-        for weight, term in zip(weights, TERMS, strict=True):
-            used = weight[_place(term, _P[0], shape)]
-            for one, other in itertools.combinations_with_replacement(sorted(term, key=index), 2):
-                part = diagonals[index(other) - index(one)][*_place(term, one, shape), one.field]
-                (np.add if one.sign == other.sign else np.subtract)(part, used, out=part)
-        self.solve = Factor.of(diagonals).solve
+        (lines, blocks), self._data_weight = weights.shape[1:], weights[0]
+        distances, pairs = _pairs(lines, blocks)
+        diagonals = np.zeros((distances.size, 2 * lines * blocks))
+        _gather(np.ascontiguousarray(weights, "f8"), lines, blocks, pairs, len(pairs), diagonals)
+        self.solve = Factor.of_rows(distances, diagonals).solve
 
     def minimise(self, gradients: np.ndarray) -> np.ndarray:
         """The p and s that are best for these d, as (lines, blocks, 2)."""

@@ -15,7 +15,7 @@ import numpy as np
 from refsep.jit.buffers import buffer, buffered
 from refsep.jit.calling import kernel
 from refsep.jit.cpu import LANES
-from refsep.jit.vectors import Doubles, Floats, Ints, larger, load, sqrt, store
+from refsep.jit.vectors import Doubles, Floats, Ints, larger, load, smaller, spread, sqrt, store
 from refsep.methods.separate.estimators.stripes.geometry import Geometry
 
 POINTS = 30_000
@@ -48,7 +48,9 @@ class Points:
 
     @cached_property
     def _in_buffers(self) -> tuple[np.ndarray, np.ndarray]:
-        return buffered(self.y), buffered(self.x)
+        """The last point is repeated to fill a vector."""
+        y, x = (buffered(np.pad(each, (0, -len(each) % LANES), "edge")) for each in (self.y, self.x))
+        return y, x
 
     def within(self, chosen: np.ndarray) -> "Points":
         return Points(self.y[chosen], self.x[chosen], self.z[chosen])
@@ -62,23 +64,32 @@ class Points:
 
     def project(self, geometry: Geometry, segments: np.ndarray | int = 0) -> tuple[np.ndarray, np.ndarray]:
         """The sum and the count of the points on each segment of each line, as (segments, lines)."""
-        u, cos, sin = buffer(len(self.z), zeroed=False), math.cos(geometry.angle), math.sin(geometry.angle)
-        if geometry.axis is None:
-            _across(_Lines(*geometry.origin, cos, sin, geometry.spread, geometry.rings), *self._in_buffers, len(u), u)
-        else:
-            u[:] = geometry.across(self.y, self.x)
-        least, cut = float(u.min()), np.asarray(segments, "i4")
-        both = np.zeros((int(cut.max()) + 1, int((float(u.max()) - least) * geometry.density + 0.5) + 1, 2))
-        _gather(_Places(u, least, geometry.density, cut, cut.ndim, both.shape[1]), self.z, len(u), both)
+        both = self._projected(geometry, segments)[0]
         return both[..., 0], both[..., 1]
 
     def explained(self, geometry: Geometry, segments: np.ndarray | int = 0) -> float:
         """The share of the energy that the lines' means explain, beyond what they would of white noise."""
         if not len(self.z):
             return 0.0
-        sums, counts = self.project(geometry, segments)
-        chance = np.count_nonzero(counts) / len(self.z)
-        return float(((sums**2 / counts.clip(1)).sum() / (self.energy + 1e-20) - chance) / max(1 - chance, 0.1))
+        energy, lines = self._projected(geometry, segments)[1].tolist()
+        chance = lines / len(self.z)
+        return float((energy / (self.energy + 1e-20) - chance) / max(1 - chance, 0.1))
+
+    def _projected(self, geometry: Geometry, segments: np.ndarray | int) -> tuple[np.ndarray, np.ndarray]:
+        """(segments, lines, 2); and the energy of the lines' means, with the number that have a point."""
+        u, cos, sin = buffer(len(self.z), zeroed=False), math.cos(geometry.angle), math.sin(geometry.angle)
+        ends, totals, cut = np.empty((2, LANES), "f4"), np.empty(2), np.asarray(segments, "i4")
+        if geometry.axis is None:
+            lines = _Lines(*geometry.origin, cos, sin, geometry.spread, geometry.rings)
+            _across(lines, *self._in_buffers, len(u), u, ends)
+        else:
+            u[:] = geometry.across(self.y, self.x)
+            ends[0], ends[1] = u.min(), u.max()
+        least, most = min(ends[0].tolist()), max(ends[1].tolist())
+        both = np.empty((int(cut.max()) + 1, int((most - least) * geometry.density + 0.5) + 1, 2))
+        places = _Places(u, least, geometry.density, cut, cut.ndim, both.shape[1])
+        _gather(places, self.z, len(u), both, both.size, totals)
+        return both, totals
 
 
 class _Lines(NamedTuple):
@@ -91,15 +102,20 @@ class _Lines(NamedTuple):
 
 
 @kernel
-def _across(lines: _Lines, ys: Floats, xs: Floats, count: int, u: Floats) -> None:
-    """`Geometry.across`, which a search asks for hundreds of times."""
+def _across(lines: _Lines, ys: Floats, xs: Floats, count: int, u: Floats, ends: Floats) -> None:
+    """`Geometry.across`, which a search asks for hundreds of times; and each lane's least and greatest."""
+    least, most = spread(1e30), spread(-1e30)
     for i in range(0, count, LANES):
         y, x = load(ys, i) - lines.y, load(xs, i) - lines.x
         if lines.rings:
-            store(u, i, sqrt(y * y + x * x))
+            own = sqrt(y * y + x * x)
         else:
             apart = larger((y * lines.cos - x * lines.sin) * lines.spread + 1.0, 0.1)
-            store(u, i, (x * lines.cos + y * lines.sin) / apart)
+            own = (x * lines.cos + y * lines.sin) / apart
+        store(u, i, own)
+        least, most = smaller(least, own), larger(most, own)
+    store(ends, 0, least)
+    store(ends, LANES, most)
 
 
 class _Places(NamedTuple):
@@ -113,9 +129,15 @@ class _Places(NamedTuple):
 
 
 @kernel
-def _gather(places: _Places, values: Doubles, count: int, both: Doubles) -> None:
+def _gather(places: _Places, values: Doubles, count: int, both: Doubles, size: int, totals: Doubles) -> None:
+    for cell in range(size):
+        both[cell] = 0.0
     for i in range(count):
         line = min(int((places.u[i] - places.least) * places.density + 0.5), places.lines - 1)
         cell = 2 * (places.segments[i * places.step] * places.lines + line)
         both[cell] += values[i]
         both[cell + 1] += 1
+    energy = lines = 0.0
+    for cell in range(0, size, 2):
+        energy, lines = energy + both[cell] * both[cell] / max(both[cell + 1], 1.0), lines + (both[cell + 1] > 0)
+    totals[0], totals[1] = energy, lines
