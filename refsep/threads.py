@@ -8,7 +8,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar, copy_context
 from functools import cache, partial
 from typing import Any, TypeVar
@@ -97,12 +97,40 @@ def limited(threads: int | None) -> Iterator[None]:
         _seats.reset(seats)
 
 
+@cache
+def _cpu_reader() -> Callable[[], int] | None:
+    import ctypes
+
+    return getattr(ctypes.PyDLL(None), "sched_getcpu", None) if hasattr(os, "sched_setaffinity") else None
+
+
+class _Apart:
+    """Keeps the threads of one job on different CPUs.
+
+    When no CPU is idle, Linux wakes a thread on that of its waker, and the two then take turns there. That is so for
+    a while after any product in NumPy, as its BLAS threads spin.
+    """
+
+    def __init__(self) -> None:
+        self.places: dict[int, int] = {}
+
+    def step_aside(self) -> None:
+        if not (cpu := _cpu_reader()):
+            return
+        self.places.pop(thread := threading.get_ident(), None)
+        if cpu() in (taken := {*self.places.values()}) and (free := (allowed := os.sched_getaffinity(0)) - taken):
+            with suppress(OSError):
+                os.sched_setaffinity(0, free)
+                os.sched_setaffinity(0, allowed)
+        self.places[thread] = cpu()
+
+
 def parallel(work: Callable[[Item], Result], items: Iterable[Item], share: float = 0) -> list[Result]:
     """`[work(item) for item in items]` on the pool. The caller works too, so nesting cannot deadlock.
 
     The items are together this `share` of the work whose progress is being measured.
     """
-    queue, meter = deque(enumerate(items)), progress.current()
+    queue, meter, apart = deque(enumerate(items)), progress.current(), _Apart()
     results: list[Any] = [None] * len(queue)
 
     def drain() -> None:
@@ -112,6 +140,7 @@ def parallel(work: Callable[[Item], Result], items: Iterable[Item], share: float
                     index, item = queue.popleft()
                 except IndexError:
                     return
+                apart.step_aside()
                 with meter.part(share / len(results)).running():
                     results[index] = work(item)
         finally:

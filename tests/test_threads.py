@@ -1,5 +1,6 @@
 """The bound on threads, and progress."""
 
+import os
 import threading
 import time
 
@@ -48,6 +49,19 @@ def test_a_thread_that_waits_lends_its_seat():
 
     with threads.limited(2):
         assert sorted(threads.both(lambda: started.wait(60), until_two_meet)[1]) == [0, 1]
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity") or threads.available() < 2, reason="needs two CPUs of Linux's")
+def test_a_thread_steps_off_a_taken_cpu_and_keeps_its_affinity(monkeypatch):
+    allowed, apart, asked, real = os.sched_getaffinity(0), threads._Apart(), [], os.sched_setaffinity
+    monkeypatch.setattr(os, "sched_setaffinity", lambda pid, cpus: asked.append(cpus) or real(pid, cpus))
+    monkeypatch.setattr(threads, "_cpu_reader", lambda: lambda: min(allowed))
+    apart.step_aside()
+    apart.step_aside()
+    assert not asked
+    apart.places[0] = min(allowed)
+    apart.step_aside()
+    assert asked == [allowed - {min(allowed)}, allowed] and os.sched_getaffinity(0) == allowed
 
 
 def test_an_error_leaves_no_helper_at_work_and_no_seat_taken():

@@ -81,5 +81,7 @@ def gram(kernel: Affinity, counted: np.ndarray | None, allowances: np.ndarray) -
         return sum(map(summed, parts), np.zeros((size + 1, size + 1)))
 
     blocks = spans(len(starts), TOGETHER * BLOCK)
-    lower = np.tril(np.sum(parallel(share, [blocks[k :: count()] for k in range(count())]), 0)[:size, :size])
+    # Small matrices are summed in more shares, so that a thread which is held up delays no other.
+    shares = max(min(len(blocks), 2**22 // size**2), count())
+    lower = np.tril(sum(parallel(share, [blocks[k::shares] for k in range(shares)]), np.zeros((1, 1)))[:size, :size])
     return lower + np.tril(lower, -1).T
