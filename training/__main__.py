@@ -55,10 +55,12 @@ def score(recipe: Path, weights: Path | None, workers: int) -> None:
 @main.command()
 @click.argument("folder", type=PATH)
 @click.option("--anyway", is_flag=True, help="Even if the shipped weights score higher, or no longer fit the cascade.")
+@click.option("--share", type=click.FloatRange(0, 1), default=1.0, help="Of the way from the run's start to its best.")
 @on_workers
-def ship(folder: Path, anyway: bool, workers: int) -> None:
+def ship(folder: Path, anyway: bool, share: float, workers: int) -> None:
     """Put the best weights of the run in FOLDER into the package."""
-    click.echo(f"shipped {shipping.ship(folder, workers, anyway)}; commit them with their record in {shipping.RECORDS}")
+    digest = shipping.ship(folder, workers, anyway, share)
+    click.echo(f"shipped {digest}; commit them with their record in {shipping.RECORDS}")
 
 
 @main.command("classifiers")

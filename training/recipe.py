@@ -40,6 +40,8 @@ class Recipe:
     """This share of the scenes has what is hardest to tell from the pattern: look-alikes, and edges along it."""
     rivalled_kinds: str = "gratings"
     """For the cascade: the kinds of pattern that those scenes take in turn, as words of `patterns.BY_NAME`."""
+    shadowed: float = 0.0
+    """For the lines: this share of the other scenes has streaks that start somewhere and fade."""
 
     def __post_init__(self) -> None:
         if self.subject not in ("cascade", "lines"):
@@ -55,8 +57,8 @@ class Recipe:
                 raise TrainingError(f"{item.name} must list some of {', '.join(BACKDROPS)}")
         if not (type(self.rate) in (int, float) and 0 < self.rate < 1):
             raise TrainingError("rate must be a number between 0 and 1")
-        if not (isinstance(self.start, str) and type(self.rivalled) in (int, float)):
-            raise TrainingError("start must be the name of a folder, and rivalled a number")
+        if not (isinstance(self.start, str) and {type(self.rivalled), type(self.shadowed)} <= {int, float}):
+            raise TrainingError("start must be the name of a folder, and rivalled and shadowed numbers")
         if not (kinds := {*str(self.rivalled_kinds).split()}) or kinds - {*BY_NAME}:
             raise TrainingError(f"rivalled_kinds must be some of the words {' '.join(BY_NAME)}")
         if not 16 <= self.first_side <= self.last_side <= largest:
@@ -69,7 +71,9 @@ class Recipe:
         """A change that is None changes nothing."""
         try:
             table = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-            if wrong := {*table, "start", "rivalled", "rivalled_kinds"} ^ {item.name for item in fields(cls)}:
+            if wrong := {*table, "start", "rivalled", "rivalled_kinds", "shadowed"} ^ {
+                item.name for item in fields(cls)
+            }:
                 raise TrainingError(f"{min(wrong)} is {'no key of a recipe' if min(wrong) in table else 'missing'}")
             return cls(**table | {name: value for name, value in changes.items() if value is not None})
         except (OSError, ValueError, TrainingError) as error:

@@ -61,11 +61,12 @@ def _cascade_score(weights: network.Network, trial: validation.Trial) -> float:
 
 
 def _lines_scene(recipe: Recipe, index: int) -> striped.Example | None:
-    return striped.example(stock.FITTING, recipe.backdrops, recipe.seed * recipe.scenes + index, recipe.rivalled)
+    index += recipe.seed * recipe.scenes
+    return striped.example(stock.FITTING, recipe.backdrops, index, recipe.rivalled, recipe.shadowed)
 
 
 def _lines_trial(recipe: Recipe, index: int) -> striped.Example | None:
-    return striped.example(stock.VALIDATION, recipe.validation_backdrops, index, recipe.rivalled)
+    return striped.example(stock.VALIDATION, recipe.validation_backdrops, index, recipe.rivalled, recipe.shadowed)
 
 
 SUBJECTS = {

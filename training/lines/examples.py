@@ -25,6 +25,8 @@ DRAWN = SPECIMENS | LOOKALIKES
 ALONG_COLUMNS = ("sinogram", "vessel", "spectra", "echoes")
 RIVALS = ("spectra", "spectra", "page", "page", "vessel", "framed")
 """These lie along the lines, and must stay."""
+SHADOWED = ("cells", "pores") * 20
+"""These join the backdrops of a scene with shadows, as those are a light sheet's or an ion beam's."""
 Rng = np.random.Generator
 
 
@@ -127,18 +129,27 @@ def _mark(rng: Rng, clean: np.ndarray, pattern: np.ndarray, boldest: bool) -> np
     return inside
 
 
-def example(purpose: int, backdrops: Sequence[str], index: int, rivalled: float = 0.0) -> Example | None:
-    """The `rivalled` share are plain offsets on one of the RIVALS, or scars, which are hardest to tell from those."""
+def example(
+    purpose: int, backdrops: Sequence[str], index: int, rivalled: float = 0.0, shadowed: float = 0.0
+) -> Example | None:
+    """The `rivalled` share are plain offsets on one of the RIVALS, or scars, which are hardest to tell from those.
+
+    The `shadowed` share of the rest are streaks, in pictures of any length.
+    """
     rng = np.random.default_rng([stock.LINES, purpose, index])
     hard = rivalled > 0 and rng.random() < rivalled
     scarred = hard and rng.random() < 0.3
-    name = str(rng.choice(RIVALS if hard and not scarred else [*backdrops, *["molecules"] * 20 * scarred]))
-    light = _backdrop(name, purpose, rng)
+    streaked = not hard and shadowed > 0 and rng.random() < shadowed
+    more = SHADOWED if streaked else ["molecules"] * 20 * scarred
+    name = str(rng.choice(RIVALS if hard and not scarred else [*backdrops, *more]))
+    light = _backdrop(name, purpose, rng)[: rng.integers(128, SIDE + 100) if streaked else None]
     shape, usual = (light.shape[0], light.shape[1]), float(np.median(light))
-    geometry, size = Geometry(0.0) if hard else _geometry(rng, shape), 0.008 * 22 ** rng.random()
+    geometry, size = Geometry(0.0) if hard or streaked else _geometry(rng, shape), 0.008 * 22 ** rng.random()
     pattern, pulse = _pattern(rng, geometry, shape) * size * (rng.random() > 0.08), False
     if probe := name == "molecules" and geometry.axis is not None and not hard and rng.random() < 0.7:
         pattern = np.tile(stripes.drift(rng, shape[1]) * 0.02 * 50 ** rng.random(), (shape[0], 1))
+    elif streaked:
+        pattern = stripes.streaks(rng, *shape) * (size := 0.03 * 8 ** rng.random())
     elif hard:
         plain = stripes.offsets(rng, shape[1]) if rng.random() < 0.4 else rng.normal(size=shape[1])
         pattern = size * (stripes.scars(rng, *shape) if scarred else np.tile(plain, (shape[0], 1)))

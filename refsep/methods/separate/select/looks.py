@@ -57,7 +57,7 @@ def blended(
 ) -> FittedPlane:
     """The U-Net's result is the `second`. It knows the colour of bare paper, so its mean in a box is kept.
 
-    Stripes that stand on bare ground know that too, and then the two means are blended as all else is.
+    Stripes on bare ground know that too, unless they left a part to the cascade. Then the means are blended.
     """
     (fit,), tile = second.components, canvas.tile(box)
     assert isinstance(fit, UNetFit)
@@ -69,7 +69,8 @@ def blended(
 
     if first.share and first.components:
         own = mean(replace(first, components=(), rendered=None, second_opinion=opinion._replace(weight=1)))
-        opinion = opinion._replace(level=(fit.found.share - weight) * (1 - first.on_ground) * (own - mean(first)))
+        unsure = 1 if first.filters else 1 - first.on_ground
+        opinion = opinion._replace(level=(fit.found.share - weight) * unsure * (own - mean(first)))
     mended = fit.found.share * estimator.LOOKS[fit.candidate.look].under_ink
     return replace(first, second_opinion=opinion._replace(mends_notches=mended))
 
