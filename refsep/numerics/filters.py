@@ -15,6 +15,13 @@ STRETCH = 4096
 """So many values go through both passes before the next do, and stay in cache between them."""
 
 
+class _Planes(NamedTuple):
+    start: Floats
+    depth: int
+    plane_stride: int
+    row_stride: int
+
+
 class Taps(NamedTuple):
     weights: Floats
     size: int
@@ -88,7 +95,7 @@ def padded(values: np.ndarray, rows: int, cols: int, mode: str = "reflect") -> n
     if planes.dtype != np.float32 or planes.strides[2] != 4 or not planes.flags.aligned:
         planes = planes.astype("f4", "C")
     down, across = _sources(tall, rows, mode), _sources(wide, cols, mode)
-    _pad(Rows.of(planes), len(planes), planes.strides[1] // 4, down, across, cols, out)
+    _pad(_Planes(planes, len(planes), planes.strides[0] // 4, planes.strides[1] // 4), down, across, cols, out)
     return out
 
 
@@ -113,15 +120,15 @@ def _ends(row: Floats, across: Offsets, cols: int) -> None:
 
 
 @kernel
-def _pad(planes: Rows, count: int, stride: int, down: Offsets, across: Offsets, cols: int, out: Floats) -> None:
-    for plane in range(count):
+def _pad(planes: _Planes, down: Offsets, across: Offsets, cols: int, out: Floats) -> None:
+    for plane in range(planes.depth):
         for y in range(down.size):
             row = shifted(out, (plane * down.size + y) * across.size)
             if down.at[y] < 0:
                 for x in range(across.size):
                     row[x] = 0.0
             else:
-                source = shifted(planes.start, plane * planes.stride + down.at[y] * stride)
+                source = shifted(planes.start, plane * planes.plane_stride + down.at[y] * planes.row_stride)
                 for x in range(across.size - 2 * cols):
                     row[cols + x] = source[x]
                 _ends(row, across, cols)

@@ -94,6 +94,21 @@ def test_shipping_refuses_worse_weights_and_records_the_recipe(run, tmp_path, mo
     assert Recipe(**record["recipe"]) == TINY
 
 
+def test_a_share_of_a_later_run_is_shipped_with_its_own_score(run, tmp_path, monkeypatch):
+    monkeypatch.setitem(SUBJECTS, "cascade", subject := replace(SUBJECTS["cascade"], shipped=tmp_path / "weights.npz"))
+    monkeypatch.setattr(shipping, "RECORDS", tmp_path)
+    with pytest.raises(TrainingError, match="random weights"):
+        shipping.ship(run, 1, anyway=True, share=0.25)
+    shutil.copytree(run, tmp_path / "first")
+    (later := tmp_path / "later").mkdir()
+    list(fitting.fit(recipe := replace(TINY, start="first", steps=3, checkpoint_every=3), later, 1))
+    shipping.ship(later, 1, anyway=True, share=0.25)
+    for got, old, new in zip(subject.read(), *(subject.read(each / "best.npz") for each in (run, later)), strict=True):
+        np.testing.assert_allclose(got, old + (new - old) / 4, atol=1e-6)
+    record = json.loads((tmp_path / "cascade.json").read_text())
+    assert record["share"] == 0.25 and record["validation"] == shipping.scores(subject.read(), recipe, 1)[0][1]
+
+
 @pytest.mark.parametrize(
     ("change", "words"),
     [
