@@ -43,8 +43,6 @@ AUTO = -9 - len(MOVES)
 class Family(NamedTuple):
     geometry: Geometry
     coherence: float
-    explained: float
-    """The share of the detail that the means of its whole lines explain."""
     defective: bool
     """Some of its lines are, in the mark or, if nobody chose that, anywhere around it."""
     measures: np.ndarray
@@ -138,14 +136,13 @@ def has_mosaic(values: np.ndarray, settings: Settings) -> bool:
 
 def families(search: Search) -> dict[str, Family]:
     """The axes are named by their coherence, so that rows and columns fare alike. One may be replaced by a lean."""
-    columns, rows, oblique, *rings = threads.parallel(
-        lambda proposal: _family(proposal.measures, search), [*Stripes.propose(search)]
-    )
+    measures = [proposal.measures for proposal in Stripes.propose(search)]
+    columns, rows, oblique, *rings = threads.parallel(partial(_family, search=search), measures)
     axes, others = [columns, rows], {"oblique lines": oblique} | dict(zip(["rings"], rings, strict=False))
     for index, axis in enumerate(axes):
         if oblique.is_parallel_to(axis.geometry):
             others.pop("oblique lines")
-            if orientation_search.SIMPLER * oblique.explained > axis.explained + orientation_search.CHANCE:
+            if orientation_search.is_lean(measures[0].around, oblique.geometry, axis.geometry):
                 axes[index] = oblique
     return dict(zip(FAMILIES, sorted(axes, key=lambda each: -each.coherence), strict=False)) | others
 
@@ -162,10 +159,4 @@ def _family(measured: StripeMeasures, search: Search) -> Family:
         defective = bool((marked | (not search.marks.chosen))[defective_lines.find(grey)].any())
     shares = np.arcsinh(100 * np.array([measured.explained(), measured.explained(SEGMENT), *coherence[:6]]))
     measures = np.r_[1, shares, coherence[6:8], np.log1p(coherence.low_frequencies), lone, defective]
-    return Family(
-        geometry,
-        coherence.near + 0.25 * coherence.marked,
-        measured.around.explained(geometry),
-        defective,
-        np.nan_to_num(measures),
-    )
+    return Family(geometry, coherence.near + 0.25 * coherence.marked, defective, np.nan_to_num(measures))

@@ -38,7 +38,7 @@ HANDICAP = dict.fromkeys(MOVES, 0.0) | {
     "cascade after": 2.3,
     "cascade, other mixing": 2.5,
     "cascade, unsteered": 2.5,
-    "cascade, wider mark": 1.0,
+    "cascade, wider mark": 1.3,
 }
 """In dB. The highest of several uncertain merits is mostly too high, and these make up for that."""
 FADED = 4.0

@@ -23,10 +23,11 @@ def test_it_marks_a_texture_about_as_well_as_a_person(kind):
         assert snr(made.pattern, found.pattern) > snr(made.pattern, refsep.separate(made.image, made.mask).pattern) - 2
 
 
-def test_stripes_too_faint_for_any_window_are_found_by_their_length():
-    made = fields.made("pushbroom", 11)
+@pytest.mark.parametrize(("seed", "gain"), [(19, 3), (22, 6), (23, 1.5)])
+def test_stripes_too_faint_for_any_window_are_found_by_their_length(seed, gain):
+    made = fields.made("pushbroom", seed)
     with warnings.catch_warnings(action="ignore"):
-        assert made.improvement(refsep.separate(made.image, auto=True).residual) > 1.5
+        assert made.improvement(refsep.separate(made.image, auto=True).residual) > gain
 
 
 def test_a_coarse_pattern_in_a_large_image_gets_a_box_of_several_periods():

@@ -5,7 +5,7 @@ direction. That is refined by hill climbing on ever more of the image, so that e
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -185,11 +185,19 @@ def lean(plane: Plane, geometry: Geometry) -> Geometry:
     patch = Plane.crop(plane.canvas, plane.domain, box).patch
     points = Points.of(inner(_grey_detail(patch)), box[:2], np.asarray(~inner(patch.missing).all(0)), 2 * POINTS)
     middle, step = (box.top + box.rows / 2, box.left + box.cols / 2), 1 / box[2 + geometry.axis]
-    # The first of these is upright, but has the closer lines of any that lean, and so is compared fairly.
     leaning = [Geometry(geometry.angle + 1e-9 + k * step, middle) for k in (0, -1, 1, -2, 2, -3, 3, -4.5, 4.5)]
     best = _best_lines(points, max(leaning, key=points.explained), step / 2, 0, 3)
-    upright = max(points.explained(geometry), points.explained(leaning[0]))
-    return best if SIMPLER * points.explained(best) > max(upright, 0) + CHANCE else geometry
+    return best if is_lean(points, best, geometry) else geometry
+
+
+def is_lean(points: Points, leaning: Geometry, upright: Geometry) -> bool:
+    """Whether lines that lean a little from the rows or columns explain more than those do.
+
+    Any lean has closer lines, and cuts each column into pieces, which explain more of a picture's upright edges. So
+    it must also beat its own mirror image, which does both as well.
+    """
+    mirrored = replace(leaning, angle=2 * upright.angle - leaning.angle, spread=-leaning.spread)
+    return SIMPLER * points.explained(leaning) > max(points.explained(upright), points.explained(mirrored), 0) + CHANCE
 
 
 def _sample(count: int, patch: Patch) -> Points:

@@ -186,3 +186,19 @@ def test_a_large_plane_has_few_blocks_only_if_its_stripes_hold_along_their_lines
     (facts,) = (each["facts"] for each in json.loads(np.load(tmp_path / "m.npz")["header"].tobytes())["patterns"])
     assert (facts["most_blocks"] < 14) == few and made.improvement(result.residual) > 5
     np.testing.assert_array_equal(refsep.separate(made.image, model=tmp_path / "m.npz").pattern, result.pattern)
+
+
+@pytest.mark.parametrize("right", [0, 1, 2])
+def test_upright_edges_do_not_make_columns_lean(right):
+    made = fields.made("infrared", 22, 192)
+    x, y, width, height = made.boxes[0]
+    result = refsep.separate(made.image, box=(x + right, y, width, height))
+    assert result.findings["lines"][0]["angle"] == 90 and made.improvement(result.residual) > 6
+
+
+@pytest.mark.parametrize("drift", [-2, 2])
+def test_a_lean_of_two_pixels_is_followed(drift):
+    line = ndimage.gaussian_filter1d(np.random.default_rng(0).normal(size=200), 0.6)
+    image = picture() + 0.04 * np.interp(X + drift * Y / len(Y) + 10, np.arange(200), line)
+    angle = cleaned("separate", image)[0].findings["lines"][0]["angle"]
+    assert angle == pytest.approx(90 + np.degrees(drift / len(Y)), abs=0.25)
