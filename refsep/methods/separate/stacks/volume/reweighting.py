@@ -11,7 +11,7 @@ from refsep.methods.separate.stacks.volume import pattern_spectrum
 from refsep.methods.separate.stacks.volume.least_squares import TERMS, Grid, Patterns
 from refsep.numerics.filters import blur
 
-ROUNDS, ITERATIONS = 4, 4
+ROUNDS, ITERATIONS = 4, 6
 """The rounds of reweighting, and the iterations of conjugate gradients in each."""
 MORE = 4.0
 """The pattern may have so many times the power of the first guess at any frequency."""
@@ -21,7 +21,7 @@ KEPT = 0.25
 """This share of the first guess is held fixed."""
 FAINT = 3e-5
 """All of it is, at frequencies where the spectrum is under this share of its typical height."""
-FLOOR = 0.13
+FLOOR = 0.18
 """No pixel counts as smoother than this share of a term's usual energy."""
 FRESH = (0.35, 0.75)
 """The solve's weight rises from 0 to 1 over this range of the first guess's share that is new on each plane."""
