@@ -50,14 +50,15 @@ def loss_and_gradient(networks: Network, example: Example, depth: int = len(STEP
         split.correct(0, [band], [stage_kernel.corrections(windows, stage)])
 
     loss, gradient = example.loss(pattern), Network(*map(np.zeros_like, networks))
-    back, spare = frame.zeros(len(pattern), 2), frame.zeros()
+    back, ones = frame.zeros(len(pattern), 2), frame.zeros() + 1
     at_pattern, at_memory = back[frame.inside].swapaxes(0, 1)
     at_pattern[...] = 2 * (pattern - example.truth) * reach / (pattern.size * np.exp(loss))
     for index in reversed(range(depth)):
         (band, windows, before, left), guide = tape[index], STEPS[index].guide
-        slopes = adjoint_kernel.slopes(windows, plan.stages[index], band.packed(list(back.reshape(-1, *spare.shape))))
-        images = np.array([frame.overlap_add([band], [image], spare).copy() for image in slopes.images])
-        at_p, at_q, at_r = images.reshape(-1, 3, *known.shape).swapaxes(0, 1)
+        slopes = adjoint_kernel.slopes(windows, plan.stages[index], band.packed(list(back.reshape(-1, *ones.shape))))
+        for packed, image in zip(slopes.images, images := frame.zeros(len(slopes.images)), strict=True):
+            band.add(packed, ones, image)
+        at_p, at_q, at_r = images[frame.inside].reshape(-1, 3, *known.shape).swapaxes(0, 1)
         if isinstance(guide, guide_images.Laplacian):
             at_r += _through_laplacian(left, guide.edge * plan.contrast, at_q)
         elif isinstance(guide, guide_images.Shading):

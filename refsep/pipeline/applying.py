@@ -247,9 +247,9 @@ def _restored(
         unfit = union(seen.declared, seen.outliers)
         beside = residual if unfit is None else np.where(unfit, np.nan, residual)
         mended = constant_regions.interpolate(beside, stuck, axis)
-        mended = np.where(np.isnan(mended), residual[stuck], mended)
-        patterns[label][stuck] += residual[stuck] - mended
-        residual[stuck], repaired[axis] = mended, union(repaired[axis], stuck)
+        mended = np.where(np.isnan(mended), residual[places := _places(stuck)], mended)
+        patterns[label][places] += residual[places] - mended
+        residual[places], repaired[axis] = mended, union(repaired[axis], stuck)
     return residual, repaired
 
 
@@ -261,15 +261,25 @@ def _plane_sums(
     assert hidden is not None
     values, rest = (np.where(hidden, 0, each) if hidden.any() else each for each in (seen.values, residual))
     judgements = {index: each.judgement for index, each in enumerate(adapted) if each.judgement}
-    sums = PlaneSums(
-        judgements, float(abs(values).sum(dtype="f8")), float((values - rest).sum(dtype="f8")), values.size
-    )
+    sums = PlaneSums(judgements, _total(abs(values)), _total(values - rest), values.size)
     for axis, lines in enumerate(repaired):
         if lines is not None and lines.any() and lines.shape[1 - axis] > 2:
-            error = np.mean((np.diff(np.moveaxis(rest, axis, 0)[::4].astype("f8"), 2, 1) / 2).clip(-1e100, 1e100) ** 2)
-            removed = ((values[lines].astype("f8") - rest[lines]).clip(-1e100, 1e100) ** 2).sum()
-            sums.add(PlaneSums(repaired=(float(removed), float(error * np.count_nonzero(lines)))))
+            error = np.mean((np.diff(np.moveaxis(rest, axis, 0)[::16].astype("f8"), 2, 1) / 2).clip(-1e100, 1e100) ** 2)
+            places = _places(lines)
+            removed = ((values[places].astype("f8") - rest[places]).clip(-1e100, 1e100) ** 2).sum()
+            sums.add(PlaneSums(repaired=(float(removed), float(error * len(places[0])))))
     return sums
+
+
+def _total(values: np.ndarray) -> float:
+    """By the rows' means, which cannot overflow, and take no pass in float64."""
+    rows = values.reshape(len(values), -1)
+    return float((rows @ np.full(rows.shape[1], 1 / rows.shape[1], rows.dtype)).sum(dtype="f8")) * rows.shape[1]
+
+
+def _places(mask: np.ndarray) -> tuple[np.ndarray, ...]:
+    """As `np.nonzero`, which is far slower on a sparse mask of several axes."""
+    return np.unravel_index(np.flatnonzero(mask), mask.shape)
 
 
 def _window_sums(

@@ -100,7 +100,7 @@ def case(
 ) -> Case:
     """The components were fitted to so many rows and columns. A model of an earlier release has nothing `of_mark`."""
     sizes = np.log([*sorted(shape), settings.period or 8, len(regions[0].pattern), len(regions)])
-    known = np.mean([region.known.mean() for region in regions])
+    known = np.mean([np.count_nonzero(region.known) / region.known.size for region in regions])
     told = [settings.kind == kind for kind in KINDS]
     parts = measures.ratios, _makers(fitted, settings), sizes, [known], told, _beside_the_mark(measures, of_mark)
     # A gain takes the light times its size, which is the logarithm over its scale.

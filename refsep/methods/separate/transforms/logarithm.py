@@ -4,7 +4,6 @@ See Oppenheim, Schafer and Stockham (1968). `domain` says when it is used.
 """
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from refsep.numerics.filters import blur
 
@@ -41,7 +40,11 @@ def _is_well_lit(light: np.ndarray) -> bool:
         end.reduceat(np.hstack([end.reduce(each, 2) for each in bands]), np.arange(0, cols, REACH), 2)
         for end in (np.minimum, np.maximum)
     )
-    around = sliding_window_view(np.pad(high, [(0, 0), (1, 1), (1, 1)]), (3, 3), (1, 2)).max((3, 4))
+    around = high.copy()
+    for lines in (around, around.swapaxes(1, 2)):
+        pairs = np.maximum(lines[:, 1:], lines[:, :-1])
+        lines[:, 1:] = pairs
+        np.maximum(lines[:, :-1], pairs, out=lines[:, :-1])
     return bool((low > np.maximum(1.001 * DIMMEST * around, 1e-30)).all())
 
 

@@ -30,7 +30,8 @@ def is_present(values: np.ndarray) -> bool:
     rows, cols = (length // 16 for length in values.shape[1:])
     if len(values) > 1 or rows * cols < 4:
         return False
-    cells = values[0, : 16 * rows, : 16 * cols].reshape(rows, 4, 4, cols, 4, 4).mean((1, 4)).swapaxes(1, 2)
+    cells = values[0, : 16 * rows, : 16 * cols].reshape(rows, 4, 4, -1).mean(1).reshape(rows, 4, cols, 4, 4)
+    cells = np.einsum("yixkj->yxij", cells) / 4
     sizes = abs(np.fft.fft2(cells)).reshape(-1, 4, 4)
     usual, (low, high) = np.median(sizes, 0), np.quantile(sizes[:, 2, 2], [0.1, 0.9])
     least = CLEAR * max(usual[1, 1], usual[1, 2], usual[1, 3], usual[2, 1]) + 1e-5

@@ -11,6 +11,9 @@ from refsep.methods.separate.estimators.spectral.stage import Stage
 from refsep.methods.separate.estimators.spectral.window_layout import Band, Frame
 from refsep.methods.separate.signal.power_spectra import PowerSpectra
 
+SMALLEST_BAND, LARGEST_BAND = 2**14, 2**18
+"""In pixels. A smaller one is not worth a thread, and a larger one takes memory for nothing."""
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -45,13 +48,14 @@ class Split:
         The first pattern may have a `start`, which has been taken off the values already.
         """
         self.frame = frame = Frame(known)
-        self._reach = known if bridged is None else known | bridged
+        reach = known if bridged is None else known | bridged
         self.patterns, self.memories = frame.zeros(2, count, len(values))
         self.residual, self._guide = frame.zeros(2, len(values))
-        self._spare = frame.zeros(2)
+        self._given, self._taken = frame.zeros(2)
+        self._given[frame.inside], self._taken[frame.inside] = reach, -known.astype("f4")
         self.residual[frame.inside] = values
         if start is not None:
-            self.patterns[0][frame.inside] = start * self._reach
+            self.patterns[0][frame.inside] = start * reach
 
     def inputs(self, step: Step, which: int, contrast: float) -> list[np.ndarray]:
         """P, Q and R of one pattern, channel by channel."""
@@ -63,21 +67,23 @@ class Split:
 
     def correct(self, which: int, bands: list[Band], results: list[np.ndarray]) -> None:
         """P += ΔP, M += ΔM and R -= ΔP, from what the kernel gave for each band."""
-        inside = self.frame.inside
+        targets = (
+            (self.patterns[which], 0, self._given),
+            (self.memories[which], 1, self._given),
+            (self.residual, 0, self._taken),
+        )
 
-        def add(kind: int) -> None:
-            for channel, residual in enumerate(self.residual):
-                change = self.frame.overlap_add(
-                    bands, [each[2 * channel + kind] for each in results], self._spare[kind]
-                )
-                whole = self.frame.complete
-                (self.memories if kind else self.patterns)[which, channel][inside] += (
-                    change if whole else change * self._reach
-                )
-                if not kind:
-                    residual[inside] -= change if whole else change * self.frame.known
+        def add(target: tuple[np.ndarray, int, np.ndarray]) -> None:
+            images, kind, weights = target
+            for band, result in zip(bands, results, strict=True):
+                for image, packed in zip(images, result[kind::2], strict=True):
+                    band.add(packed, weights, image)
 
-        threads.parallel(add, (0, 1))
+        if len(bands) > 1:
+            threads.parallel(add, targets)
+        else:
+            for target in targets:
+                add(target)
 
 
 def run(
@@ -94,7 +100,8 @@ def run(
     """
     split = Split(values, known, len(plans), bridged, start)
     before = 0 if start is None else split.patterns[split.frame.inside].copy()
-    parts = threads.count() * -(-known.size // (2**18 * threads.count()))
+    workers = min(threads.count(), known.size // SMALLEST_BAND + 1)
+    parts = workers * -(-known.size // (LARGEST_BAND * workers))
 
     def on_bands(bands: list[Band], images: list[np.ndarray], stage: Stage) -> list[np.ndarray]:
         return threads.parallel(lambda band: stage_kernel.corrections(split.frame.windows(band, images), stage), bands)

@@ -2,10 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from refsep.jit.buffers import buffer, round_up
+from refsep.jit.calling import kernel
+from refsep.jit.vectors import Floats, shifted
 from refsep.methods.separate.estimators.spectral.stft_kernel import Grid, Windows
 from refsep.methods.separate.signal.stft import sine_window
 from refsep.numerics.fourier_kernel import transform
@@ -31,28 +34,66 @@ class Band:
         # An odd number of cache lines keeps a window's pixels from sharing a few cache sets.
         return round_up((self.down + 1) * self.across + 17, 16) | 16
 
-    def view(self, image: np.ndarray) -> np.ndarray:
-        half = self.n // 2
-        region = image[self.top : self.top + (self.down + 1) * half, self.left : self.left + self.across * half]
-        return region.reshape(self.down + 1, half, self.across, half).transpose(1, 3, 0, 2)
-
-    def blocks(self, packed: np.ndarray) -> np.ndarray:
-        return packed[..., : (self.down + 1) * self.across].reshape(*packed.shape[:-1], -1, self.across)
-
     def packed(self, images: list[np.ndarray]) -> np.ndarray:
         out = buffer(len(images), self.n // 2, self.n // 2, self.pitch)
-        for target, image in zip(self.blocks(out), images, strict=True):
-            target[...] = self.view(image)
+        for target, image in zip(out, images, strict=True):
+            _pack(self._blocks(image), self._corner(image), target)
         return out
+
+    def add(self, packed: np.ndarray, weights: np.ndarray, image: np.ndarray) -> None:
+        """Add a packed image, times some weights, to its place in a working image."""
+        line = np.empty(self.across * self.n // 2, "f4")
+        _unpack(self._blocks(image), packed, line, self._corner(weights), self._corner(image))
+
+    def _blocks(self, image: np.ndarray) -> "_Blocks":
+        return _Blocks(self.n // 2, self.down + 1, self.across, self.pitch, image.strides[0] // 4)
+
+    def _corner(self, image: np.ndarray) -> np.ndarray:
+        return image[self.top :, self.left :]
+
+
+class _Blocks(NamedTuple):
+    side: int
+    down: int
+    across: int
+    pitch: int
+    stride: int
+    """From one row of the working image to the next."""
+
+
+@kernel
+def _pack(blocks: _Blocks, image: Floats, out: Floats) -> None:
+    side = blocks.side
+    for y in range(side):
+        for row in range(blocks.down):
+            source = shifted(image, (row * side + y) * blocks.stride)
+            for x in range(side):
+                target = shifted(out, (y * side + x) * blocks.pitch + row * blocks.across)
+                for column in range(blocks.across):
+                    target[column] = source[column * side + x]
+
+
+@kernel
+def _unpack(blocks: _Blocks, packed: Floats, line: Floats, weights: Floats, image: Floats) -> None:
+    side = blocks.side
+    for y in range(side):
+        for row in range(blocks.down):
+            for x in range(side):
+                source = shifted(packed, (y * side + x) * blocks.pitch + row * blocks.across)
+                for column in range(blocks.across):
+                    line[column * side + x] = source[column]
+            start = (row * side + y) * blocks.stride
+            for x in range(blocks.across * side):
+                image[start + x] += line[x] * weights[start + x]
 
 
 class Frame:
     """The shape of the working images, with their border, and where they are known."""
 
     def __init__(self, known: np.ndarray) -> None:
-        self.known, self.complete = known, bool(known.all())
+        self.known = known
         self.inside = np.s_[..., BORDER:-BORDER, BORDER:-BORDER]
-        self._known_before = None if self.complete else np.pad(known.cumsum(1, "i4").cumsum(0, "i4"), (1, 0))
+        self._known_before = None if known.all() else np.pad(known.cumsum(1, "i4").cumsum(0, "i4"), (1, 0))
 
     def zeros(self, *lead: int) -> np.ndarray:
         return np.zeros((*lead, self.known.shape[0] + 2 * BORDER, self.known.shape[1] + 2 * BORDER), "f4")
@@ -89,13 +130,6 @@ class Frame:
             wanted=wanted,
             neighbours=_neighbours(n),
         )
-
-    def overlap_add(self, bands: list[Band], packed: list[np.ndarray], spare: np.ndarray) -> np.ndarray:
-        """The sum of one packed image from each band, without the border. It is a view of `spare`."""
-        spare[self.inside] = 0
-        for band, image in zip(bands, packed, strict=True):
-            band.view(spare)[...] += band.blocks(image)
-        return spare[self.inside]
 
 
 @cache

@@ -80,7 +80,7 @@ def _curvature(values: Floats, lines: int, blocks: int, out: Floats, stride: int
 
 
 def _middle(values: np.ndarray) -> np.ndarray:
-    """The median of an odd number. NumPy sorts them sooner than it selects one."""
+    """The median, or the upper of the middle two. NumPy sorts them sooner than it selects one."""
     return np.sort(values)[..., values.shape[-1] // 2]
 
 
@@ -103,7 +103,8 @@ def beyond_correction(values: np.ndarray, pattern: np.ndarray, least: float) -> 
     """The lines that still stand out when a pattern is taken off, or that only a wandering correction could hide."""
     left = find(values - pattern, least)
     # A constant correction may happen to suit a line's ends, so only the line as it came must reach one.
-    if len(wandering := np.setdiff1d(_standing_out(values - np.median(pattern[:: BLOCK // 2], 0), least), left)):
+    constant = _middle(np.ascontiguousarray(pattern[:: BLOCK // 2].T))
+    if len(wandering := np.setdiff1d(_standing_out(values - constant, least), left)):
         wandering = np.intersect1d(wandering, find(values))
     return np.union1d(left, wandering)
 

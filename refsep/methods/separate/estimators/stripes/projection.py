@@ -7,7 +7,7 @@ picture's detail cancels in it, and the stripes add up.
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,16 @@ POINTS = 30_000
 """The usual size of a sample."""
 
 
+@cache
+def _first_lots() -> np.ndarray:
+    return np.random.default_rng(0).random(2**20, "f4")
+
+
+def _lots(count: int) -> np.ndarray:
+    """Seeded, and uniform from 0 to 1. A search takes several samples, so they are drawn once."""
+    return _first_lots()[:count] if count <= 2**20 else np.random.default_rng(0).random(count, "f4")
+
+
 @dataclass(frozen=True)
 class Points:
     """Pixels (y, x) and the value z of the image's normalised detail at each."""
@@ -34,7 +44,7 @@ class Points:
     def of(cls, detail: np.ndarray, corner: tuple[int, int], chosen: np.ndarray, most: int = POINTS) -> "Points":
         index = np.flatnonzero(chosen)
         if len(index) > most:
-            index = index[np.random.default_rng(0).random(len(index), "f4") < most / len(index)]
+            index = index[np.flatnonzero(_lots(len(index)) < most / len(index))]
         y, x = np.divmod(index, chosen.shape[1])
         return cls((y + corner[0]).astype("f4"), (x + corner[1]).astype("f4"), detail.ravel()[index].astype("f8"))
 

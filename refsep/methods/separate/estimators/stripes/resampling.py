@@ -46,7 +46,7 @@ class Grid:
 
     @property
     def block(self) -> int:
-        return -(-len(self.t) // int(np.clip(round(len(self.t) / BLOCK), 2, self.most_blocks)))
+        return -(-len(self.t) // min(max(round(len(self.t) / BLOCK), 2), self.most_blocks))
 
     @property
     def blocks(self) -> int:

@@ -28,8 +28,10 @@ def each_stage_is_its_definition():
         bands, by_channel = frame.bands(step.size, overhang, 2), [*images.swapaxes(0, 1).reshape(-1, *images.shape[2:])]
         results = [stage_kernel.corrections(frame.windows(band, by_channel), ready) for band in bands]
         for kind, channel in np.ndindex(2, channels):
-            got = frame.overlap_add(bands, [result[2 * channel + kind] for result in results], frame.zeros())
-            assert gap(got, want[kind, channel]) < 1e-5, (LANES, index)
+            got = frame.zeros()
+            for band, result in zip(bands, results, strict=True):
+                band.add(result[2 * channel + kind], frame.zeros() + 1, got)
+            assert gap(got[frame.inside], want[kind, channel]) < 1e-5, (LANES, index)
 
 
 @pytest.mark.parametrize("width", WIDTHS)
