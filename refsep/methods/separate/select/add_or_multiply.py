@@ -120,6 +120,7 @@ def _windows(tile: Tile, stride: int, most: int) -> tuple[np.ndarray, np.ndarray
     blocks = sliding_window_view(logs, (SIDE, SIDE), (1, 2))[:, ::step, ::step][:, whole]
     means = blocks.mean((2, 3), keepdims=True)
     spectra = np.fft.rfft2((blocks - means) * np.outer(sine_window(SIDE), sine_window(SIDE)))
-    quarters = blocks.reshape(*blocks.shape[:2], 2, SIDE // 2, 2, SIDE // 2).mean((0, 3, 5))
+    halves = np.eye(2, dtype="f4").repeat(SIDE // 2, 0) / (SIDE // 2)
+    quarters = blocks.mean(0).reshape(-1, SIDE**2) @ np.kron(halves, halves)
     power = (spectra.real**2 + spectra.imag**2).sum(0, "f8").reshape(-1, SIDE * (SIDE // 2 + 1))
-    return power, means.mean((0, 2, 3), "f8"), np.ptp(quarters, axis=(1, 2))
+    return power, means.mean((0, 2, 3), "f8"), np.ptp(quarters, axis=1)

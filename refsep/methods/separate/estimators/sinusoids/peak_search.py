@@ -119,17 +119,21 @@ def _pick_peaks(images: np.ndarray, height: float) -> tuple[np.ndarray, np.ndarr
     size = -(-rows // 64) * 96, -(-cols // 64) * 96
     spectra = np.fft.rfft2(images * hann_2d((rows, cols), 0.5), size)
     power = (spectra.real**2 + spectra.imag**2).sum(0) + np.float32(1e-20)
-    radius = np.hypot(np.fft.fftfreq(size[0]).astype("f4")[:, None], np.fft.rfftfreq(size[1]).astype("f4"))
+    # What depends on the radius alone is worked out for the rows of one sign.
+    down, across = (np.fft.rfftfreq(length).astype("f4") for length in size)
+    radius, mirrored = np.sqrt(down[:, None] ** 2 + across**2), np.r_[: len(down), len(down) - 2 : 0 : -1]
     # Near zero the spectrum is too steep for a local mean, so it is first levelled by its mean on each ring.
-    ring, logs = np.rint(np.sqrt(radius) * 60).astype(int).clip(4), np.log(power)
-    sums, counts = (np.bincount(ring[::2].ravel(), each) for each in (logs[::2].ravel(), None))
-    level = np.interp(np.sqrt(radius) * 60, np.flatnonzero(counts), sums[counts > 0] / counts[counts > 0])
-    power = np.exp(logs := logs - level.astype("f4"))
-    coarse = logs[:, :-1].reshape(size[0] // 12, 12, -1, 12).mean((1, 3))
+    place, logs = np.sqrt(radius) * 60, np.log(power)
+    ring = np.rint(place).astype(int).clip(4)[mirrored[::2]]
+    sums, counts = (np.bincount(ring.ravel(), each) for each in (logs[::2].ravel(), None))
+    level = np.interp(place, np.flatnonzero(counts), sums[counts > 0] / counts[counts > 0])
+    power = np.exp(logs := logs - level.astype("f4")[mirrored])
+    coarse = logs[:, :-1].reshape(size[0] // 12, 12, -1).mean(1).reshape(size[0] // 12, -1, 12).mean(2)
     floor = 1.78 * np.exp(blur(np.pad(coarse, [(3, 3), (0, 0)], "wrap"), 0.8)[3:-3])
     # There are few low frequencies, so chance raises fewer peaks among them.
-    least = height + 1.5 * np.log(2 * radius.clip(0.01, 0.5))
-    y, x = np.nonzero(power > least * np.pad(floor.repeat(12, 0).repeat(12, 1), [(0, 0), (0, 1)], "edge"))
+    least = (height + 1.5 * np.log(2 * radius.clip(0.01, 0.5)))[mirrored]
+    high = power > least * np.pad(floor.repeat(12, 1), [(0, 0), (0, 1)], "edge").repeat(12, 0)
+    y, x = np.divmod(np.flatnonzero(high), high.shape[1])
 
     def beside(down: int, across: int) -> np.ndarray:
         beyond = (x + across < 0) | (x + across >= logs.shape[1])

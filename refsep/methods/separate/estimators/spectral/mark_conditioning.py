@@ -96,7 +96,7 @@ def tables(spectra: PowerSpectra, started: bool = False) -> dict[int, tuple[Spec
     level = float(np.log2((np.exp2(fine - fine.max()) * whitening()).mean() + 1e-30) + fine.max())
     main = float((peaks * log_frequency).sum() / peaks.sum())
     broad, ring, ones = smooth(background, 3), radial_quantiles(background).median, np.ones_like(fine)
-    ray = np.median(fine.ravel()[_along_rays()] + 2 * np.log2(RAY, dtype="f4")[:, None, None], 0)
+    ray = np.sort(fine.ravel()[_along_rays()] + 2 * np.log2(RAY, dtype="f4")[:, None, None], 0)[len(RAY) // 2]
     lags = np.fft.irfftn(peaks / peaks.max(), (SIDE, SIDE), (1, 0))
     pairs = np.fft.rfftn(lags**2, axes=(1, 0)).real.clip(0)
 

@@ -65,25 +65,30 @@ class Scratch(NamedTuple):
     energies: Floats
     """[bin][`FEATURES`], as are the features."""
     features: Floats
+    smoothed: Floats
+    """[bin][3]: some energies, smoothed one way."""
     spectra: Floats
     """[channel][P, Q, R][bin][2]"""
     awake: Ints
     """The list of a layer's inputs that are not 0."""
 
     @classmethod
-    def of(cls, windows: Windows) -> "Scratch":
+    def of(cls, windows: Windows, in_place: bool = False) -> "Scratch":
+        """`in_place`, the features replace the energies, so that a large window takes less of the cache."""
         n = windows.grid.fourier.n
         bins, layer = (n // 2 + 1) * n, BINS * HIDDEN
-        sizes = (POOLED, HIDDEN, layer, layer, BINS * GAINS, 2 * n, *[bins * FEATURES] * 2, 6 * windows.channels * bins)
+        sizes: tuple[int, ...] = (POOLED, HIDDEN, layer, layer, BINS * GAINS, 2 * n, bins * FEATURES)
+        sizes += (0 if in_place else bins * FEATURES, 3 * bins, 6 * windows.channels * bins)
         whole = buffer(sum(sizes), LANES, zeroed=False)
         parts = (whole[end - size : end] for size, end in zip(sizes, accumulate(sizes), strict=True))
-        return cls._make((*parts, np.zeros(HIDDEN, "i4")))
+        scratch = cls._make((*parts, np.zeros(HIDDEN, "i4")))
+        return scratch._replace(features=scratch.energies) if in_place else scratch
 
 
 def corrections(windows: Windows, stage: Stage) -> np.ndarray:
     """Each channel's ΔP and ΔM, packed."""
     out = buffer(2 * windows.channels, *windows.images.shape[1:])
-    _correct(windows, stage, Scratch.of(windows), out)
+    _correct(windows, stage, Scratch.of(windows, in_place=True), out)
     return out
 
 
@@ -217,11 +222,13 @@ def _store_six(out: Floats, low: float, values: Six) -> None:
     store(out, 5 * LANES, larger(f, low))
 
 
-def _smooth(source: Floats, out: Floats, count: int, neighbours: Ints, bins: int) -> None:
+def _smooth(source: Rows, out: Rows, count: int, neighbours: Ints, bins: int) -> None:
     for b in range(bins):
-        one, other = shifted(source, neighbours[2 * b] * WIDE), shifted(source, neighbours[2 * b + 1] * WIDE)
+        own, target = shifted(source.start, b * source.stride), shifted(out.start, b * out.stride)
+        one = shifted(source.start, neighbours[2 * b] * source.stride)
+        other = shifted(source.start, neighbours[2 * b + 1] * source.stride)
         for j in range(0, count * LANES, LANES):
-            store(out, b * WIDE + j, (load(source, b * WIDE + j) + load(one, j) + load(other, j)) * (1 / 3))
+            store(target, j, (load(own, j) + load(one, j) + load(other, j)) * (1 / 3))
 
 
 def _describe(channels: int, bins: int, neighbours: Ints, mark: Spectrum, scratch: Scratch) -> None:
@@ -237,21 +244,22 @@ def _describe(channels: int, bins: int, neighbours: Ints, mark: Spectrum, scratc
                 pp, rr, qq = fma(p, p, pp), fma(r, r, rr), fma(q, q, qq)
                 pr, qp, qr = fma(p, r, pr), fma(q, p, qp), fma(q, r, qr)
         _store_six(shifted(energies, b * WIDE), -1e38, (pp, rr, pr, qq, qp, qr))
-    _smooth(energies, features, 3, neighbours, bins)
-    _smooth(features, shifted(energies, NEAR), 3, shifted(neighbours, 2 * bins), bins)
-    _smooth(shifted(energies, NEAR), features, 2, shifted(neighbours, 4 * bins), bins)
-    _smooth(features, shifted(energies, FAR), 2, shifted(neighbours, 6 * bins), bins)
+    near, smoothed = Rows(shifted(energies, NEAR), WIDE), Rows(scratch.smoothed, 3 * LANES)
+    _smooth(Rows(energies, WIDE), smoothed, 3, neighbours, bins)
+    _smooth(smoothed, near, 3, shifted(neighbours, 2 * bins), bins)
+    _smooth(near, smoothed, 2, shifted(neighbours, 4 * bins), bins)
+    _smooth(smoothed, Rows(shifted(energies, FAR), WIDE), 2, shifted(neighbours, 6 * bins), bins)
     for b in range(bins):
         e, f, level = shifted(energies, b * WIDE), shifted(features, b * WIDE), spread(mark.density[b] * -0.125)
-        for j in (PP, RR, QQ, NEAR, NEAR + RR, FAR, FAR + RR):
-            store(f, j, fma(rough_log2(load(e, j)), 0.125, level))
         p, r, q = rough_rsqrt(load(e, PP)), rough_rsqrt(load(e, RR)), rough_rsqrt(load(e, QQ))
+        whole = fma(load(e, NEAR + PR), CROSS, load(e, NEAR) + load(e, NEAR + RR))
+        store(f, TOTAL, fma(rough_log2(whole), 0.125, level))
         store(f, PR, load(e, PR) * p * r)
         store(f, QP, load(e, QP) * q * p)
         store(f, QR, load(e, QR) * q * r)
         store(f, NEAR + PR, load(e, NEAR + PR) * rough_rsqrt(load(e, NEAR)) * rough_rsqrt(load(e, NEAR + RR)))
-        whole = fma(load(e, NEAR + PR), CROSS, load(e, NEAR) + load(e, NEAR + RR))
-        store(f, TOTAL, fma(rough_log2(whole), 0.125, level))
+        for j in (PP, RR, QQ, NEAR, NEAR + RR, FAR, FAR + RR):
+            store(f, j, fma(rough_log2(load(e, j)), 0.125, level))
     for j in range(0, WIDE, 6 * LANES):
         marked = plain = spread(0.0), spread(0.0), spread(0.0), spread(0.0), spread(0.0), spread(0.0)
         for b in range(bins):

@@ -12,14 +12,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from refsep.jit.buffers import buffer, buffered
+from refsep.jit.buffers import buffered
 from refsep.jit.calling import kernel
 from refsep.jit.cpu import LANES
-from refsep.jit.vectors import Doubles, Floats, Ints, larger, load, smaller, spread, sqrt, store
+from refsep.jit.vectors import Doubles, Floats, Ints, larger, load, shifted, smaller, spread, sqrt, store
 from refsep.methods.separate.estimators.stripes.geometry import Geometry
 
 POINTS = 30_000
 """The usual size of a sample."""
+NARROWEST = 0.1
+"""A fan's lines close up to no less than this share of their spacing."""
 
 
 @cache
@@ -59,8 +61,12 @@ class Points:
     @cached_property
     def _in_buffers(self) -> tuple[np.ndarray, np.ndarray]:
         """The last point is repeated to fill a vector."""
-        y, x = (buffered(np.pad(each, (0, -len(each) % LANES), "edge")) for each in (self.y, self.x))
+        y, x = (buffered(np.concatenate([each, each[-1:].repeat(LANES)])) for each in (self.y, self.x))
         return y, x
+
+    @cached_property
+    def _bounds(self) -> list[float]:
+        return [float(end(each)) for each in (self.y, self.x) for end in (np.min, np.max)]
 
     def within(self, chosen: np.ndarray) -> "Points":
         return Points(self.y[chosen], self.x[chosen], self.z[chosen])
@@ -74,31 +80,32 @@ class Points:
 
     def project(self, geometry: Geometry, segments: np.ndarray | int = 0) -> tuple[np.ndarray, np.ndarray]:
         """The sum and the count of the points on each segment of each line, as (segments, lines)."""
-        both = self._projected(geometry, segments)[0]
+        both, totals = self._projected(geometry, segments)
+        both = both[: 2 * int(totals[2]) * (int(np.max(segments)) + 1)].reshape(-1, int(totals[2]), 2)
         return both[..., 0], both[..., 1]
 
     def explained(self, geometry: Geometry, segments: np.ndarray | int = 0) -> float:
         """The share of the energy that the lines' means explain, beyond what they would of white noise."""
         if not len(self.z):
             return 0.0
-        energy, lines = self._projected(geometry, segments)[1].tolist()
+        energy, lines, _ = self._projected(geometry, segments)[1].tolist()
         chance = lines / len(self.z)
         return float((energy / (self.energy + 1e-20) - chance) / max(1 - chance, 0.1))
 
     def _projected(self, geometry: Geometry, segments: np.ndarray | int) -> tuple[np.ndarray, np.ndarray]:
-        """(segments, lines, 2); and the energy of the lines' means, with the number that have a point."""
-        u, cos, sin = buffer(len(self.z), zeroed=False), math.cos(geometry.angle), math.sin(geometry.angle)
-        ends, totals, cut = np.empty((2, LANES), "f4"), np.empty(2), np.asarray(segments, "i4")
-        if geometry.axis is None:
-            lines = _Lines(*geometry.origin, cos, sin, geometry.spread, geometry.rings)
-            _across(lines, *self._in_buffers, len(u), u, ends)
-        else:
-            u[:] = geometry.across(self.y, self.x)
-            ends[0], ends[1] = u.min(), u.max()
-        least, most = min(ends[0].tolist()), max(ends[1].tolist())
-        both = np.empty((int(cut.max()) + 1, int((most - least) * geometry.density + 0.5) + 1, 2))
-        places = _Places(u, least, geometry.density, cut, cut.ndim, both.shape[1])
-        _gather(places, self.z, len(u), both, both.size, totals)
+        """Room that starts with (segments, lines, 2); and the energy of the lines' means, the number that have a
+        point, and the number of lines."""
+        (y, x), (top, bottom, left, right) = geometry.origin, self._bounds
+        farthest = math.hypot(max(y - top, bottom - y), max(x - left, right - x))
+        width = 2 * farthest / NARROWEST if geometry.spread else math.hypot(bottom - top, right - left)
+        cut, totals = np.asarray(segments, "i4"), np.empty(3)
+        count = int(cut.max()) + 1 if cut.ndim else 1
+        both, u = np.empty(2 * count * (int(width * geometry.density) + 4)), np.empty(len(self.z) + 3 * LANES, "f4")
+        lines = _Lines(y, x, math.cos(geometry.angle), math.sin(geometry.angle), geometry.spread, geometry.rings)
+        sample = _Sample(*self._in_buffers, self.z, len(self.z))
+        _project(
+            lines, sample, _Cells(geometry.density, cut, cut.ndim, count, both.size // (2 * count)), u, both, totals
+        )
         return both, totals
 
 
@@ -111,16 +118,32 @@ class _Lines(NamedTuple):
     rings: int
 
 
-@kernel
-def _across(lines: _Lines, ys: Floats, xs: Floats, count: int, u: Floats, ends: Floats) -> None:
-    """`Geometry.across`, which a search asks for hundreds of times; and each lane's least and greatest."""
+class _Sample(NamedTuple):
+    y: Floats
+    x: Floats
+    z: Doubles
+    size: int
+
+
+class _Cells(NamedTuple):
+    density: float
+    segments: Ints
+    step: int
+    """From one point's segment to the next one's: 0 if all share one."""
+    rows: int
+    """The number of segments."""
+    most_lines: int
+
+
+def _across(lines: _Lines, sample: _Sample, u: Floats, ends: Floats) -> None:
+    """`Geometry.across`; and each lane's least and greatest."""
     least, most = spread(1e30), spread(-1e30)
-    for i in range(0, count, LANES):
-        y, x = load(ys, i) - lines.y, load(xs, i) - lines.x
+    for i in range(0, sample.size, LANES):
+        y, x = load(sample.y, i) - lines.y, load(sample.x, i) - lines.x
         if lines.rings:
             own = sqrt(y * y + x * x)
         else:
-            apart = larger((y * lines.cos - x * lines.sin) * lines.spread + 1.0, 0.1)
+            apart = larger((y * lines.cos - x * lines.sin) * lines.spread + 1.0, NARROWEST)
             own = (x * lines.cos + y * lines.sin) / apart
         store(u, i, own)
         least, most = smaller(least, own), larger(most, own)
@@ -128,26 +151,23 @@ def _across(lines: _Lines, ys: Floats, xs: Floats, count: int, u: Floats, ends: 
     store(ends, LANES, most)
 
 
-class _Places(NamedTuple):
-    u: Floats
-    least: float
-    density: float
-    segments: Ints
-    step: int
-    """From one point's segment to the next one's: 0 if all share one."""
-    lines: int
-
-
 @kernel
-def _gather(places: _Places, values: Doubles, count: int, both: Doubles, size: int, totals: Doubles) -> None:
-    for cell in range(size):
+def _project(family: _Lines, sample: _Sample, cells: _Cells, u: Floats, both: Doubles, totals: Doubles) -> None:
+    """A search asks for it hundreds of times. The lanes' ends are kept in `u`, after the points."""
+    ends = shifted(u, sample.size + LANES)
+    _across(family, sample, u, ends)
+    least, most = 1e30, -1e30
+    for lane in range(LANES):
+        least, most = min(least, ends[lane]), max(most, ends[LANES + lane])
+    lines = max(min(int((most - least) * cells.density + 0.5) + 1, cells.most_lines), 1)
+    for cell in range(2 * cells.rows * lines):
         both[cell] = 0.0
-    for i in range(count):
-        line = min(int((places.u[i] - places.least) * places.density + 0.5), places.lines - 1)
-        cell = 2 * (places.segments[i * places.step] * places.lines + line)
-        both[cell] += values[i]
+    for i in range(sample.size):
+        line = max(min(int((u[i] - least) * cells.density + 0.5), lines - 1), 0)
+        cell = 2 * (cells.segments[i * cells.step] * lines + line)
+        both[cell] += sample.z[i]
         both[cell + 1] += 1
-    energy = lines = 0.0
-    for cell in range(0, size, 2):
-        energy, lines = energy + both[cell] * both[cell] / max(both[cell + 1], 1.0), lines + (both[cell + 1] > 0)
-    totals[0], totals[1] = energy, lines
+    energy = used = 0.0
+    for cell in range(0, 2 * cells.rows * lines, 2):
+        energy, used = energy + both[cell] * both[cell] / max(both[cell + 1], 1.0), used + (both[cell + 1] > 0)
+    totals[0], totals[1], totals[2] = energy, used, lines
