@@ -132,27 +132,35 @@ def parallel(work: Callable[[Item], Result], items: Iterable[Item], share: float
     """
     queue, meter, apart = deque(enumerate(items)), progress.current(), _Apart()
     results: list[Any] = [None] * len(queue)
+    threads, helpers = count(), list[Future[None]]()
+    seats = _seats.get() or threading.Semaphore(threads - 1)
 
-    def drain() -> None:
+    def recruit() -> None:
+        """Before each of the caller's items, as a seat may have come free."""
+        while (
+            len(helpers) < threads - 1
+            and len(queue) > sum(not each.running() for each in helpers)
+            and seats.acquire(blocking=False)
+        ):
+            helpers.append(_pool(2 * threads).submit(copy_context().run, drain))
+            helpers[-1].add_done_callback(lambda helper: seats.release())
+
+    def drain(before_each: Callable[[], None] = lambda: None) -> None:
         try:
             while True:
                 try:
                     index, item = queue.popleft()
                 except IndexError:
                     return
+                before_each()
                 apart.step_aside()
                 with meter.part(share / len(results)).running():
                     results[index] = work(item)
         finally:
             queue.clear()
 
-    threads, helpers = count(), list[Future[None]]()
-    seats = _seats.get() or threading.Semaphore(threads - 1)
     try:
-        while len(helpers) < min(threads, len(results)) - 1 and seats.acquire(blocking=False):
-            helpers.append(_pool(2 * threads).submit(copy_context().run, drain))
-            helpers[-1].add_done_callback(lambda helper: seats.release())
-        drain()
+        drain(recruit)
     finally:
         queue.clear()
         # No helper is left at work, even after an error.

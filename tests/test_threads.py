@@ -36,6 +36,22 @@ def test_nested_work_uses_the_limit_and_never_more(limit):
     assert max(seen) == limit
 
 
+def test_a_seat_that_comes_free_joins_work_that_has_begun():
+    begun, freed = threading.Event(), threading.Event()
+    seen = set()
+
+    def item(index):
+        begun.set()
+        seen.add(threading.get_ident())
+        if len(seen) > 1:
+            freed.set()
+        freed.wait(0.02)
+
+    with threads.limited(2):
+        threads.both(lambda: threads.parallel(item, range(1000)), lambda: begun.wait(60))
+    assert len(seen) == 2
+
+
 def test_a_thread_that_waits_lends_its_seat():
     started, together = threading.Event(), threading.Barrier(2, timeout=0.2)
 

@@ -133,9 +133,9 @@ class Tile:
 
     def real(self) -> np.ndarray:
         """Where the tile holds measured pixels: neither mirrored nor filled."""
-        y = np.arange(self.values.shape[1]) + self.box.top - self.margin[0]
-        x = np.arange(self.values.shape[2]) + self.box.left - self.margin[1]
-        inside = ((y >= 0) & (y < self.image_shape[0]))[:, None] & ((x >= 0) & (x < self.image_shape[1]))
+        top, left, (rows, cols) = self.margin[0] - self.box.top, self.margin[1] - self.box.left, self.image_shape
+        inside = np.zeros(self.values.shape[1:], bool)
+        inside[max(top, 0) : max(top + rows, 0), max(left, 0) : max(left + cols, 0)] = True
         return inside if self.known is None else inside & self.known
 
 

@@ -15,11 +15,16 @@ STRETCH = 4096
 """So many values go through both passes before the next do, and stay in cache between them."""
 
 
-class _Planes(NamedTuple):
+class _Padding(NamedTuple):
+    """Some planes, and the `_sources` of their padded rows and columns."""
+
     start: Floats
-    depth: int
+    planes: int
     plane_stride: int
     row_stride: int
+    down: Offsets
+    across: Offsets
+    cols: int
 
 
 class Taps(NamedTuple):
@@ -89,14 +94,24 @@ def gaussian(sigma: float) -> np.ndarray:
 
 def padded(values: np.ndarray, rows: int, cols: int, mode: str = "reflect") -> np.ndarray:
     """As `np.pad`, over the last two axes and into a `buffer`."""
+    padding, out = _padding(values, rows, cols, mode)
+    _pad(padding, out)
+    return out
+
+
+def _padding(values: np.ndarray, rows: int, cols: int, mode: str) -> tuple[_Padding, np.ndarray]:
+    """Also gives the room for it."""
     *lead, tall, wide = values.shape
-    out = buffer(*lead, tall + 2 * rows, wide + 2 * cols, zeroed=False)
     planes = values.reshape(math.prod(lead), tall, wide)
     if planes.dtype != np.float32 or planes.strides[2] != 4 or not planes.flags.aligned:
         planes = planes.astype("f4", "C")
-    down, across = _sources(tall, rows, mode), _sources(wide, cols, mode)
-    _pad(_Planes(planes, len(planes), planes.strides[0] // 4, planes.strides[1] // 4), down, across, cols, out)
-    return out
+    strides, sources = (
+        (planes.strides[0] // 4, planes.strides[1] // 4),
+        (_sources(tall, rows, mode), _sources(wide, cols, mode)),
+    )
+    return _Padding(planes, len(planes), *strides, *sources, cols), buffer(
+        *lead, tall + 2 * rows, wide + 2 * cols, zeroed=False
+    )
 
 
 def with_rim(out: np.ndarray, rows: int, cols: int) -> np.ndarray:
@@ -120,15 +135,16 @@ def _ends(row: Floats, across: Offsets, cols: int) -> None:
 
 
 @kernel
-def _pad(planes: _Planes, down: Offsets, across: Offsets, cols: int, out: Floats) -> None:
-    for plane in range(planes.depth):
+def _pad(padding: _Padding, out: Floats) -> None:
+    down, across, cols = padding.down, padding.across, padding.cols
+    for plane in range(padding.planes):
         for y in range(down.size):
             row = shifted(out, (plane * down.size + y) * across.size)
             if down.at[y] < 0:
                 for x in range(across.size):
                     row[x] = 0.0
             else:
-                source = shifted(planes.start, plane * planes.plane_stride + down.at[y] * planes.row_stride)
+                source = shifted(padding.start, plane * padding.plane_stride + down.at[y] * padding.row_stride)
                 for x in range(across.size - 2 * cols):
                     row[cols + x] = source[x]
                 _ends(row, across, cols)
@@ -150,7 +166,17 @@ def cropped(values: np.ndarray, rows: int, cols: int) -> np.ndarray:
 
 def filtered(values: np.ndarray, down: np.ndarray, across: np.ndarray, mode: str) -> np.ndarray:
     """`correlate` with filters of odd length, keeping the shape; `mode` is NumPy's for padding."""
-    return correlate_in_place(padded(values, len(down) // 2, len(across) // 2, mode), down, across)
+    padding, out = _padding(values, len(down) // 2, len(across) // 2, mode)
+    _filter(padding, Taps.of(down), Taps.of(across), np.empty(STRETCH + len(across) + 8 * LANES, "f4"), out)
+    return out[..., : values.shape[-2], : values.shape[-1]]
+
+
+@kernel
+def _filter(padding: _Padding, down: Taps, across: Taps, middle: Floats, out: Floats) -> None:
+    """Both steps in one call, as each call may have to wait for another thread to give the interpreter back."""
+    _pad(padding, out)
+    rows = padding.planes * padding.down.size - down.size + 1
+    _both_passes(Rows(out, padding.across.size), down, across, middle, rows * padding.across.size)
 
 
 def blur(values: np.ndarray, sigma: float, mode: str = "reflect") -> np.ndarray:

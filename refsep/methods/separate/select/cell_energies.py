@@ -1,5 +1,6 @@
 """The energies of a result's pattern P and residual R, by octave and by place."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,27 +16,38 @@ from refsep.numerics.filters import blur
 CELL = 16
 
 
-def measure(region: Region) -> np.ndarray:
-    """(3, octaves, cells): the means of P², R² and P R, in those cells that are mostly known."""
-    known, parts = region.known, [region.pattern, region.residual]
-    if not (count := np.count_nonzero(known)):
+def measure(regions: Sequence[Region]) -> np.ndarray:
+    """(3, octaves, cells): the means of P², R² and P R, in those cells that are mostly known.
+
+    The regions are of one size, and go through each step together, which leaves other threads more time.
+    """
+    if not (regions := [region for region in regions if region.known.any()]):
         return np.zeros((3, BANDS, 0))
-    means = [(part if count == known.size else part * known).sum((1, 2), keepdims=True) / count for part in parts]
-    more = [(0, -length % CELL) for length in known.shape]
-    if np.any(more):
-        known, parts = np.pad(known, more), [np.pad(part, [(0, 0), *more], "reflect") for part in parts]
-    both = buffer(2, *parts[0].shape, zeroed=False)
-    for part, mean, out in zip(parts, means, both, strict=True):
-        np.subtract(part, mean.astype("f4"), out=out)
-    rows, cols = (length // CELL for length in known.shape)
-    energies, across = np.empty((BANDS, 3, rows * cols), "f4"), buffer(3, round_up(known.shape[1]), zeroed=False)
-    for level, out in enumerate(energies):
+    channels, (rows, cols) = len(regions[0].pattern), (-(-length // CELL) for length in regions[0].known.shape)
+    both = buffer(len(regions), 2, channels, rows * CELL, cols * CELL, zeroed=False)
+    covered = np.array([_centre(region, out) for region, out in zip(regions, both, strict=True)])
+    energies = np.empty((BANDS, len(regions), 3, rows * cols), "f4")
+    across = buffer(3, round_up(cols * CELL), zeroed=False)
+    for level, outs in enumerate(energies):
         smooth = blur(both, 1) if level < BANDS - 1 else buffer(*both.shape)
-        cells = _Cells(len(both[0]), rows, cols, both.shape[-1] // cols)
-        _products(_Layers.of(both), _Layers.of(smooth), cells, across, across.shape[1], out)
+        cells = _Cells(channels, rows, cols, both.shape[-1] // cols)
+        for fine, coarse, out in zip(both, smooth, outs, strict=True):
+            _products(_Layers.of(fine), _Layers.of(coarse), cells, across, across.shape[1], out)
         both = buffered(smooth[..., ::2, ::2] if level < BANDS - 2 else smooth)
-    cover = known.view("u1").reshape(rows, CELL, -1).sum(1, "u1").reshape(-1, CELL).sum(1)
-    return energies.swapaxes(0, 1)[..., cover >= 0.5 * cover.max()]
+    return energies.transpose(2, 0, 1, 3)[:, :, covered]
+
+
+def _centre(region: Region, out: np.ndarray) -> np.ndarray:
+    """Write P and R less their means, padded to whole cells. Gives which cells are mostly known."""
+    known, count = region.known, np.count_nonzero(region.known)
+    more = [(0, -length % CELL) for length in known.shape]
+    ragged = bool(np.any(more))
+    for part, target in zip(region[:2], out, strict=True):
+        mean = (part if count == known.size else part * known).sum((1, 2), keepdims=True) / count
+        np.subtract(np.pad(part, [(0, 0), *more], "reflect") if ragged else part, mean.astype("f4"), out=target)
+    known = np.pad(known, more) if ragged else known
+    cover = known.view("u1").reshape(len(known) // CELL, CELL, -1).sum(1, "u1").reshape(-1, CELL).sum(1)
+    return np.asarray(cover >= 0.5 * cover.max())
 
 
 class _Layers(NamedTuple):

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from refsep import threads
 from refsep.engine.model import Coverage, Learnt
 from refsep.engine.tiles import Box, Canvas
 from refsep.marks.pieces import Marks, area, largest
@@ -108,11 +107,9 @@ def _learnt(trial: Trial, keeps_record: bool, look: UNet | None, advice: tuple[s
     """The cascade is always in a model: it holds the mark's reference, and is on standby if it was not taken."""
     search, warnings = trial.search, trial.warnings
     domain, marked = search.plane.domain, search.marks.pattern
-    taken, standby = threads.both(
-        lambda: tuple(_on_whole_plane(each, trial) for each in trial.taken),
-        lambda: None if trial.fitted.filters else next(Cascade.propose(search, standby=True)),
-    )
-    if standby:
+    taken = tuple(_on_whole_plane(each, trial) for each in trial.taken)
+    if not trial.fitted.filters:
+        standby = next(Cascade.propose(search, standby=True))
         taken, warnings = (*taken, standby.candidate), (*warnings, *standby.warnings)
     box = Box.of_piece(largest(marked, surroundings.PIECE, 1)[0])
     record = MarkRecord(trial.mark_measures, tuple(box), trial.case.recognised or None)

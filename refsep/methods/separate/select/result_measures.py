@@ -44,7 +44,7 @@ def measure(regions: Sequence[Region], binning: int) -> Measures:
     is coarser than any that the scorer has met is binned for all the measures."""
     if (factor := binning // 2 * (binning > 2)) > 1:
         regions, binning = [region.binned(factor) for region in regions], binning // factor
-    cells = np.concatenate([cell_energies.measure(region) for region in regions], 2).astype("f8")
+    cells = cell_energies.measure(regions).astype("f8")
     if not cells.size or (energy := float(cells[0].mean(1).sum())) < 1e-20:
         return NOTHING
     spectra = _spectra(regions, binning, -(-WINDOWS // len(regions)))

@@ -115,7 +115,7 @@ def _from_the_ground(profiles: np.ndarray) -> np.ndarray:
     lines, half = lines - (mean := lines.mean(1, keepdims=True)), lines.shape[1] // 2
     widths, spread = lines[:, half:] - lines[:, : lines.shape[1] - half], lines.std(1) + 1e-30
     ground = lines[np.arange(len(lines)), widths.argmin(1) + half // 2]
-    skew = ((lines / spread[:, None]) ** 3).mean(1)
+    skew = ((scaled := lines / spread[:, None]) ** 2 * scaled).mean(1)
     weight = np.interp(widths.min(1) / spread, GROUND, (1, 0)) * np.interp(abs(skew), ONE_SIDED, (0, 1))
     return np.asarray(profiles - (weight * (ground + mean[:, 0]))[:, None, None], "f4")
 
