@@ -72,10 +72,9 @@ def _best(trials: Trials) -> Trial:
         return trials.likeliest(["cascade"]) or trials.likeliest() or best
     if search.settings.kind and not search.marks.chosen and search.canvas.source.shape[0] > 1:
         return trials.likeliest(WHOLE_PLANE) or trials.nothing
-    seen = (trial.verdict.evidence for trial in trials.among(trials.moves))
-    return replace(
-        trials.nothing, verdict=trials.nothing.verdict._replace(evidence=max(seen, default=best.verdict.evidence))
-    )
+    # Each verdict estimates the same odds, and the highest of several would be too high.
+    seen = [trial.verdict.evidence for trial in trials.among(trials.moves)] or [best.verdict.evidence]
+    return replace(trials.nothing, verdict=trials.nothing.verdict._replace(evidence=float(np.mean(seen))))
 
 
 def _on_what_is_new(trials: Trials, evidence: float) -> Trial | None:
