@@ -134,6 +134,8 @@ def parallel(work: Callable[[Item], Result], items: Iterable[Item], share: float
     results: list[Any] = [None] * len(queue)
     threads, helpers = count(), list[Future[None]]()
     seats = _seats.get() or threading.Semaphore(threads - 1)
+    # The pool keeps what it is given for a while, even if cancelled, and must not keep the work's files open.
+    calls = deque[Callable[[], None]]()
 
     def recruit() -> None:
         """Before each of the caller's items, as a seat may have come free."""
@@ -142,7 +144,8 @@ def parallel(work: Callable[[Item], Result], items: Iterable[Item], share: float
             and len(queue) > sum(not each.running() for each in helpers)
             and seats.acquire(blocking=False)
         ):
-            helpers.append(_pool(2 * threads).submit(copy_context().run, drain))
+            calls.append(partial(copy_context().run, drain))
+            helpers.append(_pool(2 * threads).submit(lambda: calls.popleft()()))
             helpers[-1].add_done_callback(lambda helper: seats.release())
 
     def drain(before_each: Callable[[], None] = lambda: None) -> None:
@@ -171,6 +174,7 @@ def parallel(work: Callable[[Item], Result], items: Iterable[Item], share: float
                 seats.release()
                 waiting.callback(seats.acquire)
             errors = [error for helper in begun if (error := helper.exception())]
+        calls.clear()
     if errors:
         raise errors[0]
     return results

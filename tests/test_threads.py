@@ -3,6 +3,7 @@
 import os
 import threading
 import time
+import weakref
 
 import numpy as np
 import pytest
@@ -110,3 +111,18 @@ def test_tiles_are_spread_over_as_many_threads_as_are_allowed():
     together = threading.Barrier(5, timeout=30)
     with threads.limited(5):
         assert sorted(threads.spread(lambda _: together.wait(), range(5))) == [0, 1, 2, 3, 4]
+
+
+def test_a_helper_that_never_began_holds_nothing_of_the_work():
+    """The work's data may be an open file, which its owner expects to be closed."""
+    freed, data = threading.Event(), np.arange(4)
+    held = weakref.ref(data)
+    try:
+        for _ in range(4):
+            threads._pool(4).submit(freed.wait, 60)
+        with threads.limited(2):
+            assert threads.parallel(data.item, range(4)) == [0, 1, 2, 3]
+        del data
+        assert held() is None
+    finally:
+        freed.set()
