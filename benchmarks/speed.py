@@ -16,13 +16,11 @@ from algotom.prep import removal
 from numpy.lib.stride_tricks import sliding_window_view
 from PIL import Image
 from skimage.restoration import denoise_nl_means
-from threadpoolctl import threadpool_limits
 
 import refsep
 from benchmarks import tools
 from benchmarks.timing import seconds, side_by_side, table
 from refsep import threads
-from refsep.methods.separate.estimators.spectral import schedule
 from sample_data import fields, stacks
 from sample_data.scenes import scene
 
@@ -175,28 +173,11 @@ def from_the_shell(folder: Path) -> Iterator[list[str]]:
     yield ["`--help`", f"{1e3 * ours:.0f}", "importing click", ratio(ours, theirs), ""]
 
 
-def shares_of_peak() -> Iterator[list[str]]:
-    """Operations are counted for the main loop alone, and timed over the whole call on one thread."""
-    operations = {
-        "nlmeans, literal, 7 and 21": 220 * 23,
-        "nlf, the same with no threshold": 400 * (2 * (10 + 25 / 20) + 17),
-        "pnlf, 31x61, K 25, 8 components": 113 * 48 * (128 * 128 * 6 + (128 + 64) * 4.25 * 128 * 7) / 512**2,
-        "separate": sum(2 * 984 * (2 + 4 / step.size) for step in schedule.STEPS),
-    }
-    square = np.ones((1536, 1536), "f4")
-    with threadpool_limits(1):
-        for name, count in operations.items():
-            ours, peak = side_by_side(partial(JOBS[name], threads=1), lambda: square @ square, 5)
-            rate, best = count * IMAGE.size / ours, 2 * 1536**3 / peak
-            yield [name, f"{rate / 1e9:.0f}", f"{rate / best:.0%} of {best / 1e9:.0f}"]
-
-
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         rows = (row for part in (in_process(), scan(), dearer_modes(), from_the_shell(Path(folder))) for row in part)
         table(["Job, 512x512 unless stated", "ms", "Beside", "Ratio", "Second thread"], rows)
     table(["A sinogram of 2048x2048", "ms", "`separate` is", "Gain in dB"], destripers())
-    table(["Kernel, one thread", "GFLOP/s", "Share of a large BLAS product"], shares_of_peak())
 
 
 if __name__ == "__main__":
