@@ -42,3 +42,45 @@ def rings(rng: Rng, places: np.ndarray) -> np.ndarray:
     turned = (np.angle(places) / (2 * np.pi) + rng.choice([0, 0.25, rng.random()])) % 1 * (angles - 1)
     drawn = ndimage.map_coordinates(polar, [abs(places), turned], order=1, mode="nearest")
     return np.asarray(drawn / (drawn.std() + 1e-12))
+
+
+def rods(rng: Rng, side: int) -> np.ndarray:
+    """A phantom: a cylinder, perhaps in a tube, with a few rods in it, of which one may be far denser."""
+    y, x = np.mgrid[:side, :side] - side // 2
+
+    def disc(centre: complex, radius: float) -> np.ndarray:
+        return np.asarray((radius - abs(x + 1j * y - centre) + 0.5).clip(0, 1))
+
+    found = disc(0, outer := side * rng.uniform(0.25, 0.46)) * rng.uniform(0.03, 0.4)
+    if rng.random() < 0.3:
+        axis = rng.choice([0, 2]) * complex(*rng.normal(size=2))
+        found += 0.1 * 8 ** rng.random() * (disc(axis, outer) - disc(axis, outer - 2 * 6 ** rng.random()))
+    for density in [0.3 * 25 ** rng.random(), *0.03 * 15 ** rng.random(rng.integers(1, 8))]:
+        centre = outer * 0.75 * rng.random() ** 0.5 * np.exp(2j * np.pi * rng.random())
+        found += density * disc(centre, outer * rng.uniform(0.05, 0.22))
+    return found
+
+
+def with_bad_pixels(rng: Rng, specimen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The few bold rings that bad pixels leave in a square specimen's slice, and the slice without them.
+
+    A pixel reads too high or too low, or responds weakly or not at all. Then its error follows what it should have
+    seen, so its ring waxes and wanes, and throws off tangents. A scan with too few views has rays too.
+    Nobody would call those rings, so what lies beyond the outermost ring counts as picture.
+    """
+    from skimage import transform
+
+    side = len(specimen)
+    y, x = np.mgrid[:side, :side] - side // 2
+    views = np.linspace(0, rng.choice([180, 360]), int(side * 0.5 * 4 ** rng.random()), endpoint=False)
+    sinogram = transform.radon(specimen * (np.hypot(y, x) < side // 2 - 1), views + (start := rng.uniform(0, 360)))
+    errors = np.zeros_like(sinogram)
+    for _ in range(rng.choice([1, 2, 2, 3, 5])):
+        first = int(side * (0.5 + rng.choice([-1, 1]) * rng.uniform(0.04, 0.4)))
+        pixels = slice(first, first + rng.choice([1, 1, 1, 2, 3]))
+        seen, lost = sinogram[pixels], rng.choice([0, 0.15 * 6 ** rng.random(), 1])
+        errors[pixels] += rng.normal(0, 0.12) * sinogram.std() - lost * (seen - np.quantile(seen, rng.random()))
+    pattern, clean = (transform.iradon(each, views + start) for each in (errors, sinogram))
+    outermost = abs(np.flatnonzero(errors.any(1)) - side // 2).max(initial=0)
+    beyond = pattern * ((np.hypot(y, x) - outermost - 6) / 6).clip(0, 1)
+    return pattern - beyond, clean + beyond

@@ -48,13 +48,16 @@ def trials(recipe: Recipe, on_all: Map) -> list[Any]:
     return [*filter(None, on_all(draw, range(recipe.validation_scenes), "validation scenes"))]
 
 
+def start(recipe: Recipe, folder: Path) -> Path | None:
+    """The weights that a run goes on from."""
+    shipped = {f"shipped {name}": subject.shipped for name, subject in SUBJECTS.items()}
+    return shipped.get(recipe.start, folder.parent / recipe.start / BEST) if recipe.start else None
+
+
 def fit(recipe: Recipe, folder: Path, workers: int, until: int | None = None) -> Iterator[Score]:
     """Go on from the folder's checkpoint, if it has one, to the last step or to `until`. Gives each new score."""
-    state = (
-        Checkpoint.load(folder)
-        if (folder / checkpoint.NAME).exists()
-        else Checkpoint.fresh(recipe, folder.parent / recipe.start / BEST if recipe.start else None)
-    )
+    begun = (folder / checkpoint.NAME).exists()
+    state = Checkpoint.load(folder) if begun else Checkpoint.fresh(recipe, start(recipe, folder))
     if state.recipe != recipe:
         changed = next(name for name, value in vars(recipe).items() if getattr(state.recipe, name) != value)
         raise TrainingError(f"{folder} holds a run with another {changed}: choose another folder")

@@ -14,7 +14,7 @@ from training.stock import BACKDROPS, GENERATED, SIDE
 @dataclass(frozen=True)
 class Recipe:
     subject: str
-    """What is fitted: the `cascade`, or the network that weighs the equations of the stripes' `lines`."""
+    """What is fitted: the `cascade`, or the network that weighs the equations of the stripes' `lines` or `rings`."""
     seed: int
     """Of the first weights, the scenes and the examples. The validation scenes are the same for every seed."""
     steps: int
@@ -35,7 +35,8 @@ class Recipe:
     validation_backdrops: list[str]
     """No picture here may be fitted on. Its generated and packaged ones are others than the stock's."""
     start: str = ""
-    """The name of another run's folder, beside this one's, whose best weights it goes on from. Else they are random."""
+    """The name of another run's folder, beside this one's, whose best weights it goes on from; or `shipped` and a
+    subject. Else they are random."""
     rivalled: float = 0.0
     """This share of the scenes has what is hardest to tell from the pattern: look-alikes, and edges along it."""
     rivalled_kinds: str = "gratings"
@@ -44,9 +45,9 @@ class Recipe:
     """For the lines: this share of the other scenes has streaks that start somewhere and fade."""
 
     def __post_init__(self) -> None:
-        if self.subject not in ("cascade", "lines"):
-            raise TrainingError("subject must be cascade or lines")
-        largest = 512 if self.subject == "lines" else SIDE
+        if self.subject not in ("cascade", "lines", "rings"):
+            raise TrainingError("subject must be cascade, lines or rings")
+        largest = SIDE if self.subject == "cascade" else 512
         for item in fields(self):
             value = getattr(self, item.name)
             if item.type is int and not (type(value) is int and value >= (item.name != "seed")):

@@ -45,7 +45,7 @@ def ship(folder: Path, workers: int, anyway: bool, share: float = 1.0) -> str:
     if share < 1:
         if not recipe.start:
             raise TrainingError(f"{folder} started from random weights: leave out --share")
-        start = subject.read(folder.parent / recipe.start / fitting.BEST)
+        start = subject.read(fitting.start(recipe, folder))
         chosen = chosen._make((1 - share) * old + share * new for old, new in zip(start, chosen, strict=True))
         best = best._replace(validation=score(chosen))
     if not anyway and best.validation < (shipped := score(subject.read())):

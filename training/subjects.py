@@ -1,6 +1,7 @@
-"""The two things that can be fitted."""
+"""What can be fitted."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from refsep.methods.separate.estimators.stripes import network as stripe_network
 from training import examples, gradients, stock, validation
 from training.lines import examples as striped
 from training.lines import gradients as weighing
+from training.lines import rings
 from training.recipe import Recipe
 from training.subject import Subject
 
@@ -69,6 +71,14 @@ def _lines_trial(recipe: Recipe, index: int) -> striped.Example | None:
     return striped.example(stock.VALIDATION, recipe.validation_backdrops, index, recipe.rivalled, recipe.shadowed)
 
 
+def _rings_scene(recipe: Recipe, index: int) -> striped.Example | None:
+    return rings.example(stock.FITTING, recipe.backdrops, index + recipe.seed * recipe.scenes)
+
+
+def _rings_trial(recipe: Recipe, index: int) -> striped.Example | None:
+    return rings.example(stock.VALIDATION, recipe.validation_backdrops, index)
+
+
 SUBJECTS = {
     "cascade": Subject(
         layers=network.Network,
@@ -91,3 +101,4 @@ SUBJECTS = {
         score=weighing.gain,
     ),
 }
+SUBJECTS["rings"] = replace(SUBJECTS["lines"], shipped=stripe_network.OF_RINGS, scene=_rings_scene, trial=_rings_trial)

@@ -56,8 +56,8 @@ def test_a_model_named_by_stem_is_each_images_own(cli):
 def test_other_weights_are_logged_and_are_another_job(cli):
     line = f"separate {saved('a.png', striped())} {BOX} --skip-existing"
     assert "1 done" in cli(line).said and "1 skipped" in cli(line).said
-    each = "".join(hashlib.sha256(part.SHIPPED.read_bytes()).hexdigest() for part in (network, stripe_network, scorer))
-    each += unets.sha256()
+    files = network.SHIPPED, stripe_network.SHIPPED, stripe_network.OF_RINGS, scorer.SHIPPED
+    each = "".join(hashlib.sha256(file.read_bytes()).hexdigest() for file in files) + unets.sha256()
     assert log("a")["weights_sha256"] == (first := hashlib.sha256(each.encode()).hexdigest())
     with network.on_trial(replace(network.current(), sha256="0" * 64)):
         assert "1 done" in cli(line).said and log("a")["weights_sha256"] != first

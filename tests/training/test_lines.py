@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
+from support import ROOT
 
 from refsep.methods.separate.estimators.stripes import network
 from training import fitting, stock
-from training.lines import examples, gradients
+from training.lines import examples, gradients, rings
 from training.recipe import Recipe
 
 
@@ -29,3 +30,10 @@ def test_a_short_run_learns(tmp_path_factory):
     )
     runs = [[*fitting.fit(recipe, tmp_path_factory.mktemp("run"), 1)] for recipe in recipes]
     assert np.mean([run[-1].validation - run[0].validation for run in runs]) > 0.1
+
+
+def test_the_rings_go_on_from_the_shipped_lines_and_do_better_on_rings(tmp_path):
+    assert fitting.start(Recipe.read(ROOT / "training/recipes/rings.toml"), tmp_path) == network.SHIPPED
+    scenes = [rings.example(stock.VALIDATION, ["pores"], index) for index in range(8)]
+    lines, own = (np.mean([gradients.gain(network.shipped(of)[0], each) for each in scenes]) for of in (False, True))
+    assert own > lines + 0.2

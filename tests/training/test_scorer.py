@@ -1,6 +1,7 @@
 """Making the scorer's examples, and fitting it."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -62,6 +63,21 @@ def test_a_later_round_goes_on_from_the_one_before(groups):
     after = fitting.fit(replace(FULL, epochs=1, rate=1e-9), table, lambda *said: None, start)
     for name, values in after.outputs(table.inputs[1]).items():
         np.testing.assert_allclose(values, start.outputs(table.inputs[1])[name], atol=1e-3)
+
+
+def test_a_round_keeps_its_answers_to_what_it_rehearses(groups):
+    pytest.importorskip("torch")
+    from training.scorer import fitting
+
+    start, taught, kept = scorer.shipped()[0], Table.of(groups[:6]), Table.of(groups[6:]).inputs
+
+    def change(weight):
+        after = fitting.fit(replace(FULL, members=1, epochs=150), taught, lambda *said: None, start, rehearsal(weight))
+        first = start._make(layer[:1] for layer in start)
+        return np.mean([abs(after.outputs(row)["looks"] - first.outputs(row)["looks"]) for row in kept])
+
+    rehearsal = partial(fitting.Rehearsal, kept, batch=32)
+    assert change(60) < 0.3 * change(0)
 
 
 def test_photographs_that_are_not_installed_are_named(tmp_path):

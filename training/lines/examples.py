@@ -10,7 +10,7 @@ from scipy import ndimage
 from refsep.engine.tiles import Box
 from refsep.methods.separate.estimators import plane
 from refsep.methods.separate.estimators.stripes import resampling, robust_gradients
-from refsep.methods.separate.estimators.stripes.estimator import steepest_stripe
+from refsep.methods.separate.estimators.stripes.estimator import HEADROOM, boldest_ring, steepest_stripe
 from refsep.methods.separate.estimators.stripes.geometry import Geometry
 from sample_data import reconstruction, stripes
 from sample_data.backdrops import field
@@ -53,7 +53,7 @@ def _specimen(name: str, purpose: int, index: int) -> np.ndarray:
     return DRAWN[name](np.random.default_rng([stock.PAINT, purpose, index, *name.encode()]), SIDE).astype("f4")
 
 
-def _backdrop(name: str, purpose: int, rng: Rng) -> np.ndarray:
+def backdrop(name: str, purpose: int, rng: Rng) -> np.ndarray:
     if name in DRAWN:
         picture = _specimen(name, purpose, int(rng.integers(stock.EDITIONS if name == "paint" else VARIANTS)))
     else:
@@ -71,8 +71,8 @@ def _backdrop(name: str, purpose: int, rng: Rng) -> np.ndarray:
     return picture.clip(0.01) ** rng.choice([1, 1, rng.uniform(0.6, 1.8)])
 
 
-def _geometry(rng: Rng, shape: tuple[int, int]) -> Geometry:
-    choice, centre = rng.random(), np.divide(shape, 2)
+def _geometry(rng: Rng, shape: tuple[int, int], rings: bool) -> Geometry:
+    choice, centre = rng.random() + rings, np.divide(shape, 2)
     if choice < 0.77:
         return Geometry(0.0)
     if choice < 0.85:
@@ -130,7 +130,12 @@ def _mark(rng: Rng, clean: np.ndarray, pattern: np.ndarray, boldest: bool) -> np
 
 
 def example(
-    purpose: int, backdrops: Sequence[str], index: int, rivalled: float = 0.0, shadowed: float = 0.0
+    purpose: int,
+    backdrops: Sequence[str],
+    index: int,
+    rivalled: float = 0.0,
+    shadowed: float = 0.0,
+    rings: bool = False,
 ) -> Example | None:
     """The `rivalled` share are plain offsets on one of the RIVALS, or scars, which are hardest to tell from those.
 
@@ -142,9 +147,9 @@ def example(
     streaked = not hard and shadowed > 0 and rng.random() < shadowed
     more = SHADOWED if streaked else ["molecules"] * 20 * scarred
     name = str(rng.choice(RIVALS if hard and not scarred else [*backdrops, *more]))
-    light = _backdrop(name, purpose, rng)[: rng.integers(128, SIDE + 100) if streaked else None]
+    light = backdrop(name, purpose, rng)[: rng.integers(128, SIDE + 100) if streaked else None]
     shape, usual = (light.shape[0], light.shape[1]), float(np.median(light))
-    geometry, size = Geometry(0.0) if hard or streaked else _geometry(rng, shape), 0.008 * 22 ** rng.random()
+    geometry, size = Geometry(0.0) if hard or streaked else _geometry(rng, shape, rings), 0.008 * 22 ** rng.random()
     pattern, pulse = _pattern(rng, geometry, shape) * size * (rng.random() > 0.08), False
     if probe := name == "molecules" and geometry.axis is not None and not hard and rng.random() < 0.7:
         pattern = np.tile(stripes.drift(rng, shape[1]) * 0.02 * 50 ** rng.random(), (shape[0], 1))
@@ -189,8 +194,21 @@ def example(
     # A large plane's stripes get fewer blocks if they hold along their lines.
     few = rivalled > 0 and (pattern == pattern[0]).all() and rng.random() < 0.35
     grid = resampling.Grid.of(geometry, Box(0, 0, *shape), int(rng.integers(6, 13)) if few else resampling.MOST_BLOCKS)
-    largest = steepest_stripe(image[None].astype("f4"), _mark(rng, clean, pattern, pulse))
-    largest /= resampling.density(geometry)
+    mark = _mark(rng, clean, pattern, pulse)
+    ring = boldest_ring(image[None], mark | (rng.random() < 0.4), geometry, Box(0, 0, *shape)) if rings else 0
+    largest = max(steepest_stripe(image[None].astype("f4"), mark), HEADROOM * ring)
+    return on_grid(grid, Seen(image, clean, missing), largest, name, 1e-4 if pulse else 2e-3, not pattern.any())
+
+
+class Seen(NamedTuple):
+    image: np.ndarray
+    clean: np.ndarray
+    missing: np.ndarray
+
+
+def on_grid(grid: resampling.Grid, scene: Seen, largest: float, name: str, slight: float, bare: bool) -> Example | None:
+    """An error under a `slight` share of the pattern's energy hardly counts. A `bare` scene has no pattern."""
+    (image, clean, missing), largest = scene, largest / resampling.density(grid.geometry)
     straight = _straight(grid, image, missing)
     if not (measured := robust_gradients.measure(straight, grid.block, grid.strides(), largest)):
         return None
@@ -198,6 +216,6 @@ def example(
     truth = np.pad(truth, [(0, -len(truth) % grid.block), (0, 0)], constant_values=np.nan)
     truth = np.ma.masked_invalid(truth.reshape(-1, grid.block, truth.shape[1]))
     seen = 0.01 * np.subtract(*np.quantile(clean[::3, ::3], [0.75, 0.25])) / measured[1]
-    floor = truth.var(1).mean() + (1e-4 if pulse else 2e-3) * truth.var() + (seen**2 if not pattern.any() else 0)
+    floor = truth.var(1).mean() + slight * truth.var() + seen**2 * bare
     # A line that is missing is repaired afterwards, so it has no truth.
     return Example(measured[0], truth.mean(1).filled(np.nan).T.astype("f4"), float(floor) + 1e-6, name)

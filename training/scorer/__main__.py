@@ -4,7 +4,7 @@ import hashlib
 import io
 import json
 import sys
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import click
@@ -34,6 +34,11 @@ def _groups(recipe: Recipe, folder: Path, purpose: int) -> list[Group]:
     if not (groups := collecting.load(recipe, folder, purpose)):
         raise TrainingError(f"{folder} holds no examples of this recipe: run `collect` first")
     return groups
+
+
+def _table(recipe: Recipe, folder: Path) -> Table:
+    groups = _groups(recipe, folder, stock.FITTING)
+    return Table.of(renaming.with_other_kinds(groups, np.random.default_rng(recipe.seed)))
 
 
 def _measured(network: scorer.Network, recipe: Recipe, folder: Path) -> dict[str, float]:
@@ -74,8 +79,9 @@ def fit(recipe: Path, folder: Path, last_round: bool) -> None:
     chosen, file = Recipe.read(recipe), io.BytesIO()
     network = scorer.shipped()[0] if last_round else None
     for each in chosen.rounds()[-1 if last_round else 0 :]:
-        groups = renaming.with_other_kinds(_groups(each, folder, stock.FITTING), np.random.default_rng(each.seed))
-        before, network = network, fitting.fit(each, Table.of(groups), report, network)
+        taught, rehearsed = (replace(each, stocks=[s for s in each.stocks if s.rehearsed == b]) for b in (False, True))
+        kept = fitting.Rehearsal(_table(rehearsed, folder).inputs) if rehearsed.stocks else None
+        before, network = network, fitting.fit(each, _table(taught, folder), report, network, kept)
         if before and chosen.shares:
             network = fitting.partly(before, network, chosen.shares[each.stocks[0].round - 1])
     assert network

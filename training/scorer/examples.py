@@ -33,6 +33,7 @@ from training.scorer.scenes import Scene, scene
 
 NOTHING, FOLLOW, LATER = -1, scorer.PROMISES.index("follow"), len(scorer.PROMISES)
 """In place of a move's index: removing nothing, and a result on a later plane."""
+LINED = ("detector", "faint lines", "bad lines", "pulse", "leaning", "rings", "reconstructed", "bad pixels")
 
 
 class Truth(NamedTuple):
@@ -164,8 +165,7 @@ def _group(made: Scene, rng: Rng, drawn: Stock) -> tuple[Group, np.ndarray | Non
 
 def _wanted(around: Surroundings, made: Scene, rng: Rng) -> dict[str, float]:
     """A move that is seldom of use on such a scene is made only now and then, to save time."""
-    lined = made.pattern in ("detector", "faint lines", "bad lines", "pulse", "leaning", "rings", "reconstructed")
-    bare = made.pattern in ("nothing", "cleaned")
+    lined, bare = made.pattern in LINED, made.pattern in ("nothing", "cleaned")
     chances = dict.fromkeys(scorer.PROMISES, 1.0)
     for name, family in around.families.items():
         chances[name] = 1 if name in ("first axis", "rings") or family.coherence > 0.01 else 0.3
@@ -178,6 +178,7 @@ def _wanted(around: Surroundings, made: Scene, rng: Rng) -> dict[str, float]:
         "cascade, unsteered": 0.4 if lined or bare else 0.8,
         "cascade, wider mark": 0.07 if lined or bare else 1 if made.turns else 0.4,
     }
+    chances["cascade after"] = 1 if made.pattern == "milled" else chances["cascade after"]
     return {move: float(rng.random() < chance) for move, chance in chances.items()}
 
 

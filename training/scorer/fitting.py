@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from copy import deepcopy
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -25,13 +26,27 @@ It is the same for all the results on one image, whose small differences decide 
 RANKING = 1.0
 """The weight of the choice between results."""
 DECAY = 1.2
-REHEARSAL = (0.5, 0.6)
-"""A later round has few textures. So its answers near those are held to the round before: with
-this weight, and within so many standard deviations."""
 LEAK = 0.1
 """The share of its slope that passes through a share which is clipped to 0 or 1."""
 Report = Callable[[int, int, float], None]
 """It is given the member, the epoch and its mean loss."""
+
+
+class Rehearsal(NamedTuple):
+    """Near some inputs, a round's answers are held to those of the round before (Li and Hoiem, 2016)."""
+
+    inputs: np.ndarray
+    weight: float = 60.0
+    reach: float = 0.35
+    """In standard deviations."""
+    batch: int = 8 * GROUPS
+    outputs: slice = slice(None)
+
+    @classmethod
+    def of_textures(cls, table: Table) -> "Rehearsal":
+        """For a round that rehearses no stock. It has few of those."""
+        textures = (table.present > 0) & (table.move >= len(WHOLE_PLANE)) & (table.move != LATER)
+        return cls(table.inputs[textures], 0.5, 0.6, 2 * GROUPS, slice(-OUTPUTS["looks"]))
 
 
 def _loss(raw: torch.Tensor, rows: Table) -> torch.Tensor:
@@ -71,16 +86,19 @@ def _regret(merit: torch.Tensor, true: torch.Tensor, group: torch.Tensor, rival:
     return (weights * (RANKING * ahead.clamp(0, 4) * functional.softplus(-believed) + 0.1 * RANKING * apart)).sum()
 
 
-def fit(recipe: Recipe, table: Table, report: Report, start: Network | None = None) -> Network:
+def fit(
+    recipe: Recipe, table: Table, report: Report, start: Network | None = None, kept: Rehearsal | None = None
+) -> Network:
     """One round, from random weights or from the round before."""
     mean, spread = table.inputs.mean(0), table.inputs.std(0).clip(0.3)
     table = table._replace(inputs=(table.inputs - mean) / spread)
+    kept = kept._replace(inputs=(kept.inputs - mean) / spread) if kept else Rehearsal.of_textures(table)
     if start:
         scaled, bias = start.first[:, :-1] * spread[:, None], start.first[:, -1] + mean @ start.first[:, :-1]
         # An output that has been added since starts at 0.
         third = np.pad(start.third, [(0, 0), (0, 0), (0, sum(OUTPUTS.values()) - start.third.shape[2])])
         start = start._replace(first=np.concatenate([scaled, bias[:, None]], 1), third=third)
-    members = [_member(recipe, table, index, report, start) for index in range(recipe.members)]
+    members = [_member(recipe, table, index, report, start, kept) for index in range(recipe.members)]
     for first, *_ in members:
         first[:-1] /= spread[:, None]
         first[-1] -= mean @ first[:-1]
@@ -93,7 +111,9 @@ def partly(before: Network, after: Network, share: float) -> Network:
     return Network(*((1 - share) * old + share * new for old, new in zip(before, after, strict=True)))
 
 
-def _member(recipe: Recipe, table: Table, index: int, report: Report, start: Network | None) -> list[np.ndarray]:
+def _member(
+    recipe: Recipe, table: Table, index: int, report: Report, start: Network | None, kept: Rehearsal
+) -> list[np.ndarray]:
     """Its weights decay to those of the `start`, which hold what the earlier rounds' examples taught, or to 0."""
     rng = np.random.default_rng([stock.WEIGHTS, recipe.seed, index])
     torch.manual_seed(int(rng.integers(2**31)))
@@ -110,8 +130,7 @@ def _member(recipe: Recipe, table: Table, index: int, report: Report, start: Net
     groups = np.split(np.arange(len(table.group)), np.flatnonzero(np.diff(table.group)) + 1)
     batches = -(-len(groups) // GROUPS)
     rests = [weights.detach() * bool(start) for weights in network.parameters()]
-    before, textures = deepcopy(network), (table.present > 0) & (table.move >= len(WHOLE_PLANE)) & (table.move != LATER)
-    rehearsed = torch.as_tensor(table.inputs[textures])
+    before, rehearsed = deepcopy(network), torch.as_tensor(kept.inputs)
     optimiser, steps = torch.optim.Adam(network.parameters(), recipe.rate), recipe.epochs * batches
     schedule = torch.optim.lr_scheduler.LambdaLR(optimiser, lambda step: min((step + 1) / 100, 1 - step / steps))
     for epoch in range(recipe.epochs):
@@ -125,10 +144,10 @@ def _member(recipe: Recipe, table: Table, index: int, report: Report, start: Net
             shaken = noise * torch.randn(len(batch), len(noise))[rows.group]
             (loss := _loss(network(inputs + shaken), rows)).backward()
             if start and len(rehearsed):
-                near = rehearsed[torch.randint(len(rehearsed), (2 * GROUPS,))]
-                near = near + REHEARSAL[1] / NOISE * noise * torch.randn(near.shape)
-                change = (network(near) - before(near).detach())[:, : -OUTPUTS["looks"]]
-                (REHEARSAL[0] * (change**2).mean(0).sum() / BANDS).backward()
+                near = rehearsed[torch.randint(len(rehearsed), (kept.batch,))]
+                near = near + kept.reach / NOISE * noise * torch.randn(near.shape)
+                change = (network(near) - before(near).detach())[:, kept.outputs]
+                (kept.weight * (change**2).mean(0).sum() / BANDS).backward()
             torch.nn.utils.clip_grad_norm_(network.parameters(), 3.0)
             optimiser.step()
             for weights, rest in zip(network.parameters(), rests, strict=True):

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from refsep.numerics.filters import blur
-from sample_data import instruments, printing, readout, reconstruction, scenes, sounder, stationery, stripes
+from sample_data import instruments, milling, printing, readout, reconstruction, scenes, sounder, stationery, stripes
 from sample_data.scenes import Stage
 from training import patterns
 
@@ -184,6 +184,25 @@ def reconstructed(s: Stage) -> Laid:
     )
 
 
+def bad_pixels(s: Stage) -> Laid:
+    """A few bold rings, or now and then none, in a slice that is often shown through a narrow window."""
+    specimen = reconstruction.rods(s.rng, s.side) if s.rng.random() < 0.6 else s.backdrop.mean(2)
+    pattern, clean = (part[..., None] for part in reconstruction.with_bad_pixels(s.rng, specimen))
+    image, high = clean + pattern * (s.rng.random() < 0.85), np.quantile(clean, 0.95) * 5 ** s.rng.random()
+    if s.rng.random() < 0.6:
+        image, clean = (part.clip(-0.3 * high, high) for part in (image, clean))
+    bold = ndimage.gaussian_filter(pattern**2, 2, axes=(0, 1)) ** 0.5
+    return Laid((image - clean) / high, clean / high + 0.1, ("rings",), bold / bold.max(), turns=True)
+
+
+def milled(s: Stage) -> Laid:
+    """An ion beam's curtains, which are only nearly straight, and may be far bolder than the specimen."""
+    lines = milling.curtains(s.rng, s.side)[..., None] * contrast(s, 0.5, 12)
+    face = milling.embedded(s.rng, 0.15 + 0.7 * s.backdrop) if s.rng.random() < 0.7 else s.backdrop
+    bold = ndimage.gaussian_filter(lines**2, 8, axes=(0, 1)) ** 0.25
+    return Laid(_mixed(Stage(s.rng, face, s.period), lines, 0.5), face, ("columns", "stripes"), bold / bold.max())
+
+
 def read_out(s: Stage) -> Laid:
     """Hum as a camera picks it up."""
     tones = readout.hum(s.rng, s.side, s.side, s.period)[..., None]
@@ -271,6 +290,8 @@ KINDS: dict[str, Callable[[Stage], Laid]] = {
     "rules": rules,
     "screen": screen,
     "reconstructed": reconstructed,
+    "bad pixels": bad_pixels,
+    "milled": milled,
     "read out": read_out,
     "printed": printed,
     "ruled": ruled,

@@ -32,6 +32,8 @@ class Stock:
     """Only these are made, and a model is seldom applied to later planes. Without the cascade a scene is quick."""
     round: int = 1
     """The rounds are fitted in turn, each on its own stocks, and each from the weights that the one before has left."""
+    rehearsed: bool = False
+    """It teaches no truth. Its round keeps the earlier answers to it, so as to mend one kind and spoil no other."""
 
 
 @dataclass(frozen=True)

@@ -52,5 +52,6 @@ METHOD = Method(
 
 
 def weights_sha256() -> str:
-    hashes = cascade_network.current().sha256, stripe_network.shipped()[1], scorer.shipped()[1], weights.sha256()
+    of_stripes = (stripe_network.shipped(rings)[1] for rings in (False, True))
+    hashes = cascade_network.current().sha256, *of_stripes, scorer.shipped()[1], weights.sha256()
     return hashlib.sha256("".join(hashes).encode()).hexdigest()

@@ -56,6 +56,11 @@ class FittedPlane:
         return self.measured
 
     @property
+    def wavering(self) -> float:
+        """That of its steadiest stripes, or 0 without any."""
+        return min((each.wavering for each in self.components if isinstance(each, StripeFit)), default=0.0)
+
+    @property
     def on_ground(self) -> float:
         """From 0 to 1: how far any of its stripes stand on bare ground, as printed rules do."""
         return max((each.on_ground for each in self.components if isinstance(each, StripeFit)), default=0.0)

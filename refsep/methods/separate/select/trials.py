@@ -41,6 +41,11 @@ HANDICAP = dict.fromkeys(MOVES, 0.0) | {
     "cascade, wider mark": 1.3,
 }
 """In dB. The highest of several uncertain merits is mostly too high, and these make up for that."""
+LOCAL = (0.15, 0.7)
+"""Over this range of their wavering, the handicap of the cascade after stripes falls to its own.
+
+What a detector's even lines leave is picture. Curtains, which come and go, leave more of themselves.
+"""
 FADED = 4.0
 """A result that has all but faded out loses so many dB of its merit."""
 RULED = 2.5
@@ -74,22 +79,26 @@ ACROSS = {"columns": 0.0, "rows": np.pi / 2}
 
 def standing(trial: Trial) -> tuple[bool, float]:
     """Its `rank`, with the start that printed rules have."""
-    takes, merit = rank(trial.verdict, trial.move)
+    takes, merit = rank(trial.verdict, trial.move, trial.fitted.wavering)
     return takes, merit + takes * RULED * trial.fitted.on_ground
 
 
-def rank(verdict: Verdict, move: str | None) -> tuple[bool, float]:
+def handicap(move: str, wavering: float) -> float:
+    return float(np.interp(wavering, LOCAL, (HANDICAP[move], HANDICAP["cascade" if move == "cascade after" else move])))
+
+
+def rank(verdict: Verdict, move: str | None, wavering: float = 0.0) -> tuple[bool, float]:
     """The highest is chosen."""
     if not (verdict.takes and move):
         return False, verdict.gain
-    return True, verdict.merit - HANDICAP[move] - FADED * (1 - float(verdict.shares.max()))
+    return True, verdict.merit - handicap(move, wavering) - FADED * (1 - float(verdict.shares.max()))
 
 
-def is_worth(verdict: Verdict, move: str, behind: float = 0.0) -> bool:
+def is_worth(verdict: Verdict, move: str, behind: float = 0.0, wavering: float = 0.0) -> bool:
     """From a verdict that is so many dB `behind` the best so far."""
     # What helps a pattern that turns may help through a wider mark too.
     promised = max(verdict.promises[move], verdict.promises["follow"] * (move == "cascade, wider mark"))
-    return verdict.gain + behind < ENOUGH + ERROR and promised - behind >= WORTH * (1 + HANDICAP[move])
+    return verdict.gain + behind < ENOUGH + ERROR and promised - behind >= WORTH * (1 + handicap(move, wavering))
 
 
 class Trials:
@@ -141,7 +150,9 @@ class Trials:
             if move == "sinusoids after" and base.verdict.takes and self._best_so_far(["sinusoids"]).verdict.takes:
                 return True
             behind = standing(best)[1] - standing(base)[1] if base.verdict.takes else max(best.verdict.gain, 0)
-            return bool(bases) and base.verdict.evidence > 0 and is_worth(base.verdict, move, behind)
+            return (
+                bool(bases) and base.verdict.evidence > 0 and is_worth(base.verdict, move, behind, base.fitted.wavering)
+            )
         whole = self._best_so_far(WHOLE_PLANE)
         if move == "cascade, other mixing" and whole.verdict.shares.max() > 0.9:
             # Stripes and sinusoids have measured the mixing.

@@ -28,7 +28,7 @@ MEASURED = {
     "lattice": 21.0,
 }
 """The pattern's SNR in decibels, on each kind's scene of seed 5. Raise these when better weights ship."""
-OF_FIELDS = {"curtain": 8.7, "sinogram": 11.7, "infrared": 9.9, "sky": 14.3, "common_mode": 13.7, "rings": 12.1}
+OF_FIELDS = {"curtain": 9.1, "sinogram": 11.9, "infrared": 9.9, "sky": 15.3, "common_mode": 13.7, "rings": 13.0}
 """The mean improvement in decibels on five seeds, likewise. On one scene, chance decides how a broad band is split."""
 
 
@@ -44,7 +44,9 @@ def test_the_weights_have_lost_no_quality():
 @pytest.mark.parametrize("subject", SUBJECTS)
 def test_the_hash_is_that_of_the_file_and_of_the_record_of_how_it_was_made(subject):
     digest, record = hashlib.sha256(SUBJECTS[subject].shipped.read_bytes()).hexdigest(), RECORDS / f"{subject}.json"
-    assert digest == (stripe_network.shipped()[1] if subject == "lines" else network.current().sha256)
+    assert digest == (
+        network.current().sha256 if subject == "cascade" else stripe_network.shipped(subject == "rings")[1]
+    )
     assert json.loads(record.read_text())["sha256"] == digest
 
 

@@ -5,8 +5,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from refsep.engine import soundness
+from refsep.engine.tiles import Box
 from refsep.marks import robust_statistics as robust
 from refsep.methods.separate.estimators.interface import Candidate, Component, Proposal, Search
 from refsep.methods.separate.estimators.plane import Plane, inner
@@ -21,6 +23,8 @@ from refsep.numerics import poisson
 MOST_FAMILIES = 2
 HEADROOM = 4.0
 """A stripe's gradient may be so many times that which four in five marked pixels stay under."""
+RIDGE = 7
+"""A ring is compared with the median of so many."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +53,7 @@ class Stripes(Candidate):
     def along(cls, geometries: list[Geometry], search: Search) -> "Stripes":
         """Those of some geometries that are known already, as strong as the mark shows them in its domain."""
         rows = np.array([geometry.to_row() for geometry in geometries])
-        return cls(rows, _largest_step(search), search.settings.level)
+        return cls(rows, _largest_step(search, geometries), search.settings.level)
 
     @property
     def families(self) -> list[Geometry]:
@@ -84,8 +88,13 @@ class Stripes(Candidate):
         return {"lines": [geometry.describe() for geometry in self.families]}
 
 
-def _largest_step(search: Search) -> float:
-    return steepest_stripe(inner(search.original.patch.values), search.inside & search.original.known())
+def _largest_step(search: Search, families: Sequence[Geometry] = ()) -> float:
+    """One bold ring counts too: in the mark, or anywhere if only the kind was named."""
+    plane = search.original
+    values, marked = inner(plane.patch.values), search.inside & plane.known()
+    where = plane.known() if search.settings.kind == "rings" and not search.marks.chosen else marked
+    ridges = (boldest_ring(values, where, each, plane.box) for each in families if each.rings)
+    return max(steepest_stripe(values, marked), HEADROOM * max(ridges, default=0.0))
 
 
 def steepest_stripe(values: np.ndarray, inside: np.ndarray) -> float:
@@ -96,3 +105,15 @@ def steepest_stripe(values: np.ndarray, inside: np.ndarray) -> float:
     marked = np.where(inside[crop], outliers.steepness(poisson.gradients(values[crop])), np.nan)
     recurring = np.fmax(robust.usual_peak(marked), robust.line_medians(marked)[0].max(initial=0))
     return float(np.fmax(HEADROOM * np.nanquantile(marked, 0.8), 2 * recurring))
+
+
+def boldest_ring(values: np.ndarray, inside: np.ndarray, geometry: Geometry, box: Box) -> float:
+    """How far a ring stands out from those on both its sides. A specimen's rim does not, and nor does a star."""
+    y, x = np.nonzero(inside)
+    radii = geometry.across(y + box.top, x + box.left).astype("i4")
+    order = radii.argsort(kind="stable")
+    rings = np.split(values[:, y[order], x[order]], np.flatnonzero(np.diff(radii[order])) + 1, 1)
+    middles = (np.sort(each)[:, n // 4 : -(n // 4)] for each in rings if (n := each.shape[1]) >= robust.SQUARE)
+    if len(means := np.array([each.mean(1) for each in middles])) < RIDGE:
+        return 0.0
+    return float(abs(means[RIDGE // 2 : -(RIDGE // 2)] - np.median(sliding_window_view(means, RIDGE, 0), 2)).max())

@@ -19,7 +19,8 @@ from refsep.methods.separate.estimators.stripes.features import Features
 from refsep.methods.separate.estimators.stripes.least_squares import TERMS, NormalEquations
 from refsep.methods.separate.estimators.stripes.robust_gradients import Gradients
 
-SHIPPED = Path(__file__).with_name("weights.npz")
+SHIPPED, OF_RINGS = (Path(__file__).with_name(name) for name in ("weights.npz", "rings.npz"))
+"""Rings have weights of their own: a bold arc among rings is a bad pixel's, and a bold dash among lines is picture."""
 ITERATIONS, WIDE, HIDDEN, BLENDS = 3, 48, 32, 3
 USUAL = np.array([0, -1.5, -2, 4, 2, 3, 5, 1], "f4")
 """The log of each term's weight, when the network says nothing. The first is relative to the gradient's own weight."""
@@ -124,7 +125,7 @@ def solve(gradients: Gradients, networks: Network | None = None) -> np.ndarray:
 
 
 @cache
-def shipped() -> tuple[Network, str]:
+def shipped(rings: bool = False) -> tuple[Network, str]:
     """The shipped weights, and the SHA-256 of their file."""
-    data = SHIPPED.read_bytes()
+    data = (OF_RINGS if rings else SHIPPED).read_bytes()
     return weights_file.decode(data, Network, SHAPES), hashlib.sha256(data).hexdigest()

@@ -1,7 +1,7 @@
 """Fitting one family of stripes to a whole plane: resample it, take robust gradients, and solve for the profiles."""
 
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -29,7 +29,7 @@ GROUND = (0.45, 0.9)
 ONE_SIDED = (0.4, 0.9)
 """Over this range of the stripes' skewness it comes to count. Even bars have none."""
 WAVERING, FEWEST_BLOCKS = (0.03, 0.15), 10
-"""Over this range of the share of their steps' energy that changes along the lines, stripes come to need all blocks."""
+"""Over this range of their `wavering`, stripes come to need all blocks."""
 
 
 @dataclass(frozen=True)
@@ -53,11 +53,16 @@ class StripeFit(Component):
         """From 0 to 1. Only stripes that stand on bare ground have a mean."""
         return float(np.interp(abs(self.profiles.mean()) / (self.profiles.std() + 1e-30), (0.05, 0.2), (0, 1)))
 
+    @cached_property
+    def wavering(self) -> float:
+        """The share of their steps' energy that changes along the lines."""
+        steps = np.diff(self.profiles, axis=1, append=self.profiles[:, -1:])
+        return float(steps.var(2).mean() / (steps.var() + 1e-30))
+
     @property
     def blocks_needed(self) -> int:
         """Stripes that hold along their lines are fitted about as well in fewer blocks, and far sooner."""
-        steps = np.diff(self.profiles, axis=1, append=self.profiles[:, -1:])
-        return round(np.interp(steps.var(2).mean() / (steps.var() + 1e-30), WAVERING, (FEWEST_BLOCKS, MOST_BLOCKS)))
+        return round(np.interp(self.wavering, WAVERING, (FEWEST_BLOCKS, MOST_BLOCKS)))
 
     def shrunk(self, shares: np.ndarray) -> "StripeFit":
         lines = density(self.grid.geometry)
@@ -140,7 +145,7 @@ def _solve(grid: Grid, values: np.ndarray, largest_step: float) -> np.ndarray:
         own = np.zeros_like(out[part])
         if measured := robust_gradients.measure(values[:, part], grid.block, grid.strides()[part], largest_step):
             gradients, unit = measured
-            own = network.solve(gradients) * np.float32(unit)
+            own = network.solve(gradients, network.shipped(grid.geometry.rings)[0]) * np.float32(unit)
         out[part] += feather(len(own), done - part.start + 1, 0, inset=1)[:, None] * (own - out[part])
         done = part.stop
     return out

@@ -27,22 +27,28 @@ class Grid:
     u: np.ndarray
     """The places of the lines, likewise."""
     most_blocks: int = MOST_BLOCKS
+    closed: bool = False
+    """The lines are whole rings, so the last block is followed by the first."""
 
     @classmethod
     def of(cls, geometry: Geometry, box: Box, most_blocks: int = MOST_BLOCKS) -> "Grid":
         t, u = geometry.coordinates(*np.meshgrid(*(np.linspace(s.start, s.stop - 1, 65) for s in box.slices)))
-        if geometry.rings and all(s.start <= c < s.stop for c, s in zip(geometry.origin, box.slices, strict=True)):
+        closed = geometry.rings and all(s.start <= c < s.stop for c, s in zip(geometry.origin, box.slices, strict=True))
+        if closed:
             t, u = np.array([-np.pi, np.pi]), np.array([0, u.max()])
         lines = np.arange(u.min(), u.max() + 0.9, 1 / density(geometry))
         most = int(np.clip(BUDGET // len(lines), *SAMPLES))
         if geometry.rings:
             along = np.linspace(t.min(), t.max(), int(np.clip(np.ptp(t) * u.mean(), 8, most)))
+            if closed:
+                uneven = cls(geometry, along, lines, most_blocks)
+                along = np.linspace(-np.pi, np.pi, 2 * uneven.block * uneven.blocks + 1)[1::2]
         else:
             along = np.arange(t.min(), t.max() + 0.5, np.ceil((np.ptp(t) + 1) / most))
             if geometry.axis is None and abs(np.tan(geometry.angle)) > 1 and np.sin(geometry.angle) > 0:
                 # Shadows have a direction, so rows that lean are read from the left, as level ones are.
                 along = t.min() + t.max() - along
-        return cls(geometry, along, lines, most_blocks)
+        return cls(geometry, along, lines, most_blocks, closed)
 
     @property
     def block(self) -> int:
@@ -53,11 +59,13 @@ class Grid:
         return -(-len(self.t) // self.block)
 
     def _blocks(self, t: np.ndarray) -> np.ndarray:
-        return (((t - self.t[0]) / _step(self.t) + 0.5) / self.block - 0.5).clip(0, self.blocks - 1)
+        places = ((t - self.t[0]) / _step(self.t) + 0.5) / self.block - 0.5
+        return places % self.blocks if self.closed else places.clip(0, self.blocks - 1)
 
     def interpolation(self, t: np.ndarray) -> np.ndarray:
         """(blocks, places): the weights that interpolate linearly from the blocks to some places along a line."""
-        return (1 - abs(self._blocks(t) - np.arange(self.blocks)[:, None])).clip(0).astype("f4")
+        apart = abs(self._blocks(t) - np.arange(self.blocks)[:, None])
+        return (1 - (np.minimum(apart, self.blocks - apart) if self.closed else apart)).clip(0).astype("f4")
 
     def strides(self) -> np.ndarray:
         """For each line, the pixels from one sample to the next."""
@@ -98,7 +106,7 @@ class Grid:
                 self.interpolation(t.ravel()),
             )
             return np.asarray(lines @ along if self.geometry.axis else along.T @ lines.swapaxes(1, 2))
-        finer = _upsample(profiles, self.geometry)
+        finer = _upsample(np.dstack([profiles, profiles[..., :1]]) if self.closed else profiles, self.geometry)
         return interpolation.linear(finer, (u - self.u[0]) * (density(self.geometry) * 4), self._blocks(t))
 
 

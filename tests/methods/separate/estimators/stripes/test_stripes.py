@@ -15,7 +15,7 @@ from refsep.methods.separate.estimators.stripes import least_squares, profiles
 from refsep.methods.separate.estimators.stripes.geometry import Geometry
 from refsep.methods.separate.estimators.stripes.orientation_search import OrientationSearch
 from refsep.methods.separate.estimators.stripes.resampling import Grid
-from sample_data import fields
+from sample_data import fields, milling, specimens
 
 pytestmark = pytest.mark.filterwarnings("ignore::refsep.RefsepWarning", "error::RuntimeWarning")
 GEOMETRIES = {
@@ -102,6 +102,16 @@ def test_shadows_that_start_and_fade_are_found_to_multiply():
     result = refsep.separate(made.image, box=made.boxes)
     assert result.parameters["mixing"] == "multiply" and result.findings["lines"]
     assert made.improvement(result.residual) > 4
+
+
+@pytest.mark.parametrize("seed", [0, 6, 7])
+def test_what_the_stripes_leave_of_bold_curtains_goes_too(seed):
+    rng = np.random.default_rng(seed)
+    clean = milling.embedded(rng, 0.2 + 0.6 * specimens.pores(rng, 288)[..., None])[..., 0]
+    clean, curtains = clean + rng.normal(0, 0.003, clean.shape), 0.08 * milling.curtains(rng, 288)
+    boldest = int(np.convolve(curtains.var(0), np.ones(80), "valid").argmax())
+    error = refsep.separate(clean + curtains, box=(boldest, 90, 80, 110)).residual - clean
+    assert np.diff(error).std() < 0.16 * np.diff(curtains).std()
 
 
 def test_rules_that_cross_go_with_their_crossings():
