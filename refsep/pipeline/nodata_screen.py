@@ -49,7 +49,11 @@ def named(values: np.ndarray, nodata: tuple[float, ...]) -> np.ndarray | None:
 
 
 def _without(values: np.ndarray, hidden: np.ndarray | None) -> np.ndarray:
-    return values if hidden is None else np.where(hidden, np.nan, values)
+    if hidden is None:
+        return values
+    values = values.astype(np.result_type(values, np.nan))
+    np.copyto(values, np.nan, where=hidden)
+    return values
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ variance, so dividing by it would darken the plane.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
@@ -25,12 +26,15 @@ def kept(fitted: FittedPlane, tiles: Sequence[Tile]) -> FittedPlane:
         return fitted
     before, after = np.full((2, len(tiles[0].values)), 1e-30)
     for tile in tiles:
-        logs = np.sum([each.render(tile.box) for each in settled], 0) * (fitted.share / LOG_SCALE)
-        light = (fitted.domain.above_dark(tile) * (-1 if fitted.domain.negative else 1)).clip(0)
-        light = tile.trimmed(light if tile.missing is None else light * ~tile.missing)
-        light = np.minimum(light, BRIGHTEST * light.mean((1, 2), keepdims=True))
-        logs -= logs.mean((1, 2), keepdims=True) * (tile.box[2:] != tile.image_shape)
-        before, after = before + light.sum((1, 2), "f8"), after + (light * np.exp(-logs.clip(-8, 8))).sum((1, 2), "f8")
+        logs = reduce(np.add, (each.render(tile.box) for each in settled)) * (-fitted.share / LOG_SCALE)
+        light = tile.trimmed(fitted.domain.above_dark(tile)) * (-1 if fitted.domain.negative else 1)
+        if tile.missing is not None:
+            np.copyto(light, 0, where=tile.trimmed(tile.missing))
+        for channel, (own, changes) in enumerate(zip(light, logs, strict=True)):
+            own.clip(0, BRIGHTEST * own.clip(0, np.inf, own).mean(), own)
+            changes -= changes.mean() * (tile.box[2:] != tile.image_shape)
+            before[channel] += own.sum(1).sum(dtype="f8")
+            after[channel] += np.vecdot(own, np.exp(changes.clip(-8, 8, changes), changes)).sum(dtype="f8")
     # Bare ground between sparse stripes keeps its own level.
     bare = max((each.on_ground for each in settled if isinstance(each, StripeFit)), default=0.0)
     return replace(fitted, level=(LOG_SCALE * (1 - bare) * np.log(after / before)).astype("f4")[:, None, None])

@@ -85,16 +85,20 @@ def _weights(gradients: Gradients, outputs: np.ndarray) -> np.ndarray:
     return weights
 
 
+def _rectified(values: np.ndarray) -> np.ndarray:
+    """In place. NumPy takes a fifth of the time with a row of zeros that it takes with one."""
+    return np.asarray(np.maximum(values, np.zeros(values.shape[-1], values.dtype), out=values))
+
+
 def _iteration(gradients: Gradients, inputs: Features, network: Network) -> Iteration:
     plane = np.tile(np.maximum(inputs.plane @ network.of_plane, 0), (len(inputs.lines), 1))
     of_line = np.hstack([inputs.lines, plane])
     line = np.hstack([np.maximum(of_line @ network.of_line, 0), plane, np.ones((len(plane), 1), "f4")])
-    bias, shape = (network.from_line.T @ line.T)[..., None], (-1, *gradients.own.shape)
-    first = (network.of_block.T @ inputs.blocks.reshape(features.PER_BLOCK, -1)).reshape(shape)
-    first = np.maximum(np.add(first, bias[:HIDDEN], out=first), 0, out=first).reshape(HIDDEN, -1)
-    second = network.second.T @ first
-    raw = (network.third.T @ np.maximum(second, 0, out=second)).reshape(shape) + bias[HIDDEN:]
-    outputs = np.tanh(raw / 4)
+    first, raw = np.split((network.from_line.T @ line.T).repeat(gradients.own.shape[1], 1), [HIDDEN])
+    first += network.of_block.T @ inputs.blocks.reshape(features.PER_BLOCK, -1)
+    second = _rectified(network.second.T @ _rectified(first))
+    raw += network.third.T @ second
+    outputs = np.tanh(np.divide(raw, 4, out=raw), out=raw).reshape(-1, *gradients.own.shape)
     weights = _weights(gradients, outputs[: len(TERMS)])
     targets = gradients.own + (2 * outputs[len(TERMS) :] * alternatives(gradients)).sum(0)
     equations = NormalEquations(weights)
@@ -109,18 +113,16 @@ def iterate(gradients: Gradients, networks: Network) -> Iterator[Iteration]:
         gradients.own
     )
     for index in range(ITERATIONS):
-        yield (
-            done := _iteration(
-                gradients, features.assemble(gradients, fixed, bands, fields), networks.of_iteration(index)
-            )
-        )
+        done = _iteration(gradients, features.assemble(gradients, fixed, bands, fields), networks.of_iteration(index))
+        yield done
+        # The next one then reuses this one's memory, which is still in the cache.
         fields = done.fields
+        del done
 
 
 def solve(gradients: Gradients, networks: Network | None = None) -> np.ndarray:
     """The profiles, as (lines, blocks) in the gradients' unit, with a mean of zero."""
-    for done in iterate(gradients, networks or shipped()[0]):
-        pattern = done.fields[..., 0]
+    *_, pattern = map(lambda done: done.fields[..., 0], iterate(gradients, networks or shipped()[0]))
     return (pattern - np.average(pattern, weights=gradients.cover + 1e-9)).astype("f4")
 
 
