@@ -8,6 +8,7 @@ is iteratively reweighted least squares with a learnt rule for the weights, whic
 import hashlib
 from collections.abc import Iterator
 from functools import cache
+from operator import attrgetter
 from pathlib import Path
 from typing import NamedTuple
 
@@ -86,7 +87,7 @@ def _weights(gradients: Gradients, outputs: np.ndarray) -> np.ndarray:
 
 
 def _rectified(values: np.ndarray) -> np.ndarray:
-    """In place. NumPy takes a fifth of the time with a row of zeros that it takes with one."""
+    """In place. NumPy takes a fifth of the time with a row of zeros that it takes with a single zero."""
     return np.asarray(np.maximum(values, np.zeros(values.shape[-1], values.dtype), out=values))
 
 
@@ -122,7 +123,8 @@ def iterate(gradients: Gradients, networks: Network) -> Iterator[Iteration]:
 
 def solve(gradients: Gradients, networks: Network | None = None) -> np.ndarray:
     """The profiles, as (lines, blocks) in the gradients' unit, with a mean of zero."""
-    *_, pattern = map(lambda done: done.fields[..., 0], iterate(gradients, networks or shipped()[0]))
+    *_, fields = map(attrgetter("fields"), iterate(gradients, networks or shipped()[0]))
+    pattern = fields[..., 0]
     return (pattern - np.average(pattern, weights=gradients.cover + 1e-9)).astype("f4")
 
 
