@@ -27,7 +27,7 @@ from refsep.options import Settings
 CLEARLY = 3.0
 SAYS_FOLLOW = (1.0, 2.5)
 """`--follow` is tried if it promises the first of these dB, and on rings alone if a mark gains less than the second.
-It is advised if it is then expected to add the second."""
+It is advised if it is then expected to add the second, or the first where nothing else is gained."""
 FOLLOWED = ("oblique lines", "rings", "cascade")
 """The moves that it changes."""
 FOLLOW = "the pattern seems to turn or to change its spacing: --follow is expected to gain {:.0f} dB more"
@@ -42,9 +42,11 @@ def for_mark(canvas: Canvas, marks: Marks, settings: Settings, evidence: float) 
     look = look or looks.likeliest(around.search, best.verdict)
     if look and looks.weight(look[1], best.verdict.gain * best.verdict.takes) > looks.SLIGHT:
         best = replace(best, verdict=best.verdict._replace(evidence=max(best.verdict.evidence, look[1].evidence)))
-        return _learnt(best, best.verdict.takes, look[0], _advice(trials, best, evidence, look[1].gain))
-    advice, on_new = _advice(trials, best, evidence), _on_what_is_new(trials, evidence)
-    if advice and not best.verdict.takes and (local := trials.likeliest(["cascade"])):
+        more = _gain_by_following(trials, best, evidence, look[1].gain)
+        return _learnt(best, best.verdict.takes, look[0], _advice(more, True))
+    more, on_new = _gain_by_following(trials, best, evidence), _on_what_is_new(trials, evidence)
+    advice = _advice(more, best.verdict.takes)
+    if more > SAYS_FOLLOW[1] and not best.verdict.takes and (local := trials.likeliest(["cascade"])):
         # There is a pattern after all, of which little runs as it does in the mark.
         best = replace(local, verdict=local.verdict.believed())
     if on_new and on_new.verdict.takes and on_new.verdict.gain > best.verdict.gain:
@@ -89,17 +91,20 @@ def _on_what_is_new(trials: Trials, evidence: float) -> Trial | None:
     return Trials(Surroundings.of(new, search.marks, replace(settings, mixing="add"), evidence)).best(WHOLE_PLANE)
 
 
-def _advice(trials: Trials, best: Trial, evidence: float, by_look: float = 0.0) -> tuple[str, ...]:
+def _advice(more: float, gains_already: bool) -> tuple[str, ...]:
+    return (FOLLOW.format(more),) if more > SAYS_FOLLOW[gains_already] else ()
+
+
+def _gain_by_following(trials: Trials, best: Trial, evidence: float, by_look: float = 0.0) -> float:
     """A U-Net may be expected to gain so many dB `by_look`."""
     search, gain = trials.around.search, max(best.verdict.gain, by_look)
     disappoints = gain < SAYS_FOLLOW[1] and search.marks.chosen
     promised = best.verdict.promises["follow"] - (gain - max(best.verdict.gain, 0))
     moves = FOLLOWED if promised >= SAYS_FOLLOW[0] else ("rings",) * disappoints
     if search.settings.follow or not moves:
-        return ()
+        return 0.0
     followed = Trials(Surroundings.of(search.canvas, search.marks, replace(search.settings, follow=True), evidence))
-    more = followed.best(moves).verdict.gain - gain
-    return (FOLLOW.format(more),) if more > SAYS_FOLLOW[1] else ()
+    return followed.best(moves).verdict.gain - gain
 
 
 def _learnt(trial: Trial, keeps_record: bool, look: UNet | None, advice: tuple[str, ...]) -> Learnt[PatternModel]:

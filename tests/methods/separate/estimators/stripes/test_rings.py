@@ -1,5 +1,7 @@
 """Rings as a reconstruction makes them."""
 
+import warnings
+
 import numpy as np
 import pytest
 
@@ -7,6 +9,7 @@ import refsep
 from refsep.engine.tiles import Box
 from refsep.methods.separate.estimators.stripes.geometry import Geometry
 from refsep.methods.separate.estimators.stripes.resampling import Grid
+from refsep.methods.separate.select import choose
 from sample_data import reconstruction
 
 pytestmark = pytest.mark.filterwarnings("ignore::refsep.RefsepWarning", "error::RuntimeWarning")
@@ -44,3 +47,12 @@ def test_two_bold_rings_of_half_a_turn_go_though_they_fill_little_of_the_mark(to
 def test_a_round_specimen_keeps_its_rim(seed):
     clean = slice_with_rods(seed)
     assert abs(refsep.separate(clean, kind="rings").pattern).max() < 0.02
+
+
+def test_a_mark_that_gains_nothing_is_told_of_even_a_small_gain_by_following(monkeypatch):
+    monkeypatch.setattr(choose, "_gain_by_following", lambda *given: 2.0)
+    clean = 0.5 + np.random.default_rng(0).normal(0, 0.01, RADIUS.shape)
+    with pytest.warns(refsep.RefsepWarning, match="--follow is expected to gain 2 dB"):
+        assert not refsep.separate(clean, box=(20, 20, 60, 60)).pattern.any()
+    with warnings.catch_warnings(action="error"):
+        assert refsep.separate(clean + 0.1 * np.sin(0.7 * X + 0.3 * Y), box=(20, 20, 60, 60)).pattern.any()
