@@ -10,7 +10,7 @@ from scipy import ndimage
 from refsep.engine.tiles import Box
 from refsep.methods.separate.estimators import plane
 from refsep.methods.separate.estimators.stripes import resampling, robust_gradients
-from refsep.methods.separate.estimators.stripes.estimator import HEADROOM, boldest_ring, steepest_stripe
+from refsep.methods.separate.estimators.stripes.estimator import boldest_ring, steepest_stripe
 from refsep.methods.separate.estimators.stripes.geometry import Geometry
 from sample_data import reconstruction, stripes
 from sample_data.backdrops import field
@@ -196,7 +196,7 @@ def example(
     grid = resampling.Grid.of(geometry, Box(0, 0, *shape), int(rng.integers(6, 13)) if few else resampling.MOST_BLOCKS)
     mark = _mark(rng, clean, pattern, pulse)
     ring = boldest_ring(image[None], mark | (rng.random() < 0.4), geometry, Box(0, 0, *shape)) if rings else 0
-    largest = max(steepest_stripe(image[None].astype("f4"), mark), HEADROOM * ring)
+    largest = steepest_stripe(image[None].astype("f4"), mark, ring)
     return on_grid(grid, Seen(image, clean, missing), largest, name, 1e-4 if pulse else 2e-3, not pattern.any())
 
 

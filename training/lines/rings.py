@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from refsep.engine.tiles import Box
-from refsep.methods.separate.estimators.stripes.estimator import HEADROOM, boldest_ring, steepest_stripe
+from refsep.methods.separate.estimators.stripes.estimator import boldest_ring, steepest_stripe
 from refsep.methods.separate.estimators.stripes.geometry import Geometry
 from refsep.methods.separate.estimators.stripes.profiles import DITHER
 from refsep.methods.separate.estimators.stripes.resampling import Grid
@@ -48,7 +48,7 @@ def example(purpose: int, backdrops: Sequence[str], index: int) -> Example | Non
     mark = np.zeros(y.shape, bool)
     mark[Box(top, left, 0, 0).widened(tuple(rng.integers(36, 110, 2)), y.shape).slices] = True
     ring = boldest_ring(image[None], mark | (rng.random() < 0.4), geometry, whole)
-    largest = max(steepest_stripe(image[None].astype("f4"), mark), HEADROOM * ring)
+    largest = steepest_stripe(image[None].astype("f4"), mark, ring)
     dither = DITHER * largest * rng.normal(size=y.shape)
     seen = Seen(image + dither, clean + dither, missing)
     return examples.on_grid(Grid.of(geometry, whole), seen, largest, name, 2e-3, not ringed)

@@ -84,7 +84,9 @@ def standing(trial: Trial) -> tuple[bool, float]:
 
 
 def handicap(move: str, wavering: float) -> float:
-    return float(np.interp(wavering, LOCAL, (HANDICAP[move], HANDICAP["cascade" if move == "cascade after" else move])))
+    if move != "cascade after":
+        return HANDICAP[move]
+    return float(np.interp(wavering, LOCAL, (HANDICAP[move], HANDICAP["cascade"])))
 
 
 def rank(verdict: Verdict, move: str | None, wavering: float = 0.0) -> tuple[bool, float]:

@@ -94,17 +94,17 @@ def _largest_step(search: Search, families: Sequence[Geometry] = ()) -> float:
     values, marked = inner(plane.patch.values), search.inside & plane.known()
     where = plane.known() if search.settings.kind == "rings" and not search.marks.chosen else marked
     ridges = (boldest_ring(values, where, each, plane.box) for each in families if each.rings)
-    return max(steepest_stripe(values, marked), HEADROOM * max(ridges, default=0.0))
+    return steepest_stripe(values, marked, max(ridges, default=0.0))
 
 
-def steepest_stripe(values: np.ndarray, inside: np.ndarray) -> float:
-    """A bound well above the gradients that a mark holds, or that recur or run through it."""
+def steepest_stripe(values: np.ndarray, inside: np.ndarray, ring: float) -> float:
+    """A bound well above the gradients that a mark holds, or that recur or run through it, and above a `ring`."""
     y, x = (np.flatnonzero(inside.any(axis)) for axis in (1, 0))
     # The crop starts on the grid of squares that the statistics are taken in, and has room for a last difference.
     crop = np.s_[..., y[0] - y[0] % robust.SQUARE : y[-1] + 2, x[0] - x[0] % robust.SQUARE : x[-1] + 2]
     marked = np.where(inside[crop], outliers.steepness(poisson.gradients(values[crop])), np.nan)
     recurring = np.fmax(robust.usual_peak(marked), robust.line_medians(marked)[0].max(initial=0))
-    return float(np.fmax(HEADROOM * np.nanquantile(marked, 0.8), 2 * recurring))
+    return max(float(np.fmax(HEADROOM * np.nanquantile(marked, 0.8), 2 * recurring)), HEADROOM * ring)
 
 
 def boldest_ring(values: np.ndarray, inside: np.ndarray, geometry: Geometry, box: Box) -> float:

@@ -121,9 +121,9 @@ def iterate(gradients: Gradients, networks: Network) -> Iterator[Iteration]:
         del done
 
 
-def solve(gradients: Gradients, networks: Network | None = None) -> np.ndarray:
+def solve(gradients: Gradients, networks: Network) -> np.ndarray:
     """The profiles, as (lines, blocks) in the gradients' unit, with a mean of zero."""
-    *_, fields = map(attrgetter("fields"), iterate(gradients, networks or shipped()[0]))
+    *_, fields = map(attrgetter("fields"), iterate(gradients, networks))
     pattern = fields[..., 0]
     return (pattern - np.average(pattern, weights=gradients.cover + 1e-9)).astype("f4")
 
