@@ -1,5 +1,6 @@
 """Memory as kernels take it."""
 
+import ctypes
 import math
 from typing import NamedTuple
 
@@ -42,13 +43,30 @@ def round_up(count: int, step: int = CHUNK) -> int:
     return -(-count // step) * step
 
 
+def odd_lines(count: int) -> int:
+    """Room for so many floats and one more, in an odd number of cache lines. Rows so far apart share no cache sets."""
+    return round_up(count + 1, 16) | 16
+
+
+def address(array: np.ndarray) -> int:
+    """`array.ctypes.data` in a fifth of the time. NumPy's C interface has it right after the object's header."""
+    return ctypes.c_size_t.from_address(id(array) + object.__basicsize__).value
+
+
 def buffer(*shape: int, zeroed: bool = True) -> np.ndarray:
     """Float32 that starts on a cache line, with zeros past its end for a kernel's last runs."""
     size = math.prod(shape)
     raw = (np.zeros if zeroed else np.empty)(size + 16 + 4 * CHUNK, np.float32)
-    start = -raw.ctypes.data % 64 // 4
-    raw[start + size :] = 0
+    start = -address(raw) % 64 // 4
+    raw[start + size :].fill(0)
     return raw[start : start + size].reshape(shape)
+
+
+def as_rows(values: np.ndarray) -> np.ndarray:
+    """Float32 whose last axis is contiguous. It is copied only if it is not so already."""
+    if values.dtype == np.float32 and values.strides[-1] == 4 and values.flags.aligned:
+        return values
+    return values.astype("f4", "C")
 
 
 def buffered(values: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ from typing import Any, ParamSpec
 import numpy as np
 
 from refsep.jit import loading
+from refsep.jit.buffers import address
 from refsep.jit.source import is_record, parameters
 
 Arguments = ParamSpec("Arguments")
@@ -22,10 +23,12 @@ def kernel(function: Callable[Arguments, None]) -> Callable[Arguments, None]:
 
     @wraps(function)
     def call(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> None:
-        if len(arguments) > len(names) or keywords.keys() != set(names[len(arguments) :]):
-            raise TypeError(f"kernel {function.__name__} takes {', '.join(names)}")
-        given = (*arguments, *(keywords[name] for name in names[len(arguments) :]))
-        entry()(b"".join([convert(value) for convert, value in zip(converters, given, strict=True)]))
+        given: tuple[Any, ...] = arguments
+        if keywords or len(given) != len(names):
+            if len(given) > len(names) or keywords.keys() != set(names[len(given) :]):
+                raise TypeError(f"kernel {function.__name__} takes {', '.join(names)}")
+            given += tuple(keywords[name] for name in names[len(given) :])
+        entry()(b"".join(map(operator.call, converters, given)))
 
     return call
 
@@ -43,14 +46,14 @@ def _converter(kind: Any) -> Callable[[Any], bytes]:
         def record(value: Any) -> bytes:
             if type(value) is not kind:
                 raise TypeError(f"a kernel needs a {kind.__name__}, not a {type(value).__name__}")
-            return b"".join([convert(item) for convert, item in zip(fields, value, strict=True)])
+            return b"".join(map(operator.call, fields, value))
 
         return record
     dtype, word = kind.__metadata__[0], struct.Struct("=Q").pack
 
-    def address(array: Any) -> bytes:
+    def pointer(array: Any) -> bytes:
         if not isinstance(array, np.ndarray) or array.dtype != dtype:
             raise TypeError(f"a kernel needs an array of {dtype}, not {getattr(array, 'dtype', type(array))}")
-        return word(array.ctypes.data)
+        return word(address(array))
 
-    return address
+    return pointer

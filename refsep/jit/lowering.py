@@ -13,9 +13,11 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 
 from refsep.jit import vectors
 from refsep.jit.cpu import LANES, target
+from refsep.jit.vectors import PAIR
 
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
 _INTS = ir.VectorType(ir.IntType(32), LANES)
+_BYTES = ir.VectorType(ir.IntType(8), LANES)
 
 
 class _VectorType(types.Type):
@@ -68,18 +70,48 @@ def _lanewise(emit: Callable[..., Any]) -> Callable[..., Any]:
     return lower
 
 
+def _loaded(pointer: Any, *place: Any) -> Any:
+    return _vector if pointer.dtype == types.boolean else _VectorType(pointer.dtype)
+
+
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    vector = context.get_value_type(_VectorType(signature.args[0].dtype))
+    vector = ir.VectorType(context.get_data_type(signature.args[0].dtype), LANES)
     return builder.bitcast(builder.gep(values[0], [values[1]]), vector.as_pointer())
 
 
+def _in_lanes(builder: Any, stored: Any) -> Any:
+    """NumPy takes any byte but 0 as true."""
+    if stored.type != _BYTES:
+        return stored
+    return builder.uitofp(builder.icmp_unsigned("!=", stored, _BYTES(None)), _FLOATS)
+
+
 def _load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    return builder.load(_address(context, builder, signature, values), align=4)
+    return _in_lanes(builder, builder.load(_address(context, builder, signature, values), align=1))
+
+
+def _load_some(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    """Some processors have no masked load and are slow to mimic one, so a whole vector takes a plain one."""
+    address, count = _address(context, builder, signature, values), values[2]
+    vector, word = address.type.pointee, ir.IntType(32)
+    out = cgutils.alloca_once(builder, vector)
+    with builder.if_else(builder.icmp_signed(">=", count, count.type(LANES)), likely=True) as (whole, part):
+        with whole:
+            builder.store(builder.load(address, align=1), out)
+        with part:
+            wanted = builder.icmp_signed("<", _INTS([*range(LANES)]), _splat(builder, builder.trunc(count, word)))
+            operands = address, word(1), wanted, vector(None)
+            name = f"llvm.masked.load.v{LANES}{vector.element.intrinsic_name}.p0"
+            kind = ir.FunctionType(vector, [each.type for each in operands])
+            builder.store(builder.call(cgutils.get_or_insert_function(builder.module, kind, name), operands), out)
+    return _in_lanes(builder, builder.load(out))
 
 
 def _store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    value = _spread(context, builder, values[2], signature.args[2], signature.args[0].dtype)
-    builder.store(value, _address(context, builder, signature, values), align=4)
+    value = _spread(context, builder, values[2], signature.args[2], _loaded(signature.args[0]).element)
+    if signature.args[0].dtype == types.boolean:
+        value = builder.zext(builder.fcmp_ordered(">", value, _FLOATS(None)), _BYTES)
+    builder.store(value, _address(context, builder, signature, values), align=1)
     return context.get_dummy_value()
 
 
@@ -171,6 +203,29 @@ def _quick_exp2(builder: Any, raised: Any, t: Any) -> Any:
     return builder.bitcast(builder.shl(builder.bitcast(bent, _INTS), _INTS([6] * LANES)), _FLOATS)
 
 
+_LOG2 = (0.17063604, -0.27270116, 0.29726331, -0.35896152, 0.48046496, -0.72137588, 1.44269973)
+"""The polynomial for log2(1 + f) / f, from its highest power."""
+
+
+def _log2(builder: Any, x: Any) -> Any:
+    """x = 2**n (1 + f), with 1 + f between the roots of a half and of two."""
+    bits, constant = builder.bitcast(x, _INTS), partial(_constant, builder)
+    n = builder.ashr(builder.sub(bits, _INTS([0x3F3504F3] * LANES)), _INTS([23] * LANES))
+    f = builder.fsub(builder.bitcast(builder.sub(bits, builder.shl(n, _INTS([23] * LANES))), _FLOATS), constant(1.0))
+    total = constant(_LOG2[0])
+    for coefficient in _LOG2[1:]:
+        total = _call(builder, "fmuladd", total, f, constant(coefficient))
+    return _call(builder, "fmuladd", total, f, builder.sitofp(n, _FLOATS))
+
+
+_UNZIPPED = [*range(0, PAIR, 2), *range(1, PAIR, 2)]
+
+
+def _shuffled(order: list[int], builder: Any, a: Any, b: Any) -> Any:
+    halves = order[:LANES], order[LANES:]
+    return cgutils.pack_array(builder, [builder.shuffle_vector(a, b, _INTS(half)) for half in halves])
+
+
 def _rough_log2(builder: Any, x: Any) -> Any:
     bits = builder.sitofp(builder.bitcast(x, _INTS), _FLOATS)
     return _call(builder, "fmuladd", bits, _FLOATS([2.0**-23] * LANES), _FLOATS([vectors.LOG2_OFFSET] * LANES))
@@ -231,6 +286,7 @@ _LANEWISE: dict[Callable[..., Any], Callable[..., Any]] = {
     vectors.if_positive: _if_positive,
     vectors.sqrt: lambda builder, x: _call(builder, "sqrt", x),
     vectors.exp2: _exp2,
+    vectors.log2: _log2,
     vectors.quick_exp2: _quick_exp2,
     vectors.rough_log2: _rough_log2,
     vectors.rough_rsqrt: _rough_rsqrt,
@@ -239,13 +295,16 @@ _LANEWISE: dict[Callable[..., Any], Callable[..., Any]] = {
 
 def register() -> None:
     register_model(_VectorType)(_VectorModel)
-    _declare(vectors.load, lambda pointer, index: _VectorType(pointer.dtype), _load)
+    _declare(vectors.load, _loaded, _load)
+    _declare(vectors.load_some, _loaded, _load_some)
     _declare(vectors.store, lambda pointer, index, value: types.none, _store)
     _declare(vectors.prefetch, lambda pointer, index: types.none, _prefetch)
     _declare(vectors.shifted, lambda pointer, index: pointer, lambda c, builder, s, v: builder.gep(v[0], [v[1]]))
     _declare(vectors.parted, lambda x: types.UniTuple(_vector, 2), _lanewise(_parted))
+    for operation, order in ((vectors.unzipped, _UNZIPPED), (vectors.zipped, [*map(_UNZIPPED.index, range(PAIR))])):
+        _declare(operation, lambda a, b: types.UniTuple(_vector, 2), _lanewise(partial(_shuffled, order)))
     _declare(vectors.any_positive, lambda x: types.int64, _lanewise(_any_positive))
-    _declare(vectors.summed, lambda x: types.float32, _lanewise(_summed))
+    _declare(vectors.summed, lambda x: x.element, _lanewise(_summed))
     _declare(vectors.summed_four, lambda four: types.UniTuple(types.float32, 4), _summed_four)
     _declare(vectors.root, lambda x: types.float64 if x == types.float64 else None, _root)
     for operation, emit in _LANEWISE.items():

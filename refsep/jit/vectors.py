@@ -15,7 +15,9 @@ from refsep.jit.cpu import LANES
 Floats = Annotated[Any, np.dtype("f4")]
 """A float32 array to a kernel's caller, and the address of its first element to the kernel."""
 Doubles = Annotated[Any, np.dtype("f8")]
-"""A vector of these has `LANES` too, and takes only `load`, `store` and `+ - * /`."""
+"""A vector of these has `LANES` too, and takes only `load`, `store`, `summed` and `+ - * /`."""
+Flags = Annotated[Any, np.dtype("?")]
+"""They are loaded as a vector of 0s and 1s, and stored as whether each lane is above 0."""
 Ints = Annotated[Any, np.dtype("i4")]
 """These are read and written one at a time."""
 Vector = Any
@@ -38,6 +40,11 @@ def _operation(declared: Operation) -> Operation:
 @_operation
 def load(pointer: Floats, index: int) -> Vector:
     """The vector that starts there. No alignment is needed."""
+
+
+@_operation
+def load_some(pointer: Floats, index: int, count: int) -> Vector:
+    """The same from an array that is no `buffer`: lanes from `count` on are 0, and their memory is not touched."""
 
 
 @_operation
@@ -68,6 +75,16 @@ def summed(x: Vector) -> Scalar:
 @_operation
 def summed_four(four: tuple[Vector, Vector, Vector, Vector]) -> Any:
     """The sum of each, in half the time that they take one by one."""
+
+
+@_operation
+def unzipped(a: Vector, b: Vector) -> Any:
+    """The even lanes of a and then of b; and their odd ones."""
+
+
+@_operation
+def zipped(evens: Vector, odds: Vector) -> Any:
+    """It undoes `unzipped`."""
 
 
 @_operation
@@ -111,6 +128,11 @@ def exp2(x: Vector) -> Vector:
 
 
 @_operation
+def log2(x: Vector) -> Vector:
+    """To 1e-6, and float32's own rounding, for a normal x above 0."""
+
+
+@_operation
 def parted(raised: Vector) -> Any:
     """The first half of `quick_exp2`: its two arguments, from `RAISED` + `OCTAVE` * x."""
 
@@ -130,6 +152,8 @@ def rough_rsqrt(x: Vector) -> Vector:
     """1 / sqrt(x) to 4%, likewise."""
 
 
+LOG2_E = 1.4426950408889634
+"""exp(x) = exp2(x times this)."""
 OCTAVE = 1 / 16
 RAISED = 4 + 64 * OCTAVE
 """For x from -64 to 0, the mantissa of RAISED + OCTAVE * x holds six bits of x's whole part, and then its fraction."""

@@ -6,6 +6,8 @@ these are taken over small squares first, and then from square to square. Unmark
 
 import numpy as np
 
+from refsep.numerics import order_statistics
+
 SQUARE = 24
 SHARE = 0.7
 ALIKE = 4
@@ -36,7 +38,7 @@ def peaks(values: np.ndarray, side: int = SQUARE) -> np.ndarray:
 
 def quantile(values: np.ndarray, share: float, side: int = SQUARE) -> float:
     """Of the heights that are not NaN. If stars crowd some squares, it is not far above that of the others."""
-    whole, (squares, counts) = float(np.nanquantile(values, share)), _squares(values, side)
+    whole, (squares, counts) = order_statistics.quantile(values[~np.isnan(values)], share), _squares(values, side)
     if len(squares) < 4:
         return whole
     own = np.sort(np.sort(squares)[np.arange(len(counts)), (share * counts).astype(int)])

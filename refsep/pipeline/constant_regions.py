@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from refsep.numerics.filters import box_sums
+
 RUN = 32
 """A line is flat where it holds one value for so many pixels, or from end to end."""
 SHORTEST = 16
@@ -30,14 +32,19 @@ def _starts(mask: np.ndarray, length: int, axis: int) -> np.ndarray:
 
 def _covered(starts: np.ndarray, length: int, axis: int) -> np.ndarray:
     """What runs of this length cover. It is longer by length - 1."""
-    widths = [(length - 1,) * 2 if each == axis else (0, 0) for each in range(starts.ndim)]
-    return ~_starts(~np.pad(starts, widths), length, axis)
+    return ~_starts(_between_trues(~starts, length - 1, axis), length, axis)
+
+
+def _between_trues(mask: np.ndarray, more: int, axis: int) -> np.ndarray:
+    ends = np.ones((*mask.shape[:axis], more, *mask.shape[axis + 1 :]), bool)
+    return np.concatenate([ends, mask, ends], axis)
 
 
 def _sums(mask: np.ndarray, length: int, axis: int) -> np.ndarray:
     """How many are true in each run of this length. It is shorter by length - 1."""
-    before = np.insert(np.cumsum(mask, axis, "i4"), 0, 0, axis)
-    return _cut(before, axis, length, None) - _cut(before, axis, None, -length)
+    lines = np.moveaxis(mask, axis, 0)
+    sums = box_sums(lines.reshape(len(lines), lines.size // len(lines)), (length, 1))
+    return np.moveaxis(sums.reshape(len(sums), *lines.shape[1:]), 0, axis)
 
 
 def near(mask: np.ndarray, reach: int, axes: tuple[int, ...] = (0, 1)) -> np.ndarray:
@@ -113,20 +120,20 @@ def put_back(part: np.ndarray, chosen: np.ndarray, axis: int, shape: tuple[int, 
     return whole
 
 
-def thin(flat: np.ndarray, hidden: np.ndarray, values: np.ndarray, axis: int, width: int) -> np.ndarray:
+def thin(flat: np.ndarray, blank: np.ndarray, values: np.ndarray, axis: int, width: int) -> np.ndarray:
     """Those of the flat lines along the axis that lie at most `width` together, with picture on both sides.
 
     They are twice as long as a line that is only left alone, since stripes leave short ones beside a saturated area.
     A line that mostly repeats the next is no picture: it is the same ground, as the paper between rows of print is.
     """
     run, shape, chosen = min(2 * RUN, flat.shape[axis]), flat.shape, _beside(flat, axis, width + 1)
-    flat, hidden, values = (part.take(chosen, 1 - axis) for part in (flat, hidden, values))
+    flat, blank, values = (part.take(chosen, 1 - axis) for part in (flat, blank, values))
+    hidden = flat | blank | ~np.isfinite(values)
     repeats = _covered(_sums(Equal.of(values)[1 - axis], run, axis) >= MOSTLY * run, run, axis)
     for side in (_cut(hidden, 1 - axis, None, -1), _cut(hidden, 1 - axis, 1, None)):
         side |= repeats
     flat = _covered(_starts(flat, run, axis), run, axis)
-    gap, widths = width + 1, [(width,) * 2 if each == 1 - axis else (0, 0) for each in range(3)]
-    wide = _covered(_starts(np.pad(hidden, widths, constant_values=True), gap, 1 - axis), gap, 1 - axis)
+    wide = _covered(_starts(_between_trues(hidden, width, 1 - axis), width + 1, 1 - axis), width + 1, 1 - axis)
     return put_back(flat & ~_cut(wide, 1 - axis, width, -width), chosen, axis, shape)
 
 

@@ -158,9 +158,7 @@ class Screen:
         stuck = [
             None
             if flat is None
-            else constant_regions.thin(
-                flat, flat | ~np.isfinite(values) | _wide(blank, lines[1 - axis]), values, axis, self.line_width
-            )
+            else constant_regions.thin(flat, _wide(blank, lines[1 - axis]), values, axis, self.line_width)
             for axis, flat in enumerate(lines)
         ]
         return replace(examined, blank=blank, stuck_columns=stuck[0], stuck_rows=stuck[1])

@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
-from refsep.numerics.filters import STRETCH, blur, box_sums, correlate, padded, reach
+from refsep.numerics.filters import blur, box_sums, correlate, filtered, padded, reach
 
 
 @given(st.integers(1, 9), st.integers(1, 9), st.integers(0, 70), st.integers(0, 70))
@@ -14,12 +14,25 @@ def test_box_sums_match_plain_sums(rows, cols, more_rows, more_cols):
     np.testing.assert_allclose(box_sums(values, (rows, cols)), want, rtol=1e-5)
 
 
-@given(st.integers(-80, 80), st.integers(1, 70))
-def test_no_value_is_overwritten_before_the_next_stretch_has_read_it(more, taps):
+@given(
+    st.sampled_from(["reflect", "symmetric", "wrap", "constant"]),
+    *(st.integers(1, most) for most in (20, 50)),
+    *[st.integers(0, 20)] * 2,
+)
+def test_a_filter_is_that_of_the_padded_values(mode, rows, cols, tall, wide):
     rng = np.random.default_rng(0)
-    values, down, across = rng.random((4, STRETCH + more)), rng.random(2), rng.random(taps)
-    want = np.einsum("yxji,j,i->yx", sliding_window_view(values, (2, taps)), down, across)
-    np.testing.assert_allclose(correlate(values, down, across), want, rtol=1e-5)
+    values, down, across = rng.random((3, rows, cols)), rng.random(2 * tall + 1), rng.random(2 * wide + 1)
+    larger = np.pad(values, [(0, 0), (tall, tall), (wide, wide)], mode)
+    want = sliding_window_view(sliding_window_view(larger, len(down), 1) @ down, len(across), 2) @ across
+    np.testing.assert_allclose(filtered(values, down, across, mode), want, rtol=1e-5)
+    np.testing.assert_allclose(correlate(larger, down, across), want, rtol=1e-5)
+
+
+def test_a_value_that_is_not_finite_spoils_only_the_windows_that_hold_it():
+    values = np.ones((2, 30, 37), "f4")
+    values[0, 9, -1] = values[1, 0, 0] = np.nan
+    want = ndimage.maximum_filter(np.isnan(values), (1, 7, 7))
+    np.testing.assert_array_equal(np.isnan(blur(values, 1)), want)
 
 
 @given(

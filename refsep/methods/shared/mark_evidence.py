@@ -12,6 +12,7 @@ from refsep.engine.tiles import Box, Canvas
 from refsep.marks.pieces import Piece
 from refsep.methods.shared import classifiers
 from refsep.numerics.filters import blur
+from refsep.numerics.order_statistics import median
 from refsep.numerics.spectra import coarse_rings, radial_log_floor, whitening
 
 SIDE = 128
@@ -53,7 +54,7 @@ def pyramid(values: np.ndarray, inside: np.ndarray) -> Iterator[tuple[np.ndarray
     if not inside.any():
         return
     middle = values[inside].astype("f8")
-    level = np.median(middle)
+    level = median(middle)
     values = ((values - level) / (np.abs(middle - level).mean() or 1)).clip(-1e6, 1e6).astype("f4")
     while True:
         # The window is centred on a marked pixel, wherever the mark's own centre is.

@@ -7,6 +7,7 @@ import numpy as np
 from refsep.engine.tiles import Canvas
 from refsep.marks.pieces import Mark, largest
 from refsep.numerics.filters import blur
+from refsep.numerics.order_statistics import median
 from refsep.numerics.spectra import gradient_whitening, radial_frequency, radial_log_floor
 
 LARGEST_PIECE = 512
@@ -29,7 +30,7 @@ def measure(canvas: Canvas, mark: Mark) -> Periods:
         # An edge through the mark would pass for a long period, so the shading on its two sides is
         # taken off, and the busiest places count less.
         busy = blur(((values - blur(values, short / 12)) ** 2).sum(0), short / 16)
-        window /= 1 + (busy / (1.5 * np.median(busy[piece.inside]) + 1e-20)).clip(0, 1e6) ** 2
+        window /= 1 + (busy / (1.5 * median(busy[piece.inside]) + 1e-20)).clip(0, 1e6) ** 2
         values = values - blur(values, short / 16)
         for channel in values:
             level = (channel * window).sum() / window.sum()

@@ -12,6 +12,7 @@ from refsep.methods.separate.signal.stft import sine_window
 from refsep.methods.separate.transforms import logarithm
 from refsep.methods.separate.transforms.domain import Domain
 from refsep.numerics.filters import blur
+from refsep.numerics.order_statistics import quantile
 from refsep.numerics.spectra import radial_frequency, whitening
 
 SIDE = 16
@@ -47,10 +48,7 @@ def measure(canvas: Canvas, piece: Piece, stride: int) -> Mixings:
     if negative > 0.002 or np.mean(marked.values <= marked.black) > 0.1:
         return Mixings(["add"])
     light = marked.values - np.float32(marked.black)
-    dip, ahead = (
-        float(np.quantile(light / np.maximum(blur(light, 4 * stride), 1e-30), 0.15)),
-        lead(marked, tiles, stride),
-    )
+    dip, ahead = (quantile(light / np.maximum(blur(light, 4 * stride), 1e-30), 0.15), lead(marked, tiles, stride))
     return Mixings(["multiply", "add"] if ahead > LEAD and dip > DEEP else ["add", "multiply"], ahead, dip)
 
 

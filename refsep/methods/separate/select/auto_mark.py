@@ -13,6 +13,7 @@ from refsep.engine.tiles import Box, Canvas
 from refsep.marks.pieces import Mark, Marks, Piece
 from refsep.methods.shared import mark_evidence, period
 from refsep.numerics.filters import blur
+from refsep.numerics.order_statistics import median
 from refsep.numerics.spectra import coarse_rings, radial_log_floor
 from refsep.numerics.tapers import hann_2d
 from refsep.options import Settings
@@ -67,7 +68,7 @@ def _window(canvas: Canvas, box: Box, binning: int) -> Window | None:
     unit = np.nan_to_num((values - np.nanmedian(values, (1, 2), keepdims=True)) / canvas.scale.span).clip(-1e3, 1e3)
     detail = unit - blur(unit, 4)
     energy = blur((detail**2).sum(0), 2)
-    if (usual := float(np.median(energy))) < 1e-16:
+    if (usual := median(energy)) < 1e-16:
         return None
     taper, (radius, ring) = hann_2d(energy.shape, 0.5), map(np.ravel, coarse_rings(SIDE))
     even, plain = (

@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from refsep.jit.buffers import buffer, buffered, round_up
+from refsep.jit.buffers import Rows, buffer, odd_lines
 from refsep.jit.calling import kernel
 from refsep.jit.cpu import LANES
-from refsep.jit.vectors import Floats, Vector, load, spread, store
+from refsep.jit.vectors import Floats, fma, load, shifted, store
 from refsep.methods.separate.select.regions import Region
 from refsep.methods.separate.signal.octaves import BANDS
-from refsep.numerics.filters import blur
+from refsep.numerics import filters
+from refsep.numerics.filters_kernel import GROUP, Pass, go_across, go_down
 
 CELL = 16
 
@@ -26,14 +27,16 @@ def measure(regions: Sequence[Region]) -> np.ndarray:
     channels, (rows, cols) = len(regions[0].pattern), (-(-length // CELL) for length in regions[0].known.shape)
     both = buffer(len(regions), 2, channels, rows * CELL, cols * CELL, zeroed=False)
     covered = np.array([_centre(region, out) for region, out in zip(regions, both, strict=True)])
-    energies = np.empty((BANDS, len(regions), 3, rows * cols), "f4")
-    across = buffer(3, round_up(cols * CELL), zeroed=False)
-    for level, outs in enumerate(energies):
-        smooth = blur(both, 1) if level < BANDS - 1 else buffer(*both.shape)
-        cells = _Cells(channels, rows, cols, both.shape[-1] // cols)
-        for fine, coarse, out in zip(both, smooth, outs, strict=True):
-            _products(_Layers.of(fine), _Layers.of(coarse), cells, across, across.shape[1], out)
-        both = buffered(smooth[..., ::2, ::2] if level < BANDS - 2 else smooth)
+    energies = np.zeros((BANDS, len(regions), 3, rows * cols), "f4")
+    room = buffer(2 * GROUP + 3, odd_lines(cols * CELL))
+    for level, out in enumerate(energies):
+        # The last band is all that is left, so its blur is 0.
+        taps, side = filters.gaussian(1) * (level < BANDS - 1), max(CELL >> level, 1)
+        down, across = (filters.along(taps, length, len(taps) // 2) for length in both.shape[3:])
+        blur = _Blur(down, across, filters.room_between(across), Rows.of(room), room[2 * GROUP :])
+        coarser = buffer(*both.shape[:3], rows * -(-side // 2), cols * -(-side // 2), zeroed=False)
+        _level(_Cells(len(regions), channels, rows, cols, side), both, blur, coarser, out)
+        both = coarser
     return energies.transpose(2, 0, 1, 3)[:, :, covered]
 
 
@@ -41,7 +44,7 @@ def _centre(region: Region, out: np.ndarray) -> np.ndarray:
     """Write P and R less their means, padded to whole cells. Gives which cells are mostly known."""
     known, count = region.known, np.count_nonzero(region.known)
     more = [(0, -length % CELL) for length in known.shape]
-    ragged = bool(np.any(more))
+    ragged = any(after for _, after in more)
     for part, target in zip(region[:2], out, strict=True):
         mean = (part if count == known.size else part * known).sum((1, 2), keepdims=True) / count
         np.subtract(np.pad(part, [(0, 0), *more], "reflect") if ragged else part, mean.astype("f4"), out=target)
@@ -50,48 +53,67 @@ def _centre(region: Region, out: np.ndarray) -> np.ndarray:
     return np.asarray(cover >= 0.5 * cover.max())
 
 
-class _Layers(NamedTuple):
-    """The channels of P, and then those of R."""
-
-    start: Floats
-    layer: int
-    row: int
-
-    @classmethod
-    def of(cls, values: np.ndarray) -> "_Layers":
-        return cls(values, values.strides[0] // (4 * values.shape[1]), values.strides[2] // 4)
-
-
 class _Cells(NamedTuple):
+    regions: int
     channels: int
     rows: int
     cols: int
     side: int
 
 
-def _band(fine: _Layers, coarse: _Layers, layer: int, y: int, x: int) -> Vector:
-    own = load(fine.start, layer * fine.layer + y * fine.row + x)
-    return own - load(coarse.start, layer * coarse.layer + y * coarse.row + x)
+class _Blur(NamedTuple):
+    down: Pass
+    across: Pass
+    lines: Rows
+    out: Rows
+    """A group of P's rows, and then one of R's."""
+    sums: Floats
+    """Three more such rows, for the products of a row of cells."""
 
 
 @kernel
-def _products(fine: _Layers, coarse: _Layers, cells: _Cells, across: Floats, stride: int, out: Floats) -> None:
-    """Each row of cells is summed down into `across`, and then along that."""
-    for row in range(cells.rows):
+def _level(cells: _Cells, both: Floats, blur: _Blur, coarser: Floats, out: Floats) -> None:
+    """Add the products of one band to `out`, and write its blur, which is halved unless the cells are single pixels."""
+    (regions, channels, rows, cols, side), stride = cells, blur.out.stride
+    tall, wide, step = rows * side, cols * side, min(side, 2)
+    for pair in range(regions * channels):
+        first = pair + pair // channels * channels
+        p, r = shifted(both, first * tall * wide), shifted(both, (first + channels) * tall * wide)
+        for top in range(0, tall, GROUP):
+            for part in range(2):
+                smooth = shifted(blur.out.start, part * GROUP * stride)
+                go_down(Rows(r if part else p, wide), top, blur.down, blur.across, blur.lines)
+                go_across(blur.lines, blur.across, Rows(smooth, stride), GROUP)
+                for y in range(min(GROUP, tall - top) // step):
+                    row = ((first + part * channels) * tall + top) // step + y
+                    _thinned(shifted(smooth, y * step * stride), step, shifted(coarser, row * (wide // step)), wide)
+            for y in range(top, min(top + GROUP, tall)):
+                smooth = shifted(blur.out.start, (y - top) * stride)
+                for x in range(0, wide, LANES):
+                    own = load(p, y * wide + x) - load(smooth, x)
+                    rest = load(r, y * wide + x) - load(smooth, GROUP * stride + x)
+                    store(blur.sums, x, fma(own, own, load(blur.sums, x)))
+                    store(blur.sums, stride + x, fma(rest, rest, load(blur.sums, stride + x)))
+                    store(blur.sums, 2 * stride + x, fma(own, rest, load(blur.sums, 2 * stride + x)))
+                if (y + 1) % side == 0:
+                    _into_cells(
+                        Rows(blur.sums, stride), cells, shifted(out, (pair // channels * 3 * rows + y // side) * cols)
+                    )
+
+
+def _thinned(row: Floats, step: int, out: Floats, length: int) -> None:
+    for x in range(length // step):
+        out[x] = row[x * step]
+
+
+def _into_cells(sums: Rows, cells: _Cells, out: Floats) -> None:
+    """The sums start afresh."""
+    for product in range(3):
+        own = shifted(sums.start, product * sums.stride)
+        for col in range(cells.cols):
+            total = 0.0
+            for x in range(col * cells.side, (col + 1) * cells.side):
+                total += own[x]
+            out[product * cells.rows * cells.cols + col] += total * (1 / (cells.channels * cells.side * cells.side))
         for x in range(0, cells.cols * cells.side, LANES):
-            pp = rr = pr = spread(0.0)
-            for channel in range(cells.channels):
-                for y in range(row * cells.side, (row + 1) * cells.side):
-                    p, r = _band(fine, coarse, channel, y, x), _band(fine, coarse, cells.channels + channel, y, x)
-                    pp, rr, pr = pp + p * p, rr + r * r, pr + p * r
-            store(across, x, pp)
-            store(across, stride + x, rr)
-            store(across, 2 * stride + x, pr)
-        for product in range(3):
-            for col in range(cells.cols):
-                total = 0.0
-                for x in range(col * cells.side, (col + 1) * cells.side):
-                    total += across[product * stride + x]
-                out[(product * cells.rows + row) * cells.cols + col] = total / (
-                    cells.channels * cells.side * cells.side
-                )
+            store(own, x, 0.0)

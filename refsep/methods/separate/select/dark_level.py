@@ -17,6 +17,7 @@ from refsep.methods.separate.estimators.stripes.profiles import StripeFit
 from refsep.methods.separate.select import regions
 from refsep.methods.separate.transforms.domain import Domain
 from refsep.numerics.filters import blur, filtered, gaussian
+from refsep.numerics.order_statistics import median
 
 SAMPLES, PARTS = 60, 3
 """A line is averaged down to about so many samples, in so many parts."""
@@ -78,7 +79,7 @@ def _samples(plane: Plane, offsets: StripeFit) -> Samples | None:
     # The light is that of the samples before and after, as a sample's own noise would pass for a gain.
     light = filtered(smooth[0] / cover, np.array([0.5, 0, 0.5]), np.ones(1), "reflect")
     rough = blur(np.gradient(detail, axis=1) ** 2 + np.diff(detail, axis=1, append=detail[:, -1:]) ** 2, 2)
-    scale = known / np.sqrt(rough + np.float32(0.05 * np.median(rough[known]) + 1e-14))
+    scale = known / np.sqrt(rough + np.float32(0.05 * median(rough[known]) + 1e-14))
     parts = detail * scale, scale, light, taken
     return Samples(*(part.reshape(len(part), PARTS, -1, part.shape[2]) for part in parts))
 
@@ -95,7 +96,7 @@ def measure(plane: Plane, offsets: StripeFit, zero_allowed: bool) -> Gains:
         return float((votes * (samples.fit(level)[1] - explained)).sum()) / whole
 
     scale, seen = plane.canvas.scale, plane.patch.values[~plane.patch.missing]
-    middle = float(np.median(samples.light[samples.scale > 0]))
+    middle = median(samples.light[samples.scale > 0])
     ends = (min(float(seen.min()), 0), False), (max(float(seen.max()), 1), True)
     leads = {Domain(True, z, up): lead(z) for end, up in ends for z in (end + (end - middle) * DISTANCES).tolist()}
     best = max(leads, key=leads.__getitem__)

@@ -8,6 +8,7 @@ import numpy as np
 from refsep.engine.tiles import Canvas
 from refsep.marks.pieces import Mark, Piece, area, islands, largest
 from refsep.numerics.filters import blur
+from refsep.numerics.order_statistics import median
 from refsep.numerics.spectra import radial_frequency, whitening
 
 SIDE = 128
@@ -43,7 +44,7 @@ def _spectrum(canvas: Canvas, piece: Piece) -> np.ndarray:
     values = canvas.around(piece).values[:: -(-canvas.channels // 4)]
     detail = values - blur(values, 4)
     energy = blur((detail**2).sum(0), 4)
-    window = piece.inside * blur(piece.inside, 4, "constant") ** 4 / np.sqrt(energy + np.median(energy) + 1e-20)
+    window = piece.inside * blur(piece.inside, 4, "constant") ** 4 / np.sqrt(energy + median(energy) + 1e-20)
     power = (abs(np.fft.fft2(detail * window, (SIDE, SIDE))) ** 2).sum(0)
     radius = radial_frequency(*[np.fft.fftfreq(SIDE)] * 2)
     power = blur(power * whitening(radius, 0.2) / (power.max() + 1e-30), 1.8, "wrap")

@@ -11,10 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from refsep.jit.calling import kernel
+from refsep.jit.vectors import Floats, shifted
 from refsep.methods.separate.select import cell_energies
 from refsep.methods.separate.select.regions import Region
 from refsep.methods.separate.signal.octaves import BANDS
 from refsep.numerics.filters import blur
+from refsep.numerics.order_statistics import median
 from refsep.numerics.tapers import hann_2d
 
 SIDE = 80
@@ -109,12 +112,30 @@ def _spectra(regions: Sequence[Region], binning: int, most: int) -> np.ndarray:
     both -= both.mean((3, 4), keepdims=True)
     both -= blur(both, 6)
     own, busy = blur((both * both).mean(2, keepdims=True), 3)
-    typical = np.median(busy[..., ::4, ::4].reshape(len(regions), -1), 1).repeat(len(tops) * len(lefts))
+    typical = np.array([median(each[..., ::4, ::4]) for each in np.split(busy, len(regions))], "f4")
+    typical = typical.repeat(len(tops) * len(lefts))
     usual = 0.3 * typical[:, None, None, None] + 0.1 * own.mean((2, 3), keepdims=True) + np.float32(1e-16)
     soft = 1 if known.all() else known * blur(known, 2) ** 2
-    p, r = np.fft.rfft2(both * (hann_2d(known.shape[2:], 0.6) * soft / np.sqrt(busy + usual)), (SIDE, SIDE))
-    products = np.array([(a * b.conj()).real.mean(1) for a, b in ((p, p), (r, r), (p, r))])
-    return np.fft.fftshift(products, 2) / np.float32(known[0].size)
+    both *= hann_2d(known.shape[2:], 0.6) * soft / np.sqrt(busy + usual)
+    p, r = np.ascontiguousarray(np.fft.rfft2(both, (SIDE, SIDE)), "c8")
+    products = np.zeros((3, len(places), SIDE, SIDE // 2 + 1), "f4")
+    _products(p.view("f4"), r.view("f4"), len(places), p.shape[1], 1 / (known[0].size * p.shape[1]), products)
+    return products
+
+
+@kernel
+def _products(p: Floats, r: Floats, windows: int, channels: int, scale: float, out: Floats) -> None:
+    """Summed over the channels, with the zero frequency moved to the middle row."""
+    bins = SIDE * (SIDE // 2 + 1)
+    for layer in range(windows * channels):
+        for half in range(2):
+            source = layer * 2 * bins + half * bins
+            own = shifted(out, layer // channels * bins + (1 - half) * (bins // 2))
+            for k in range(bins // 2):
+                a, b, c, d = p[source + 2 * k], p[source + 2 * k + 1], r[source + 2 * k], r[source + 2 * k + 1]
+                own[k] += (a * a + b * b) * scale
+                own[windows * bins + k] += (c * c + d * d) * scale
+                own[2 * windows * bins + k] += (a * c + b * d) * scale
 
 
 @cache

@@ -12,6 +12,7 @@ from refsep.methods.separate.estimators.stripes.profiles import StripeFit
 from refsep.methods.separate.rendering.fitted_plane import FittedPlane
 from refsep.methods.separate.transforms import logarithm
 from refsep.numerics.filters import blur
+from refsep.numerics.order_statistics import median
 
 SEGMENT = 16
 TELLING = 0.15
@@ -45,7 +46,7 @@ def smoothest(attempts: list[Attempt]) -> Attempt:
     light = next(level for level, each in zip(levels, attempts, strict=True) if each.after.domain.multiplies)
     if not (known := np.isfinite(sum(logs) + light)).any():
         return attempts[0]
-    unusual = (abs(light[known] - np.median(light[known])) / (TELLING * logarithm.LOG_SCALE)).clip(max=1) ** 2
+    unusual = (abs(light[known] - median(light[known])) / (TELLING * logarithm.LOG_SCALE)).clip(max=1) ** 2
     return attempts[int(np.argmin([(each[known] * unusual).mean() + SMOOTHER * k for k, each in enumerate(logs)]))]
 
 
@@ -71,5 +72,5 @@ def _roughness(before: Plane, after: Plane, first: Renderable) -> tuple[np.ndarr
         left = inner(after.patch.values)
         values, known, level = linear(left), after.known()[1:, 1:], blur(left.mean(0), 1.5)[1:, 1:]
         energy = blur((np.diff(values, axis=1)[..., 1:] ** 2 + np.diff(values, axis=2)[:, 1:] ** 2).sum(0), 1.5)
-    least = 1e-3 * np.median(energy[known]) + 1e-14 if known.any() else 1
+    least = 1e-3 * median(energy[known]) + 1e-14 if known.any() else 1
     return np.where(known, np.log(energy + least), np.nan), level

@@ -3,6 +3,7 @@
 import numpy as np
 
 from refsep.numerics.filters import blur, gaussian, reach
+from refsep.numerics.order_statistics import median
 
 SIGMA = 16.0
 """That of the Gaussian blur that `detail` takes off."""
@@ -29,5 +30,5 @@ def normalised_detail(values: np.ndarray, known: np.ndarray, size: float = 1) ->
     """
     fine = values - 0.7 * blur(values, 1.5 * size) - 0.3 * blur(values, 4 * size)
     energy = blur((fine * fine).sum(0), 2 * size)
-    usual = np.median(energy[::4, ::4][known[::4, ::4]]) if known[::4, ::4].any() else 0
+    usual = median(energy[::4, ::4][known[::4, ::4]]) if known[::4, ::4].any() else 0
     return fine * known / np.sqrt(energy + np.float32(0.1 * usual + ROUNDING))

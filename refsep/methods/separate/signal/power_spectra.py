@@ -14,6 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from refsep.methods.separate.signal.stft import frequencies, full_plane, sine_window
 from refsep.numerics.filters import blur
+from refsep.numerics.order_statistics import median
 from refsep.numerics.spectra import gradient_whitening
 
 SIDE = 128
@@ -81,7 +82,7 @@ def tight_soft_window(inside: np.ndarray) -> np.ndarray:
 def downweight_edges(detail: np.ndarray, window: np.ndarray) -> np.ndarray:
     """The window, lowered wherever there is more contrast than usual, as along an edge through the mark."""
     energy = blur(((detail - blur(detail, 5)) ** 2).sum(0), 3)
-    usual = float(np.median(energy[window > 0.3 * window.max()])) + 1e-30
+    usual = median(energy[window > 0.3 * window.max()]) + 1e-30
     return window / (1 + (energy / (2.5 * usual)).clip(0, 1e6) ** 2) ** 0.75
 
 

@@ -31,13 +31,16 @@ class Domain:
 
     def above_dark(self, tile: Tile) -> np.ndarray:
         """What a gain multiplies. It is below zero in a negative."""
-        return tile.values - np.float32(tile.black if self.dark_level is None else self.dark_level)
+        return tile.values - np.float32(self.dark(tile))
+
+    def dark(self, tile: Tile) -> float:
+        return tile.black if self.dark_level is None else self.dark_level
 
     def forward(self, tile: Tile) -> tuple[np.ndarray, np.ndarray]:
         """A tile's values in this domain, and the (rows, cols) where they are known."""
         values, known = tile.values, tile.real()
         if self.multiplies:
-            values, lit = logarithm.of_light(-self.above_dark(tile) if self.negative else self.above_dark(tile))
+            values, lit = logarithm.of_light(values, self.dark(tile), -1 if self.negative else 1)
             known = known & lit
         return mosaic.hide(values) if self.mosaic else values, known
 

@@ -15,6 +15,7 @@ from refsep.methods.separate.estimators.interface import Component, Pixels
 from refsep.methods.separate.estimators.plane import Patch, Plane, inner
 from refsep.methods.separate.signal import octaves
 from refsep.numerics.filters import blur
+from refsep.numerics.order_statistics import median
 
 CELL = 32
 """The least side of a cell, in pixels."""
@@ -94,7 +95,7 @@ def fit(plane: Plane, frequencies: np.ndarray) -> SinusoidFit:
 def usual_energy(patch: Patch) -> float:
     """About twice the median squared gradient. It sets the scale of the robust weights."""
     squares = np.diff(inner(patch.values)[:, ::4])[~inner(patch.missing)[:, ::4, 1:]] ** 2
-    return float(2 * np.median(squares) + 0.02 * np.minimum(squares, 1).mean()) + 1e-14 if squares.size else 1.0
+    return float(2 * median(squares) + 0.02 * np.minimum(squares, 1).mean()) + 1e-14 if squares.size else 1.0
 
 
 def weighted_laplacian(patch: Patch, usual: float, sharp: bool) -> tuple[np.ndarray, np.ndarray]:

@@ -12,6 +12,7 @@ from refsep.engine.tiles import Box
 from refsep.methods.separate.estimators.plane import Patch, Plane, inner
 from refsep.methods.separate.estimators.sinusoids import demodulation
 from refsep.numerics.filters import blur
+from refsep.numerics.order_statistics import median
 from refsep.numerics.tapers import hann_2d
 
 STRONG = 50
@@ -80,7 +81,7 @@ def _along_edges(patch: Patch) -> tuple[np.ndarray, np.ndarray]:
     valid = blur(patch.missing, 1.5) < 0.02
     down, across = (gradient * valid for gradient in np.gradient(blur(patch.values, 1), axis=(1, 2)))
     products = np.array([down * down, down * across, across * across])
-    least = 0.01 * float(np.median((products[0] + products[2])[valid])) + 1e-9 if valid.any() else 1
+    least = 0.01 * median((products[0] + products[2])[valid]) + 1e-9 if valid.any() else 1
     yy, xy, xx = (2 * products + blur(products, 2)) / np.float32(least)
     yy, xx = yy * np.float32(1.001) + 1, xx * np.float32(1.001) + 1
     scale = valid / (yy * xx - xy * xy)

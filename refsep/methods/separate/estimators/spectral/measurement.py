@@ -17,6 +17,7 @@ from refsep.methods.separate.transforms import chroma, keep_sample
 from refsep.methods.separate.transforms.colour_wiener_filter import AnyColour, ColourFilter
 from refsep.numerics import poisson
 from refsep.numerics.filters import blur
+from refsep.numerics.order_statistics import median
 from refsep.threads import both, parallel
 
 FOLLOWED = 2.5
@@ -110,7 +111,7 @@ def _edges(residual: np.ndarray, known: np.ndarray) -> np.ndarray:
     down, across = poisson.gradients(residual)
     inner = known & np.roll(known, -1, 0) & np.roll(known, -1, 1)
     energy = blur((down**2 + across**2).sum(0) * inner, 1.0)
-    steep = inner - inner / (1 + (energy / (EDGE * np.median(energy[known]) + 1e-20)).clip(0, 1e6) ** 2)
+    steep = inner - inner / (1 + (energy / (EDGE * median(energy[known]) + 1e-20)).clip(0, 1e6) ** 2)
     return poisson.integrate((down * steep).astype("f8"), (across * steep).astype("f8"))
 
 

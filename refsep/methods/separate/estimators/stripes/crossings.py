@@ -9,6 +9,7 @@ from refsep.engine.tiles import Box
 from refsep.methods.separate.estimators.interface import Component, Pixels
 from refsep.methods.separate.estimators.plane import Patch, Plane, inner, with_margin
 from refsep.numerics.filters import blur
+from refsep.numerics.order_statistics import median
 
 
 @dataclass(frozen=True)
@@ -45,5 +46,5 @@ def _normal_equations(first: Component, second: Component, patch: Patch) -> np.n
     images = np.concatenate([_terms(first, second, with_margin(patch.box)), patch.values[:, None]], 1)
     detail = inner(images - blur(images, 4)) * ~inner(patch.missing)[:, None]
     energy = blur(detail[:, -1] ** 2, 6)
-    rows = (detail / np.sqrt(energy + np.median(energy) + 1e-20)[:, None]).reshape(*detail.shape[:2], -1).astype("f8")
+    rows = (detail / np.sqrt(energy + median(energy) + 1e-20)[:, None]).reshape(*detail.shape[:2], -1).astype("f8")
     return rows @ rows.swapaxes(1, 2)

@@ -10,11 +10,12 @@ large as its own, whereas a defect leaves its neighbours as smooth as the pictur
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from refsep.jit.buffers import buffer, round_up
+from refsep.jit.buffers import Rows, as_rows, buffer, round_up
 from refsep.jit.calling import kernel
 from refsep.jit.cpu import LANES
-from refsep.jit.vectors import Floats, larger, load, shifted, spread, store
+from refsep.jit.vectors import Floats, if_positive, larger, load, load_some, shifted, spread, store
 from refsep.numerics.filters import padded
+from refsep.numerics.order_statistics import median
 
 STRONG = 4.0
 """Two fifths of a defective line's blocks have over this multiple of the curvature of the lines around."""
@@ -22,39 +23,47 @@ THROUGHOUT = 1.3
 """Four fifths have over this multiple. A wire in the picture leaves the rest of its line as good as any."""
 AROUND = 21
 """A line is compared with so many lines about it."""
-SPARSELY = 7
-"""What is usual in the whole plane is measured at one line in so many."""
+SPARSELY = (7, 1500)
+"""What is usual in the whole plane is measured at no more than one line in so many, and in about so many places."""
 BLOCK = 16
-"""That is done in blocks of so many samples."""
+"""A line is measured in blocks of so many samples."""
 SPILL = 0.25
 """No more than this share of a defect shows in the lines on both its sides."""
 END = 6
 """So many samples are the end of a line."""
 
 
-def find(values: np.ndarray, least: float = 0) -> np.ndarray:
-    """The lines that stand out in (samples, lines), with NaN for no data, and reach one end of it."""
-    lines = _standing_out(values, least)
-    return lines[_reach_an_end(values[:, lines[:, None] + np.arange(-1, 2)])] if len(lines) else lines
+def find(values: np.ndarray, least: float = 0, pattern: np.ndarray | None = None) -> np.ndarray:
+    """The lines that stand out in (samples, lines) less a pattern, with NaN for no data, and reach one end of it."""
+    pattern = np.zeros(values.shape[1], "f4") if pattern is None else pattern
+    lines = _standing_out(values, pattern, least)
+    return lines[_reach_an_end(_around(values, pattern, lines, 1))] if len(lines) else lines
 
 
-def _standing_out(values: np.ndarray, least: float) -> np.ndarray:
+def _around(values: np.ndarray, pattern: np.ndarray, lines: np.ndarray, reach: int) -> np.ndarray:
+    """(samples, lines, 2 * reach + 1), mirrored at the first line and the last."""
+    last = values.shape[1] - 1
+    places = last - abs(last - abs(lines[:, None] + np.arange(-reach, reach + 1)))
+    return np.subtract(values[:, places], pattern[..., places], dtype="f4")
+
+
+def _standing_out(values: np.ndarray, pattern: np.ndarray, least: float) -> np.ndarray:
     """Three close together are picture."""
-    if len(values) < 2 * BLOCK or values.shape[1] < AROUND:
+    blocks, lines = len(values) // BLOCK, values.shape[1]
+    if blocks < 2 or lines < AROUND:
         return np.zeros(0, int)
-    wide = padded(values[: len(values) // BLOCK * BLOCK], 0, 2)
-    means = buffer(len(wide) // BLOCK, round_up(wide.shape[1]), zeroed=False)
-    _curvature(wide, wide.shape[1], len(means), means, means.shape[1])
-    curvature = means[:, 1 : wide.shape[1] - 3]
-    around = np.pad(np.nan_to_num(curvature), [(0, 0), (AROUND // 2,) * 2], "reflect")
-    beside, share = sliding_window_view(around, AROUND, 1), curvature / np.float32(STRONG)
-    floor = 0.3 * np.median(_middle(beside[:, ::SPARSELY])) + least / STRONG + 1e-7
+    means, line, excess = buffer(blocks, round_up(lines)), buffer(lines + 2), buffer(lines)
+    taken = np.broadcast_to(as_rows(pattern), values.shape)
+    _curvature(Rows.of(as_rows(values)), Rows.of(taken), blocks, lines, line, Rows.of(means))
+    curvature = means[:, :lines]
+    around = padded(np.fmax(curvature, np.zeros(lines, "f4")), 0, AROUND // 2)
+    beside, step = sliding_window_view(around, AROUND, 1), max(SPARSELY[0], curvature.size // SPARSELY[1])
+    floor = 0.3 * median(_middle(beside[:, ::step])) + least / STRONG + 1e-7
     # Counting rules out most lines, far sooner than the medians of them all could be taken.
-    under = (np.moveaxis(beside, 2, 0) < share).view("u1").sum(0, "u1")
-    strong = ((under > AROUND // 2) & (share > floor)).sum(0)
-    if not len(likely := 1 + np.flatnonzero((5 * strong >= 2 * np.isfinite(share).sum(0).clip(1))[1:-1])):
+    _strong_blocks(Rows.of(means), Rows.of(around), blocks, lines, floor, excess)
+    if not len(likely := 1 + np.flatnonzero(excess[1:-1] >= 0)):
         return likely
-    near = wide[:, likely[:, None] + np.arange(5)]
+    near = _around(values, pattern, likely, 2)[: blocks * BLOCK]
     usual = np.maximum(_middle(beside[:, likely]).clip(floor), _steps_beside(near) / STRONG)
     low, high = _quantiles(curvature[:, likely] / usual)
     kept = (high > STRONG) & (low > THROUGHOUT)
@@ -67,16 +76,31 @@ def _standing_out(values: np.ndarray, least: float) -> np.ndarray:
 
 
 @kernel
-def _curvature(values: Floats, lines: int, blocks: int, out: Floats, stride: int) -> None:
-    """The mean distance, in each block, of the next line from the middle of its neighbours."""
-    for block in range(blocks):
-        for x in range(0, lines - 2, LANES):
-            total = spread(0.0)
-            for y in range(block * BLOCK, (block + 1) * BLOCK):
-                at = shifted(values, y * lines + x)
-                error = load(at, 1) - (load(at, 0) + load(at, 2)) * 0.5
-                total = total + larger(error, 0.0 - error)
-            store(out, block * stride + x, total * (1 / BLOCK))
+def _curvature(values: Rows, pattern: Rows, blocks: int, lines: int, line: Floats, out: Rows) -> None:
+    """Add the mean distance, in each block, of each line from the middle of its neighbours."""
+    for y in range(blocks * BLOCK):
+        for x in range(0, lines, LANES):
+            own = load_some(values.start, y * values.stride + x, lines - x)
+            store(line, 1 + x, own - load_some(pattern.start, y * pattern.stride + x, lines - x))
+        line[0], line[lines + 1] = line[2], line[lines - 1]
+        means = shifted(out.start, y // BLOCK * out.stride)
+        for x in range(0, lines, LANES):
+            error = load(line, x + 1) - (load(line, x) + load(line, x + 2)) * 0.5
+            store(means, x, load(means, x) + larger(error, 0.0 - error) * (1 / BLOCK))
+
+
+@kernel
+def _strong_blocks(curvature: Rows, around: Rows, blocks: int, lines: int, floor: float, excess: Floats) -> None:
+    """For each line: 0 or more if two in five of its blocks with data are `STRONG` beside most lines around."""
+    for x in range(0, lines, LANES):
+        strong = known = spread(0.0)
+        for block in range(blocks):
+            share, under = load(curvature.start, block * curvature.stride + x) * (1 / STRONG), spread(0.0)
+            for k in range(AROUND):
+                under = under + if_positive(share - load(around.start, block * around.stride + x + k), 1.0)
+            strong = strong + if_positive(under - AROUND // 2, if_positive(share - floor, 1.0))
+            known = known + if_positive(share * 0.0 + 1.0, 1.0)
+        store(excess, x, strong * 5.0 - larger(known, 1.0) * 2.0)
 
 
 def _middle(values: np.ndarray) -> np.ndarray:
@@ -101,10 +125,10 @@ def _reach_an_end(threes: np.ndarray) -> np.ndarray:
 
 def beyond_correction(values: np.ndarray, pattern: np.ndarray, least: float) -> np.ndarray:
     """The lines that still stand out when a pattern is taken off, or that only a wandering correction could hide."""
-    left = find(values - pattern, least)
+    left = find(values, least, pattern)
     # A constant correction may happen to suit a line's ends, so only the line as it came must reach one.
     constant = _middle(np.ascontiguousarray(pattern[:: BLOCK // 2].T))
-    if len(wandering := np.setdiff1d(_standing_out(values - constant, least), left)):
+    if len(wandering := np.setdiff1d(_standing_out(values, constant, least), left)):
         wandering = np.intersect1d(wandering, find(values))
     return np.union1d(left, wandering)
 

@@ -19,6 +19,7 @@ from refsep.methods.separate.estimators.stripes.projection import POINTS
 from refsep.methods.separate.estimators.stripes.resampling import MOST_BLOCKS
 from refsep.methods.shared import outliers
 from refsep.numerics import poisson
+from refsep.numerics.order_statistics import quantile
 
 MOST_FAMILIES = 2
 HEADROOM = 4.0
@@ -104,7 +105,7 @@ def steepest_stripe(values: np.ndarray, inside: np.ndarray, ring: float) -> floa
     crop = np.s_[..., y[0] - y[0] % robust.SQUARE : y[-1] + 2, x[0] - x[0] % robust.SQUARE : x[-1] + 2]
     marked = np.where(inside[crop], outliers.steepness(poisson.gradients(values[crop])), np.nan)
     recurring = np.fmax(robust.usual_peak(marked), robust.line_medians(marked)[0].max(initial=0))
-    return max(float(np.fmax(HEADROOM * np.nanquantile(marked, 0.8), 2 * recurring)), HEADROOM * ring)
+    return max(float(np.fmax(HEADROOM * quantile(marked[~np.isnan(marked)], 0.8), 2 * recurring)), HEADROOM * ring)
 
 
 def boldest_ring(values: np.ndarray, inside: np.ndarray, geometry: Geometry, box: Box) -> float:

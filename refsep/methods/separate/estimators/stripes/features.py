@@ -7,23 +7,30 @@ from typing import NamedTuple
 
 import numpy as np
 
+from refsep.jit.buffers import buffer
 from refsep.methods.separate.estimators.stripes import features_kernel
-from refsep.methods.separate.estimators.stripes.features_kernel import Estimate, EstimateFeatures, Far, Near
+from refsep.methods.separate.estimators.stripes.features_kernel import (
+    LEAST,
+    LOG_UNIT,
+    MOST,
+    Estimate,
+    EstimateFeatures,
+    Far,
+    Near,
+    Shares,
+    Summary,
+)
 from refsep.methods.separate.estimators.stripes.robust_gradients import Gradients
-from refsep.numerics.filters import filtered, gaussian
+from refsep.methods.separate.estimators.stripes.sheet import Sheet, blur_across
 
 OCTAVES = (0.5, 1, 2, 4, 8, 16, 32, 64)
 """The blurs across the lines between which the bands lie."""
+_HALF_TURNS = np.array([np.pi / 2, np.pi], "f4")[:, None, None]
 
 
-def log_energy(energy: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
-    logs = np.add(energy.clip(0, 1e6, out), np.float32(1e-5), out, dtype="f4")
-    return np.multiply(np.log(logs, logs), np.float32(0.25), logs)
-
-
-def blur_across(values: np.ndarray, sigma: float) -> np.ndarray:
-    """Blur (..., lines, blocks) from line to line."""
-    return filtered(values, gaussian(sigma), np.ones(1), "symmetric")
+def log_energy(energy: np.ndarray) -> np.ndarray:
+    logs = np.add(energy.clip(0, MOST), np.float32(LEAST), dtype="f4")
+    return np.multiply(np.log(logs, logs), np.float32(LOG_UNIT), logs)
 
 
 class GradientFeatures(NamedTuple):
@@ -57,39 +64,26 @@ class GradientFeatures(NamedTuple):
     """How near the line is to the first or the last, beyond which there is no other to compare it with."""
 
 
-def of_gradients(gradients: Gradients) -> np.ndarray:
-    """The `GradientFeatures`, as one array."""
+def of_gradients(gradients: Gradients) -> GradientFeatures:
     own, whole = (log_energy(1 / (weight + 1e-6)) for weight in (gradients.own_weight, gradients.with_line_weight))
-    near_error, slope = blur_across(np.array([own, gradients.slope]), 5)
     there, place = gradients.cover > 0.3, np.arange(len(own), dtype="f4")[:, None]
-    low = gradients.own.min(1, keepdims=True, where=there, initial=1e6)
-    high = gradients.own.max(1, keepdims=True, where=there, initial=-1e6)
-    features = GradientFeatures(
+    low = np.where(there, gradients.own, 1e6).min(1, keepdims=True)
+    high = np.where(there, gradients.own, -1e6).max(1, keepdims=True)
+    return GradientFeatures(
         own_error=own,
         line_error=whole,
         line_gap=log_energy((gradients.with_line - gradients.own) ** 2),
         soft_gap=log_energy((gradients.soft - gradients.own) ** 2),
         plain_gap=log_energy((gradients.plain - gradients.soft) ** 2),
         slope=log_energy(gradients.slope**2),
-        near_error=near_error,
-        near_slope=log_energy(slope**2),
+        near_error=blur_across(own, 5),
+        near_slope=log_energy(blur_across(gradients.slope, 5) ** 2),
         cover=gradients.cover,
         samples=log_energy(gradients.samples + 1),
         boldness=log_energy((4 * gradients.own / (gradients.largest + 1e-6)) ** 2 + 0.01),
         lasting=log_energy(np.clip(0, low, high) ** 2 * there + 0.01),
-        border=np.broadcast_to(2 / (1 + np.minimum(place, place[::-1]) / 2), own.shape),
+        border=2 / (1 + np.minimum(place, place[::-1]) / 2),
     )
-    return np.array(features)
-
-
-def of_estimate(gradients: Gradients, fields: np.ndarray, out: np.ndarray) -> None:
-    """Write the `EstimateFeatures` of some p and s."""
-    own, cover = (np.ascontiguousarray(each, "f4") for each in (gradients.own, gradients.cover))
-    estimate = Estimate(np.ascontiguousarray(fields), own, cover, *own.shape)
-    near, far = np.empty((len(Near._fields), *own.shape), "f4"), np.empty((len(Far._fields), *own.shape), "f4")
-    features_kernel.to_blur(estimate, Near(*near), Far(*far))
-    features_kernel.energies(estimate, Near(*blur_across(near, 2)), Far(*blur_across(far, 8)), EstimateFeatures(*out))
-    log_energy(out[:-1], out[:-1])
 
 
 def of_bands(gradients: Gradients) -> np.ndarray:
@@ -98,20 +92,18 @@ def of_bands(gradients: Gradients) -> np.ndarray:
     A control is a mean in which a whole line's stripe cancels: one half against the other, the middle against the ends,
     alternate blocks, and the slope along the lines. It shows what the picture alone would put into that band.
     """
-    weight, place = gradients.own_weight + 1e-12, np.arange(gradients.own.shape[1])
-    weight = blur_across(weight, 3)
-    before = (weight.cumsum(1) - weight / 2) / weight.sum(1, keepdims=True)
-
-    halves = np.array([np.sin(np.pi / 2 * before) ** 2, np.sin(np.pi * before) ** 2, 0 * before + place % 2], "f4")
+    weight = blur_across(gradients.own_weight + 1e-12, 3).T
+    before = (np.tri(len(weight), dtype="f4") @ weight - weight / 2) / weight.sum(0)
+    halves = np.empty((3, *weight.shape), "f4")
+    halves[:2], halves[2] = np.sin(before * _HALF_TURNS) ** 2, np.arange(len(weight))[:, None] % 2
     shares = weight * np.concatenate([halves, 1 - halves, np.ones((2, *weight.shape), "f4")])
-    means = np.einsum("klb,klb->lk", shares, [*[gradients.soft] * 7, gradients.slope])
-    means /= np.einsum("klb->lk", shares) + np.float32(1e-20)
-    rows = np.hstack([means[:, 6:7], (means[:, :3] - means[:, 3:6]) / 2, means[:, 7:]])
-    blurred = np.array([rows, *(blur_across(rows, sigma) for sigma in OCTAVES[1:]), 0 * rows])
+    means = np.einsum("kbl,kbl->kl", shares, [*[gradients.soft.T] * 7, gradients.slope.T])
+    means /= shares.sum(1) + np.float32(1e-20)
+    rows = np.vstack([means[6], (means[:3] - means[3:6]) / 2, means[7]])
+    blurred = np.array([rows, *(blur_across(rows.T, sigma).T for sigma in OCTAVES[1:]), 0 * rows])
     energies = (np.diff(blurred, axis=0) * (2 * np.array(OCTAVES, "f4")[:, None, None])) ** 2
-    return log_energy(
-        np.hstack([blur_across(own, 2 * sigma + 1) for own, sigma in zip(energies, OCTAVES, strict=True)])
-    )
+    bands = [blur_across(own.T, 2 * sigma + 1).T for own, sigma in zip(energies, OCTAVES, strict=True)]
+    return log_energy(np.vstack(bands)).T
 
 
 PER_BLOCK = len(GradientFeatures._fields) + len(EstimateFeatures._fields)
@@ -121,22 +113,29 @@ PER_PLANE = PER_LINE + PER_BLOCK + 3
 """The mean of the lines, the spread of the blocks, the two sides of the grid, and a constant."""
 
 
-class Features(NamedTuple):
-    blocks: np.ndarray
-    """(`PER_BLOCK`, lines, blocks)"""
-    lines: np.ndarray
-    plane: np.ndarray
+class Features:
+    """Those of some gradients, laid out on a sheet. They are made afresh in the same arrays for each estimate."""
 
+    def __init__(self, sheet: Sheet, gradients: Gradients) -> None:
+        self.sheet, self.blocks, self.lines = sheet, buffer(PER_BLOCK, *sheet[1:]), buffer(PER_LINE, sheet.pitch)
+        for out, feature in zip(sheet.seen(self.blocks), of_gradients(gradients), strict=False):
+            out[...] = feature
+        sheet.seen(self.lines[2 * PER_BLOCK :])[...] = of_bands(gradients)
+        self._own, self._cover, _ = laid = sheet.laid([gradients.own, gradients.cover, gradients.own_weight])
+        within, cover = laid[1:] + np.float32(1e-9), self._cover / (self._cover.sum() + np.float32(1e-9))
+        self._shares = Shares(*(within / within.sum(1, keepdims=True)), cover, cover.sum(0))
+        self.plane = np.ones(PER_PLANE, "f4")
+        self.plane[-3:-1] = np.log(np.minimum(sheet[:2], 768) / [384, 16])
 
-def assemble(gradients: Gradients, fixed: np.ndarray, bands: np.ndarray, fields: np.ndarray) -> Features:
-    blocks = np.empty((PER_BLOCK, *gradients.own.shape), "f4")
-    blocks[: len(fixed)] = fixed
-    of_estimate(gradients, fields, blocks[len(fixed) :])
-    shares = np.stack([gradients.cover, gradients.own_weight], 1) + np.float32(1e-9)
-    means = shares / shares.sum(2, keepdims=True) @ blocks.transpose(1, 2, 0)
-    lines, cover = np.hstack([means.reshape(len(means), -1), bands]), gradients.cover / (gradients.cover.sum() + 1e-9)
-    mean = cover.sum(1) @ lines
-    departures = blocks.reshape(PER_BLOCK, -1) - mean[:PER_BLOCK, None]
-    spread = np.square(departures, out=departures) @ cover.ravel()
-    sides = np.log(np.minimum(gradients.own.shape, 768) / [384, 16])
-    return Features(blocks, lines - mean, np.concatenate([mean, 2 * np.sqrt(spread), sides, [1]], dtype="f4"))
+    def update(self, fields: np.ndarray) -> None:
+        """For this p and s."""
+        sheet, own = self.sheet, Estimate(*self.sheet.empty(len(Estimate._fields)))
+        near, far = sheet.empty(len(Near._fields)), sheet.empty(len(Far._fields))
+        features_kernel.estimate(sheet, fields, self._own, self._cover, own)
+        features_kernel.to_blur(sheet, own, Near(*near), Far(*far))
+        blurred = Near(*blur_across(sheet.seen(near), 2)), Far(*blur_across(sheet.seen(far), 8))
+        features_kernel.energies(sheet, own, *blurred, EstimateFeatures(*self.blocks[len(GradientFeatures._fields) :]))
+        features_kernel.summarise(
+            sheet, self.blocks, self._shares, Summary(PER_BLOCK, PER_LINE, self.lines, self.plane)
+        )
+        self.plane[PER_LINE:-3] = 2 * np.sqrt(self.plane[PER_LINE:-3])

@@ -1,18 +1,39 @@
-"""The `features` that change with each iteration's estimate. Every array is (lines, blocks)."""
+"""The `features` that change with each iteration's estimate, and their means. All arrays lie on a `Sheet`."""
 
 from typing import NamedTuple
 
 from refsep.jit.calling import kernel
-from refsep.jit.vectors import Doubles, Floats, root
+from refsep.jit.cpu import LANES
+from refsep.jit.vectors import (
+    LOG2_E,
+    Doubles,
+    Floats,
+    Vector,
+    fma,
+    if_positive,
+    larger,
+    load,
+    log2,
+    shifted,
+    smaller,
+    spread,
+    sqrt,
+    store,
+    summed,
+)
+from refsep.methods.separate.estimators.stripes.sheet import Sheet
+
+LEAST, MOST, LOG_UNIT = 1e-5, 1e6, 0.25
+"""An energy is shown as the last times its log, once it is cut to the second and raised by the first."""
+_PER_OCTAVE = LOG_UNIT / LOG2_E
 
 
 class Estimate(NamedTuple):
-    fields: Doubles
-    """p and s, in turn."""
-    gradients: Floats
-    cover: Floats
-    lines: int
-    blocks: int
+    p: Floats
+    step: Floats
+    """To the next line."""
+    misfit: Floats
+    s: Floats
 
 
 class Near(NamedTuple):
@@ -70,48 +91,119 @@ class EstimateFeatures(NamedTuple):
     """The agreement of the misfit with p's difference: above 0 too little was taken."""
 
 
-@kernel
-def to_blur(estimate: Estimate, near: Near, far: Far) -> None:
-    for line in range(estimate.lines):
-        for block in range(estimate.blocks):
-            at = line * estimate.blocks + block
-            p, step, misfit = estimate.fields[2 * at], _step(estimate, line, at), _misfit(estimate, line, at)
-            change = estimate.fields[2 * (at + (block + 1 < estimate.blocks))] - p
-            near.misfit[at], near.step[at], near.change[at] = misfit * misfit, step * step, change * change
-            near.agreement[at], near.p[at] = misfit * step, p
-            far.misfit_energy[at], far.misfit[at], far.energy[at] = misfit * misfit, misfit, p * p
+class Shares(NamedTuple):
+    """The weights of the means. Each set sums to 1."""
+
+    plain: Floats
+    """Of a line's blocks, by their cover."""
+    weighted: Floats
+    """Of those, by their gradients' weights."""
+    blocks: Floats
+    """Of all the blocks, by their cover."""
+    lines: Floats
 
 
 @kernel
-def energies(estimate: Estimate, near: Near, far: Far, out: EstimateFeatures) -> None:
-    """All but the last still want their logs."""
-    for line in range(estimate.lines):
-        mean = 0.0
-        for block in range(estimate.blocks):
-            mean += estimate.fields[2 * (line * estimate.blocks + block)] / estimate.blocks
-        for block in range(estimate.blocks):
-            at = line * estimate.blocks + block
-            before, after = at - (block > 0), at + (block + 1 < estimate.blocks)
-            p, misfit = estimate.fields[2 * at], _misfit(estimate, line, at)
-            shared = misfit + _misfit(estimate, line, before) + _misfit(estimate, line, after)
-            out.misfit[at], out.coherent_misfit[at] = _square(misfit), _square(shared / 3)
-            out.near_misfit[at], out.far_misfit[at] = near.misfit[at], far.misfit_energy[at]
-            out.broad_misfit[at] = _square(far.misfit[at])
-            out.step[at], out.near_step[at] = _square(_step(estimate, line, at)), near.step[at]
-            out.size[at], out.near_size[at], out.contrast[at] = _square(p), far.energy[at], _square(p - near.p[at])
-            out.change[at], out.near_change[at] = _square(estimate.fields[2 * after] - p), near.change[at]
-            out.changes_beside[at] = near.change[before] + near.change[after]
-            out.departure[at], out.shading[at] = _square(p - mean), _square(estimate.fields[2 * at + 1])
-            out.shortfall[at] = near.agreement[at] / root(near.misfit[at] * near.step[at] + 1e-8)
+def estimate(sheet: Sheet, fields: Doubles, gradients: Floats, cover: Floats, out: Estimate) -> None:
+    """From p and s, which are 0 in the spare lanes."""
+    size = sheet.blocks * sheet.pitch
+    for at in range(size):
+        out.p[at], out.s[at] = fields[at], fields[size + at]
+    for at in range(size):
+        out.step[at] = fields[at + 1] - fields[at]
+    for block in range(sheet.blocks):
+        out.step[block * sheet.pitch + sheet.lines - 1] = 0.0
+    for at in range(0, size, LANES):
+        store(out.misfit, at, if_positive(load(cover, at), load(gradients, at) - load(out.step, at)))
 
 
-def _square(value: float) -> float:
+@kernel
+def to_blur(sheet: Sheet, own: Estimate, near: Near, far: Far) -> None:
+    size = sheet.blocks * sheet.pitch
+    for at in range(0, size, LANES):
+        p, step, misfit = load(own.p, at), load(own.step, at), load(own.misfit, at)
+        store(near.misfit, at, misfit * misfit)
+        store(near.step, at, step * step)
+        store(near.change, at, _square(load(own.p, at + sheet.pitch * (at + sheet.pitch < size)) - p))
+        store(near.agreement, at, misfit * step)
+        store(near.p, at, p)
+        store(far.misfit_energy, at, misfit * misfit)
+        store(far.misfit, at, misfit)
+        store(far.energy, at, p * p)
+
+
+@kernel
+def energies(sheet: Sheet, own: Estimate, near: Near, far: Far, out: EstimateFeatures) -> None:
+    """The rows of what was blurred have no spare lanes."""
+    for x in range(0, sheet.pitch, LANES):
+        mean = spread(0.0)
+        for block in range(sheet.blocks):
+            mean = mean + load(own.p, block * sheet.pitch + x) * (1 / sheet.blocks)
+        for block in range(sheet.blocks):
+            at, there = block * sheet.pitch + x, block * sheet.lines + x
+            back, on = int(block > 0), int(block + 1 < sheet.blocks)
+            p, misfit = load(own.p, at), load(own.misfit, at)
+            shared = misfit + load(own.misfit, at - back * sheet.pitch) + load(own.misfit, at + on * sheet.pitch)
+            beside = load(near.change, there - back * sheet.lines) + load(near.change, there + on * sheet.lines)
+            _log(out.misfit, at, _square(misfit))
+            _log(out.near_misfit, at, load(near.misfit, there))
+            _log(out.far_misfit, at, load(far.misfit_energy, there))
+            _log(out.coherent_misfit, at, _square(shared * (1 / 3)))
+            _log(out.broad_misfit, at, _square(load(far.misfit, there)))
+            _log(out.step, at, _square(load(own.step, at)))
+            _log(out.near_step, at, load(near.step, there))
+            _log(out.size, at, _square(p))
+            _log(out.near_size, at, load(far.energy, there))
+            _log(out.contrast, at, _square(p - load(near.p, there)))
+            _log(out.change, at, _square(load(own.p, at + on * sheet.pitch) - p))
+            _log(out.near_change, at, load(near.change, there))
+            _log(out.changes_beside, at, beside)
+            _log(out.departure, at, _square(p - mean))
+            _log(out.shading, at, _square(load(own.s, at)))
+            both = larger(load(near.misfit, there) * load(near.step, there), 0.0) + 1e-8
+            store(out.shortfall, at, smaller(larger(load(near.agreement, there) / sqrt(both), -1.0), 1.0))
+
+
+def _square(value: Vector) -> Vector:
     return value * value
 
 
-def _step(estimate: Estimate, line: int, at: int) -> float:
-    return estimate.fields[2 * (at + estimate.blocks * (line + 1 < estimate.lines))] - estimate.fields[2 * at]
+def _log(out: Floats, at: int, energy: Vector) -> None:
+    store(out, at, log2(smaller(larger(energy, 0.0), MOST) + LEAST) * _PER_OCTAVE)
 
 
-def _misfit(estimate: Estimate, line: int, at: int) -> float:
-    return (estimate.gradients[at] - _step(estimate, line, at)) * (estimate.cover[at] > 0)
+class Summary(NamedTuple):
+    of_blocks: int
+    of_lines: int
+    """The numbers of features."""
+    lines: Floats
+    """Its first rows become each feature's plain means, and the next its weighted ones."""
+    means: Floats
+    """Those of all the lines' features, and then the variances of the blocks'."""
+
+
+@kernel
+def summarise(sheet: Sheet, blocks: Floats, shares: Shares, out: Summary) -> None:
+    pitch, size = sheet.pitch, sheet.blocks * sheet.pitch
+    for k in range(out.of_blocks):
+        for x in range(0, pitch, LANES):
+            plain = weighted = spread(0.0)
+            for block in range(sheet.blocks):
+                at = block * pitch + x
+                value = load(blocks, k * size + at)
+                plain, weighted = (
+                    fma(value, load(shares.plain, at), plain),
+                    fma(value, load(shares.weighted, at), weighted),
+                )
+            store(out.lines, k * pitch + x, plain)
+            store(out.lines, (out.of_blocks + k) * pitch + x, weighted)
+    for k in range(out.of_lines):
+        total, own = spread(0.0), shifted(out.lines, k * pitch)
+        for x in range(0, pitch, LANES):
+            total = fma(load(own, x), load(shares.lines, x), total)
+        out.means[k] = summed(total)
+    for k in range(out.of_blocks):
+        total, mean = spread(0.0), spread(out.means[k])
+        for at in range(0, size, LANES):
+            total = fma(_square(load(blocks, k * size + at) - mean), load(shares.blocks, at), total)
+        out.means[out.of_lines + k] = summed(total)

@@ -15,8 +15,9 @@ import numpy as np
 
 from refsep.jit.buffers import Offsets
 from refsep.jit.calling import kernel
-from refsep.jit.vectors import Doubles, Ints, shifted
-from refsep.methods.separate.estimators.stripes.banded_solver import Factor
+from refsep.jit.vectors import Doubles, Floats, Ints, shifted
+from refsep.methods.separate.estimators.stripes import banded_solver
+from refsep.methods.separate.estimators.stripes.sheet import Sheet
 
 P, S = 0, 1
 
@@ -59,18 +60,21 @@ def _place(term: Term, tap: Tap, shape: tuple[int, ...]) -> tuple[slice, slice]:
 
 
 def terms(fields: np.ndarray) -> np.ndarray:
-    """What each term squares, apart from d. From (lines, blocks, 2) to (terms, lines, blocks)."""
-    out = np.zeros((len(TERMS), *fields.shape[:2]))
+    """What each term squares, apart from d. From (2, lines, blocks) to (terms, lines, blocks)."""
+    out = np.zeros((len(TERMS), *(shape := fields.shape[1:])))
     for values, term in zip(out, TERMS, strict=True):
         for tap in term:
-            values[_place(term, _P[0], fields.shape)] += tap.sign * fields[*_place(term, tap, fields.shape), tap.field]
+            values[_place(term, _P[0], shape)] += tap.sign * fields[tap.field, *_place(term, tap, shape)]
     return out
 
 
 @lru_cache(16)
-def _pairs(lines: int, blocks: int) -> tuple[Offsets, np.ndarray]:
-    """The distances of the diagonals; and for each two taps of a term, a row of what `_gather` needs."""
-    diagonals, pairs = dict[int, int](), []
+def _structure(sheet: Sheet) -> tuple[Offsets, Offsets, np.ndarray]:
+    """The distances of the diagonals; the places of the unknowns; and what `_gather` needs of each two taps of a term.
+
+    The unknowns are in order by line, block and field, so that the equations are banded.
+    """
+    (lines, blocks, pitch), diagonals, pairs = sheet, dict[int, int](), []
 
     def index(tap: Tap) -> int:
         return (tap.line * blocks + tap.block) * 2 + tap.field
@@ -79,35 +83,44 @@ def _pairs(lines: int, blocks: int) -> tuple[Offsets, np.ndarray]:
         fits = [span.stop for span in _place(term, _P[0], (lines, blocks))]
         for one, other in itertools.combinations_with_replacement(sorted(term, key=index), 2):
             diagonal = diagonals.setdefault(index(other) - index(one), len(diagonals))
-            pairs.append((k, diagonal, index(one), one.sign * other.sign, *fits))
-    return Offsets.of(np.array([*diagonals])), np.array(pairs, "i4")
+            start = ((2 * diagonal + one.field) * blocks + one.block) * pitch + one.line
+            pairs.append((k * blocks * pitch, start, one.sign * other.sign, *fits))
+    places = np.arange(2 * blocks * pitch).reshape(2, blocks, pitch)[..., :lines].T
+    return Offsets.of(np.array([*diagonals])), Offsets.of(places), np.array(pairs, "i4")
 
 
 @kernel
-def _gather(weights: Doubles, lines: int, blocks: int, pairs: Ints, count: int, diagonals: Doubles) -> None:
-    for line in range(lines):
-        for k in range(count):
-            pair = shifted(pairs, 6 * k)
-            term, diagonal, start, sign, rows, cols = pair[0], pair[1], pair[2], pair[3], pair[4], pair[5]
-            own = shifted(weights, (term * lines + line) * blocks)
-            out = shifted(diagonals, 2 * (diagonal * lines + line) * blocks + start)
-            for block in range(cols if line < rows else 0):
-                out[2 * block] += sign * own[block]
+def _gather(weights: Floats, pitch: int, pairs: Ints, count: int, diagonals: Doubles) -> None:
+    for k in range(count):
+        pair = shifted(pairs, 5 * k)
+        term, start, sign, lines, blocks = pair[0], pair[1], pair[2], pair[3], pair[4]
+        for block in range(blocks):
+            own, out = shifted(weights, term + block * pitch), shifted(diagonals, start + block * pitch)
+            for line in range(lines):
+                out[line] += sign * own[line]
 
 
-class NormalEquations:
-    """Those of some weights, factorised. They are banded, as only neighbouring lines meet."""
+@kernel
+def _sources(sheet: Sheet, weights: Floats, gradients: Floats, out: Doubles) -> None:
+    """The first term's, which is the only one with a target."""
+    for block in range(sheet.blocks):
+        at = block * sheet.pitch
+        p, s = shifted(out, P * sheet.blocks * sheet.pitch + at), shifted(out, S * sheet.blocks * sheet.pitch + at)
+        for line in range(sheet.lines - 1):
+            s[line] = 1.0 * weights[at + line] * gradients[at + line]
+        for line in range(sheet.lines):
+            p[line] = (s[line - 1] if line else 0.0) - s[line]
 
-    def __init__(self, weights: np.ndarray) -> None:
-        (lines, blocks), self._data_weight = weights.shape[1:], weights[0]
-        distances, pairs = _pairs(lines, blocks)
-        diagonals = np.zeros((distances.size, 2 * lines * blocks))
-        _gather(np.ascontiguousarray(weights, "f8"), lines, blocks, pairs, len(pairs), diagonals)
-        self.solve = Factor.of_rows(distances, diagonals).solve
 
-    def minimise(self, gradients: np.ndarray) -> np.ndarray:
-        """The p and s that are best for these d, as (lines, blocks, 2)."""
-        sources, pull = np.zeros((*gradients.shape, 2)), (self._data_weight * gradients)[:-1]
-        for tap in TERMS[0]:
-            sources[*_place(TERMS[0], tap, gradients.shape), tap.field] += tap.sign * pull
-        return self.solve(sources)
+def solve(sheet: Sheet, weights: np.ndarray, sources: np.ndarray) -> np.ndarray:
+    """The p and s that solve the normal equations of some weights. All are laid out on the sheet."""
+    distances, places, pairs = _structure(sheet)
+    diagonals = np.zeros((distances.size, sources.size))
+    _gather(weights, sheet.pitch, pairs, len(pairs), diagonals)
+    return banded_solver.solve(banded_solver.Matrix(diagonals, sources.size, distances, places), sources)
+
+
+def minimise(sheet: Sheet, weights: np.ndarray, gradients: np.ndarray) -> np.ndarray:
+    """The p and s that are best for these d, likewise."""
+    _sources(sheet, weights, gradients, sources := np.zeros((2, sheet.blocks, sheet.pitch)))
+    return solve(sheet, weights, sources)

@@ -14,9 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from refsep.methods.separate.estimators.interface import Assessment
-from refsep.methods.separate.estimators.stripes.banded_solver import Factor
+from refsep.methods.separate.estimators.stripes import banded_solver
 from refsep.methods.separate.estimators.stripes.robust_gradients import fill_gaps, robust_weights
 from refsep.numerics.filters import blur
+from refsep.numerics.order_statistics import median
 
 NARROWEST = 0.25
 """The ground is the narrowest range of heights that holds this share of the picture."""
@@ -49,7 +50,7 @@ def _steps(values: np.ndarray, trusted: np.ndarray) -> np.ndarray:
     """The usual difference from each line to the next."""
     across, valid = np.diff(values), np.minimum(trusted[:, 1:], trusted[:, :-1])
     along = np.gradient(across, axis=0) * (valid > 0)
-    unit = np.float32(np.sqrt(np.median(along**2)) + 1e-3 * along.std() + 1e-12)
+    unit = np.float32(np.sqrt(median(along**2)) + 1e-3 * along.std() + 1e-12)
     across, weights = across / unit, valid / (blur((along / unit) ** 2, 2) + 0.1)
     for _ in range(4):
         weights = valid * robust_weights(across - _means(across, weights).astype("f4"), valid > 0, 1)
@@ -73,7 +74,7 @@ def _first_shape(heights: np.ndarray, known: np.ndarray) -> tuple[np.ndarray, np
     slopes, valid = np.diff(blur(heights, 1.5), axis=0), blur(known, 1.5)[1:] > 0.999
     if not valid.any():
         return np.zeros((len(heights), 1), "f4"), known
-    powers, fitted = np.vander(np.linspace(-1, 1, len(slopes)), 2), np.median(slopes[valid])
+    powers, fitted = np.vander(np.linspace(-1, 1, len(slopes)), 2), median(slopes[valid])
     for _ in range(4):
         squares = (slopes - fitted) ** 2
         weights = valid / (1 + blur(squares, 2) / np.float32(8 * np.quantile(squares[valid], 0.3) + 1e-20)) ** 2
@@ -95,7 +96,7 @@ def _solve(heights: np.ndarray, ground: np.ndarray, steps: np.ndarray) -> np.nda
     own, ties = ground.sum(0, "f8") + 1e-9, np.full(len(steps), STEPS * len(heights))
     pulls = np.r_[0, ties * steps] - np.r_[ties * steps, 0]
     diagonals = {0: own + np.r_[0, ties] + np.r_[ties, 0], 1: np.r_[-ties, 0]}
-    return Factor.of(diagonals).solve(own * _means(heights, ground) + pulls)
+    return banded_solver.solve(banded_solver.Matrix.of(diagonals), own * _means(heights, ground) + pulls)
 
 
 def level(values: np.ndarray) -> Levels:

@@ -8,17 +8,19 @@ is iteratively reweighted least squares with a learnt rule for the weights, whic
 import hashlib
 from collections.abc import Iterator
 from functools import cache
-from operator import attrgetter
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from refsep.jit.buffers import buffer
 from refsep.methods.separate.estimators import weights_file
-from refsep.methods.separate.estimators.stripes import features
+from refsep.methods.separate.estimators.stripes import features, least_squares, network_kernel
 from refsep.methods.separate.estimators.stripes.features import Features
-from refsep.methods.separate.estimators.stripes.least_squares import TERMS, NormalEquations
+from refsep.methods.separate.estimators.stripes.least_squares import TERMS, P
+from refsep.methods.separate.estimators.stripes.network_kernel import Layer, Layers, Rule
 from refsep.methods.separate.estimators.stripes.robust_gradients import Gradients
+from refsep.methods.separate.estimators.stripes.sheet import Sheet
 
 SHIPPED, OF_RINGS = (Path(__file__).with_name(name) for name in ("weights.npz", "rings.npz"))
 """Rings have weights of their own: a bold arc among rings is a bad pixel's, and a bold dash among lines is picture."""
@@ -34,7 +36,7 @@ class Network(NamedTuple):
 
     of_plane: np.ndarray
     of_line: np.ndarray
-    """Its inputs are the line's features, then the plane's layer."""
+    """Its inputs are the line's features less their means, then the plane's layer."""
     from_line: np.ndarray
     """From the line's layer and the plane's, to a bias of the block's first layer and of the outputs."""
     of_block: np.ndarray
@@ -60,71 +62,58 @@ SHAPES = tuple(
 
 
 class Iteration(NamedTuple):
-    """One iteration, with all that training needs of it."""
+    """All that training needs of one. Its arrays lie on the inputs' sheet, and last until the next is made."""
 
     inputs: Features
-    layers: tuple[np.ndarray, ...]
-    """The inputs of `of_line`, `from_line`, `second` and `third`."""
     outputs: np.ndarray
-    """(outputs, lines, blocks), from -1 to 1."""
+    """From -1 to 1."""
     weights: np.ndarray
     targets: np.ndarray
-    equations: NormalEquations
     fields: np.ndarray
 
 
-def alternatives(gradients: Gradients) -> np.ndarray:
+def alternatives(gradients: Gradients) -> list[np.ndarray]:
     """How the other estimates of each gradient differ from its own. The network blends them in."""
-    return np.array(
-        [gradients.with_line - gradients.own, gradients.soft - gradients.own, gradients.plain - gradients.soft]
-    )
+    return [gradients.with_line - gradients.own, gradients.soft - gradients.own, gradients.plain - gradients.soft]
 
 
-def _weights(gradients: Gradients, outputs: np.ndarray) -> np.ndarray:
-    weights = np.exp(USUAL[:, None, None] + np.float32(RANGE) * outputs).astype("f8")
-    weights[0] *= 1 / (1 / (gradients.own_weight + 1e-12) + 3e-3)
-    return weights
-
-
-def _rectified(values: np.ndarray) -> np.ndarray:
-    """In place. NumPy takes a fifth of the time with a row of zeros that it takes with a single zero."""
-    return np.asarray(np.maximum(values, np.zeros(values.shape[-1], values.dtype), out=values))
-
-
-def _iteration(gradients: Gradients, inputs: Features, network: Network) -> Iteration:
-    plane = np.tile(np.maximum(inputs.plane @ network.of_plane, 0), (len(inputs.lines), 1))
-    of_line = np.hstack([inputs.lines, plane])
-    line = np.hstack([np.maximum(of_line @ network.of_line, 0), plane, np.ones((len(plane), 1), "f4")])
-    first, raw = np.split((network.from_line.T @ line.T).repeat(gradients.own.shape[1], 1), [HIDDEN])
-    first += network.of_block.T @ inputs.blocks.reshape(features.PER_BLOCK, -1)
-    second = _rectified(network.second.T @ _rectified(first))
-    raw += network.third.T @ second
-    outputs = np.tanh(np.divide(raw, 4, out=raw), out=raw).reshape(-1, *gradients.own.shape)
-    weights = _weights(gradients, outputs[: len(TERMS)])
-    targets = gradients.own + (2 * outputs[len(TERMS) :] * alternatives(gradients)).sum(0)
-    equations = NormalEquations(weights)
-    return Iteration(
-        inputs, (of_line, line, first.T, second.T), outputs, weights, targets, equations, equations.minimise(targets)
+def _layers(network: Network, inputs: Features) -> Layers:
+    """What is the same for the whole plane becomes a bias."""
+    plane, sheet, count = np.maximum(inputs.plane @ network.of_plane, 0), inputs.sheet, features.PER_LINE
+    return Layers(
+        Layer.of(
+            network.of_line[:count], np.concatenate([-inputs.plane[:count], plane]) @ network.of_line, sheet.pitch
+        ),
+        Layer.of(network.from_line[:WIDE], plane @ network.from_line[WIDE:-1] + network.from_line[-1]),
+        Layer.of(network.of_block, stride=sheet.blocks * sheet.pitch),
+        Layer.of(network.second),
+        Layer.of(network.third),
     )
 
 
 def iterate(gradients: Gradients, networks: Network) -> Iterator[Iteration]:
-    fixed, bands = features.of_gradients(gradients), features.of_bands(gradients)
-    fields = NormalEquations(_weights(gradients, np.zeros((len(TERMS), *gradients.own.shape), "f4"))).minimise(
-        gradients.own
-    )
+    sheet = Sheet.of(*gradients.own.shape)
+    certainty = 1 / (1 / (gradients.own_weight + 1e-12) + 3e-3)
+    laid = sheet.laid([certainty, gradients.own, *(2 * each for each in alternatives(gradients))])
+    inputs, rule = Features(sheet, gradients), Rule(USUAL, len(TERMS), RANGE, laid[0], laid[1:])
+    outputs, weights, targets = buffer(OUTPUTS, *sheet[1:]), sheet.empty(len(TERMS)), sheet.empty(1)[0]
+
+    def solved() -> np.ndarray:
+        network_kernel.problem(sheet, rule, outputs, OUTPUTS, weights, targets)
+        return least_squares.minimise(sheet, weights, targets)
+
+    fields = solved()
     for index in range(ITERATIONS):
-        done = _iteration(gradients, features.assemble(gradients, fixed, bands, fields), networks.of_iteration(index))
-        yield done
-        # The next one then reuses this one's memory, which is still in the cache.
-        fields = done.fields
-        del done
+        inputs.update(fields)
+        layers = _layers(networks.of_iteration(index), inputs)
+        network_kernel.outputs(sheet, layers, inputs.lines, inputs.blocks, outputs)
+        yield Iteration(inputs, outputs, weights, targets, fields := solved())
 
 
 def solve(gradients: Gradients, networks: Network) -> np.ndarray:
     """The profiles, as (lines, blocks) in the gradients' unit, with a mean of zero."""
-    *_, fields = map(attrgetter("fields"), iterate(gradients, networks))
-    pattern = fields[..., 0]
+    *_, last = iterate(gradients, networks)
+    pattern = last.inputs.sheet.seen(last.fields[P])
     return (pattern - np.average(pattern, weights=gradients.cover + 1e-9)).astype("f4")
 
 

@@ -10,10 +10,12 @@ from refsep.engine.method import Line
 from refsep.engine.tiles import Box
 from refsep.methods.separate.estimators.interface import Assessment, Component, Pixels
 from refsep.methods.separate.estimators.plane import Plane
-from refsep.methods.separate.estimators.stripes import defective_lines, features, levelling, network, robust_gradients
+from refsep.methods.separate.estimators.stripes import defective_lines, levelling, network, robust_gradients
 from refsep.methods.separate.estimators.stripes.geometry import Geometry
 from refsep.methods.separate.estimators.stripes.resampling import MOST_BLOCKS, Grid, density
+from refsep.methods.separate.estimators.stripes.sheet import blur_across
 from refsep.methods.separate.signal import octaves
+from refsep.numerics.order_statistics import median
 from refsep.numerics.tapers import feather
 
 PART = 2048
@@ -66,7 +68,7 @@ class StripeFit(Component):
 
     def shrunk(self, shares: np.ndarray) -> "StripeFit":
         lines = density(self.grid.geometry)
-        profiles = octaves.weigh(shares, self.profiles, lambda p, sigma: features.blur_across(p, sigma * lines))
+        profiles = octaves.weigh(shares, self.profiles, lambda p, sigma: blur_across(p, sigma * lines))
         return replace(self, profiles=_from_the_ground(profiles))
 
     def render(self, box: Box, pixels: Pixels | None = None) -> np.ndarray:
@@ -89,7 +91,7 @@ def fit(
     if plane.is_crop or geometry.axis is None:
         return StripeFit(grid, profiles, (), levelled)
     patterns = grid.interpolation(grid.t).T @ profiles.swapaxes(1, 2)
-    usual = float(np.median(abs(np.diff(profiles, axis=1, append=0))))
+    usual = median(abs(np.diff(profiles, axis=1, append=np.float32(0))))
     defective = (
         Line(geometry.axis, int(grid.u[k]), channel)
         for channel, (values, pattern) in enumerate(zip(straight, patterns, strict=True))
@@ -131,7 +133,7 @@ def _levelled(grid: Grid, values: np.ndarray, largest_step: float) -> tuple[np.n
     changes = _solve(grid, rest, largest_step)
     changes -= changes.mean(1, keepdims=True)
     # What many neighbouring lines share of that is the shape of the ground.
-    changes -= features.blur_across(changes, SHARED)
+    changes -= blur_across(changes, SHARED)
     second = levelling.level(rest - (changes @ grid.interpolation(grid.t)).T)
     return changes + (first.offsets + second.offsets)[:, None], first
 

@@ -1,6 +1,7 @@
 """Resampling a plane so that its stripes are columns, and rendering profiles on that grid back onto the image."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -32,7 +33,8 @@ class Grid:
 
     @classmethod
     def of(cls, geometry: Geometry, box: Box, most_blocks: int = MOST_BLOCKS) -> "Grid":
-        t, u = geometry.coordinates(*np.meshgrid(*(np.linspace(s.start, s.stop - 1, 65) for s in box.slices)))
+        y, x = (np.linspace(s.start, s.stop - 1, 65) for s in box.slices)
+        t, u = geometry.coordinates(y[:, None], x)
         closed = geometry.rings and all(s.start <= c < s.stop for c, s in zip(geometry.origin, box.slices, strict=True))
         if closed:
             t, u = np.array([-np.pi, np.pi]), np.array([0, u.max()])
@@ -50,11 +52,11 @@ class Grid:
                 along = t.min() + t.max() - along
         return cls(geometry, along, lines, most_blocks, closed)
 
-    @property
+    @cached_property
     def block(self) -> int:
         return -(-len(self.t) // min(max(round(len(self.t) / BLOCK), 2), self.most_blocks))
 
-    @property
+    @cached_property
     def blocks(self) -> int:
         return -(-len(self.t) // self.block)
 
@@ -78,15 +80,17 @@ class Grid:
             straight[:, *places] = samples
         return straight
 
-    def sample(self, patch: Patch) -> tuple[tuple[np.ndarray, np.ndarray | slice], np.ndarray]:
+    def sample(self, patch: Patch) -> tuple[tuple[np.ndarray | slice, ...], np.ndarray]:
         """The samples that lie in a patch's box, and their (channels, ...) values, NaN for no data."""
         values, missing, box = patch
         if self.geometry.axis is not None:
             spans = box.slices[:: -1 if self.geometry.axis else 1]
-            along = np.flatnonzero((self.t >= spans[0].start) & (self.t < spans[0].stop))
-            rows, first = self.t[along].astype(int) - spans[0].start, int(self.u[0])
-            values, missing = (inner(a).swapaxes(1, 1 + self.geometry.axis)[:, rows] for a in (values, missing))
-            return (along, slice(spans[1].start - first, spans[1].stop - first)), np.where(missing, np.nan, values)
+            start, stop = self.t.searchsorted([spans[0].start, spans[0].stop]).tolist()
+            step, first = int(_step(self.t)), int(self.u[0])
+            rows = np.s_[:, int(self.t[0]) + start * step - spans[0].start :: step]
+            values, missing = (inner(a).swapaxes(1, 1 + self.geometry.axis)[rows] for a in (values, missing))
+            np.copyto(values := values.copy(), np.nan, where=missing)
+            return np.s_[start:stop, spans[1].start - first : spans[1].stop - first], values
         u = self.geometry.coordinates(*np.meshgrid(*(np.linspace(s.start, s.stop, 33) for s in box.slices)))[1]
         lines = np.flatnonzero(abs(self.u - (u.max() + u.min()) / 2) < 0.56 * np.ptp(u) + 2)
         y, x = self.geometry.places(self.t[:, None], self.u[lines])

@@ -11,6 +11,7 @@ import numpy as np
 
 from refsep.methods.separate.estimators.stripes.gradients_kernel import Steps
 from refsep.numerics.filters import blur
+from refsep.numerics.order_statistics import median
 
 BRIDGE = 6
 """A hole of up to so many lines is bridged, as the lines on its two sides can still be compared."""
@@ -89,26 +90,21 @@ def measure(values: np.ndarray, block: int, strides: np.ndarray, largest: float)
     moving = abs(values[::5, 1::3] - values[::5, :-1:3])
     if not (moving := moving[moving > 0]).size:
         return None
-    usual = float(np.median(moving))
-    steps = Steps.of(values, block, usual)
-
-    def means(sums: np.ndarray) -> np.ndarray:
-        return np.asarray(sums[1] / (sums[0] + 1e-20))
-
-    def reweighted(centres: np.ndarray) -> np.ndarray:
-        return steps.sums(centres, 1, steps.misfits(centres, 1.5), FLOOR)
-
-    none = np.zeros(steps.lines, "f4")
-    with_line = steps.sums(none, 0, blur(steps.along**2, 2), 0.05)
+    usual = median(moving)
+    steps, plain = Steps.of(values, block, usual)
+    with_line, seen = steps.sums(None, 0, 2, 0.05), steps.sheet.seen
     for _ in range(4):
-        with_line = reweighted(means(with_line.sum(1)))
-    own, common = reweighted(centres := means(reweighted(means(with_line)))), means(with_line.sum(1))
-    soft, near = means(steps.sums(none, 0, steps.misfits(centres, 3), FLOOR)), 6 / np.sqrt(own[0] + 1e-6)
-    plain = np.array([part.reshape(-1, block, steps.lines).sum(1) for part in (steps.valid, steps.across)])
-    estimates = means(own), means(with_line), soft, soft + (means(plain) - soft).clip(-near, near), means(own[::2])
-    cover = plain[0] / block
-    unit = float(np.exp(0.5 * np.log(blur(common[None] ** 2, 4)[0][cover.any(0)] + 1e-4).mean()))
-    parts = (*(gradient / unit for gradient in estimates), own[0] * unit**2, with_line[0] * unit**2, cover)
-    sizes = cover * block * strides.clip(max=1), np.full_like(cover, min(largest / (unit * usual), 1e12))
-    gradients = Gradients(*(np.ascontiguousarray(part.T, "f4") for part in (*parts, *sizes)))
+        with_line = steps.sums(with_line.common, 1, 1.5, FLOOR)
+    centres = steps.sums(with_line.own, 1, 1.5, FLOOR).own
+    own, soft = steps.sums(centres, 1, 1.5, FLOOR), steps.sums(centres, 0, 3, FLOOR).own
+    near, cover, common = 6 / np.sqrt(own.weight + 1e-6), seen(plain.weight) / block, seen(with_line.common).T[:1]
+    unit = float(np.exp(0.5 * np.log(blur(common**2, 4)[0][cover.any(1)] + 1e-4).mean()))
+    means = own.own, with_line.own, soft, soft + (plain.own - soft).clip(-near, near), own.along / (own.weight + 1e-20)
+    gradients = Gradients(
+        *seen(np.array(means) / unit),
+        *seen(np.array([own.weight, with_line.weight]) * unit**2),
+        cover,
+        cover * (block * strides.clip(max=1)[:, None]).astype("f4"),
+        np.full_like(cover, min(largest / (unit * usual), 1e12)),
+    )
     return gradients.without_edges(steps.at_ends() / unit), unit * usual

@@ -6,6 +6,7 @@ from scipy.ndimage import gaussian_filter1d
 from refsep.methods.separate.estimators.stripes import features
 from refsep.methods.separate.estimators.stripes.features_kernel import EstimateFeatures
 from refsep.methods.separate.estimators.stripes.robust_gradients import Gradients
+from refsep.methods.separate.estimators.stripes.sheet import Sheet
 
 
 def beside(values, axis, step):
@@ -16,12 +17,31 @@ def across(values, sigma):
     return gaussian_filter1d(values, sigma, 0, truncate=3)
 
 
+def described(lines, blocks):
+    rng, sheet = np.random.default_rng(0), Sheet.of(lines, blocks)
+    estimates, sizes = np.split(rng.normal(size=(10, lines, blocks)).astype("f4"), 2)
+    gradients = Gradients(*estimates, *(abs(sizes) * (sizes > -1)))
+    made, fields = features.Features(sheet, gradients), sheet.laid(rng.normal(size=(2, lines, blocks))).astype("f8")
+    made.update(fields)
+    return gradients, sheet.seen(fields), made
+
+
+@given(st.integers(2, 60), st.integers(2, 12))
+def test_the_lines_and_the_plane_are_means_of_their_blocks(lines, blocks):
+    gradients, _, made = described(lines, blocks)
+    each, cover = made.sheet.seen(made.blocks).astype("f8"), gradients.cover
+    means = [np.average(one, 1, shares + 1e-9) for shares in (cover, gradients.own_weight) for one in each]
+    of_lines = np.vstack([means, features.of_bands(gradients).T])
+    np.testing.assert_allclose(made.lines[:, :lines], of_lines, atol=1e-5)
+    mean = np.average(of_lines, 1, cover.sum(1))
+    spread = [2 * np.average((one - middle) ** 2, None, cover) ** 0.5 for one, middle in zip(each, mean, strict=False)]
+    np.testing.assert_allclose(made.plane, [*mean, *spread, np.log(lines / 384), np.log(blocks / 16), 1], atol=1e-5)
+
+
 @given(st.integers(1, 60), st.integers(1, 12))
 def test_an_estimate_s_features_against_their_definitions(lines, blocks):
-    rng, got = np.random.default_rng(0), np.empty((16, lines, blocks), "f4")
-    gradients, fields = Gradients(*rng.normal(size=(10, lines, blocks))), rng.normal(size=(lines, blocks, 2))
-    features.of_estimate(gradients, fields, got)
-    p, s = np.moveaxis(fields, 2, 0)
+    gradients, (p, s), made = described(lines, blocks)
+    got = made.sheet.seen(made.blocks)[-len(EstimateFeatures._fields) :]
     step, change = beside(p, 0, 1) - p, beside(p, 1, 1) - p
     misfit, changes = (gradients.own - step) * (gradients.cover > 0), across(change**2, 2)
     *energies, shortfall = EstimateFeatures(

@@ -15,6 +15,7 @@ from refsep.methods.separate.estimators.stripes import least_squares, profiles
 from refsep.methods.separate.estimators.stripes.geometry import Geometry
 from refsep.methods.separate.estimators.stripes.orientation_search import OrientationSearch
 from refsep.methods.separate.estimators.stripes.resampling import Grid
+from refsep.methods.separate.estimators.stripes.sheet import Sheet
 from sample_data import fields, milling, specimens
 
 pytestmark = pytest.mark.filterwarnings("ignore::refsep.RefsepWarning", "error::RuntimeWarning")
@@ -30,17 +31,20 @@ def along(geometry, seed=0):
     return np.interp(geometry.coordinates(Y, X)[1] + 300, np.arange(600), line / line.std())
 
 
-def test_the_solve_against_dense_least_squares():
+@pytest.mark.parametrize(("lines", "blocks"), [(6, 4), (1, 3), (35, 1), (17, 11)])
+def test_the_solve_against_dense_least_squares(lines, blocks):
     rng = np.random.default_rng(0)
-    weights, steps = rng.uniform(0.1, 3, (8, 6, 4)), rng.normal(size=(6, 4))
-    p, s = np.moveaxis(np.eye(48).reshape(6, 4, 2, 48), 2, 0)
+    sheet, size = Sheet.of(lines, blocks), 2 * lines * blocks
+    laid = sheet.laid(rng.uniform(0.1, 3, (8, lines, blocks))), sheet.laid(rng.normal(size=(1, lines, blocks)))[0]
+    weights, steps = (sheet.seen(each).astype("f8") for each in laid)
+    p, s = np.eye(size).reshape(2, lines, blocks, size)
     d, t = (lambda a: np.diff(a, axis=0)), (lambda a: np.diff(a, axis=1))
     terms = [d(p) + s[:-1], p, d(p), t(p), d(t(p)), s, d(s), t(s)]
     rows = [np.sqrt(w[: len(a), : a.shape[1], None]) * a for w, a in zip(weights, terms, strict=True)]
-    matrix = np.vstack([a.reshape(-1, 48) for a in rows])
-    target = np.r_[(np.sqrt(weights[0]) * steps)[:-1].ravel(), np.zeros(len(matrix) - 20)]
+    matrix = np.vstack([a.reshape(-1, size) for a in rows])
+    target = np.r_[(np.sqrt(weights[0]) * steps)[:-1].ravel(), np.zeros(len(matrix) - steps[:-1].size)]
     np.testing.assert_allclose(
-        least_squares.NormalEquations(weights).minimise(steps).ravel(), np.linalg.lstsq(matrix, target)[0], atol=1e-10
+        sheet.seen(least_squares.minimise(sheet, *laid)).ravel(), np.linalg.lstsq(matrix, target)[0], atol=1e-10
     )
 
 
