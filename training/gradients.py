@@ -57,7 +57,7 @@ def loss_and_gradient(networks: Network, example: Example, depth: int = len(STEP
         (band, windows, before, left), guide = tape[index], STEPS[index].guide
         slopes = adjoint_kernel.slopes(windows, plan.stages[index], band.packed(list(back.reshape(-1, *ones.shape))))
         for packed, image in zip(slopes.images, images := frame.zeros(len(slopes.images)), strict=True):
-            band.add(packed, ones, image)
+            band.add(packed, (ones, image))
         at_p, at_q, at_r = images[frame.inside].reshape(-1, 3, *known.shape).swapaxes(0, 1)
         if isinstance(guide, guide_images.Laplacian):
             at_r += _through_laplacian(left, guide.edge * plan.contrast, at_q)
@@ -73,13 +73,18 @@ def loss_and_gradient(networks: Network, example: Example, depth: int = len(STEP
     return loss, gradient
 
 
+def _neighbours(values: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndarray]:
+    """Views of each pixel that has a next one along the axis, and of that next one."""
+    return (values[:, :-1], values[:, 1:]) if axis == 1 else (values[..., :-1], values[..., 1:])
+
+
 def _through_laplacian(residual: np.ndarray, edge: float, given: np.ndarray) -> np.ndarray:
     out = np.zeros_like(residual)
     for axis in (1, 2):
-        step, slope = (np.subtract(*guide_images.neighbours(values, axis)) for values in (residual, given))
+        step, slope = (np.subtract(*_neighbours(values, axis)) for values in (residual, given))
         size = edge**2 + (step**2).sum(0)
         slope = (slope - 2 * step * (step * slope).sum(0) / size) * edge**2 / size
-        ours, theirs = guide_images.neighbours(out, axis)
+        ours, theirs = _neighbours(out, axis)
         ours += slope
         theirs -= slope
     return out

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from refsep.jit.buffers import Rows, as_rows, buffer, odd_lines, round_up
+from refsep.jit.buffers import Rows, buffer, odd_lines, round_up
 from refsep.numerics import filters_kernel
 from refsep.numerics.filters_kernel import GROUP, Pass, Planes
 
@@ -55,8 +55,8 @@ def box_sums(values: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
 def padded(values: np.ndarray, rows: int, cols: int, mode: str = "reflect") -> np.ndarray:
     """As `np.pad`."""
     down, across = along(ONE, values.shape[-2], rows, mode), along(ONE, values.shape[-1], cols, mode)
-    out = buffer(*values.shape[:-2], down.count, across.count, zeroed=False)
-    filters_kernel.pad(_planes(values), down, across, out)
+    out = buffer(*values.shape[:-2], down.outputs, across.outputs, zeroed=False)
+    filters_kernel.pad(Planes.of(values), down, across, out)
     return out
 
 
@@ -81,12 +81,7 @@ def _sources(length: int, more: int, mode: Any) -> np.ndarray:
     return np.pad(np.pad(np.arange(1, length + 1, dtype="i4"), more, mode), (0, GROUP)) - 1
 
 
-def _planes(values: np.ndarray) -> Planes:
-    planes = as_rows(values.reshape(math.prod(values.shape[:-2]), *values.shape[-2:]))
-    return Planes(planes, len(planes), planes.strides[0] // 4, planes.strides[1] // 4)
-
-
 def _both(values: np.ndarray, down: Pass, across: Pass) -> np.ndarray:
-    out = buffer(*values.shape[:-2], down.count, across.count, zeroed=False)
-    filters_kernel.separable(_planes(values), down, across, room_between(across), Rows(out, across.count))
+    out = buffer(*values.shape[:-2], down.outputs, across.outputs, zeroed=False)
+    filters_kernel.separable(Planes.of(values), down, across, room_between(across), Rows(out, across.outputs))
     return out

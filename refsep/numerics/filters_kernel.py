@@ -1,8 +1,11 @@
 """A separable filter as a kernel. It makes eight rows at a time, which stay in cache between the two passes."""
 
+import math
 from typing import NamedTuple
 
-from refsep.jit.buffers import Rows
+import numpy as np
+
+from refsep.jit.buffers import Rows, as_rows
 from refsep.jit.calling import kernel
 from refsep.jit.cpu import LANES
 from refsep.jit.vectors import Floats, Ints, Vector, fma, load, load_some, shifted, spread, store
@@ -12,7 +15,7 @@ Eight = tuple[Vector, ...]
 
 
 class Pass(NamedTuple):
-    """Along one axis: out[i] = sum over t of weights[t] * values[sources[i + t]], for i up to `count`."""
+    """Along one axis: out[i] = sum over t of weights[t] * values[sources[i + t]], for i up to `outputs`."""
 
     weights: Floats
     size: int
@@ -22,7 +25,7 @@ class Pass(NamedTuple):
     """That of the values."""
     more: int
     """The places that are added at each of their ends."""
-    count: int
+    outputs: int
 
 
 class Planes(NamedTuple):
@@ -30,6 +33,12 @@ class Planes(NamedTuple):
     size: int
     plane_stride: int
     row_stride: int
+
+    @classmethod
+    def of(cls, values: np.ndarray) -> "Planes":
+        """From (..., rows, cols)."""
+        planes = as_rows(values.reshape(math.prod(values.shape[:-2]), *values.shape[-2:]))
+        return cls(planes, len(planes), planes.strides[0] // 4, planes.strides[1] // 4)
 
 
 def _added(sums: Eight, values: Eight, weight: Vector) -> Eight:
@@ -79,7 +88,7 @@ def go_down(values: Rows, top: int, down: Pass, across: Pass, lines: Rows) -> No
 def go_across(lines: Rows, across: Pass, out: Rows, rows: int) -> None:
     """The second. It goes from right to left, as a row's last vector may spill into the next row."""
     step = lines.stride
-    for x in range((across.count - 1) & -LANES, -1, -LANES):
+    for x in range((across.outputs - 1) & -LANES, -1, -LANES):
         sums = _zeros()
         for t in range(across.size):
             at = shifted(lines.start, x + t - across.more)
@@ -93,18 +102,18 @@ def go_across(lines: Rows, across: Pass, out: Rows, rows: int) -> None:
 def separable(values: Planes, down: Pass, across: Pass, lines: Rows, out: Rows) -> None:
     for plane in range(values.size):
         own = Rows(shifted(values.start, plane * values.plane_stride), values.row_stride)
-        for top in range(0, down.count, GROUP):
+        for top in range(0, down.outputs, GROUP):
             go_down(own, top, down, across, lines)
-            target = shifted(out.start, (plane * down.count + top) * out.stride)
-            go_across(lines, across, Rows(target, out.stride), down.count - top)
+            target = shifted(out.start, (plane * down.outputs + top) * out.stride)
+            go_across(lines, across, Rows(target, out.stride), down.outputs - top)
 
 
 @kernel
 def pad(values: Planes, down: Pass, across: Pass, out: Floats) -> None:
     """What both passes would give with a single weight of 1, and sooner."""
     for plane in range(values.size):
-        for y in range(down.count):
-            row = shifted(out, (plane * down.count + y) * across.count + across.more)
+        for y in range(down.outputs):
+            row = shifted(out, (plane * down.outputs + y) * across.outputs + across.more)
             source = shifted(values.start, plane * values.plane_stride + down.sources[y] * values.row_stride)
             for x in range(0, across.length, LANES):
                 store(row, x, load_some(source, x, across.length - x if down.sources[y] >= 0 else 0))

@@ -22,3 +22,9 @@ def quantile(values: np.ndarray, share: float) -> float:
         return math.nan
     above, below = float(ordered[rank]), float(ordered[: rank + (rank == place)].max())
     return above if above == below else above * (1 - (rank - place)) + below * (rank - place)
+
+
+def median_of_five(a: np.ndarray, b: np.ndarray, c: np.ndarray, d: np.ndarray, e: np.ndarray) -> np.ndarray:
+    """Place by place. Neither the least nor the greatest of the first four can be it."""
+    low, high = np.maximum(np.minimum(a, b), np.minimum(c, d)), np.minimum(np.maximum(a, b), np.maximum(c, d))
+    return np.maximum(np.minimum(low, high), np.minimum(np.maximum(low, high), e))

@@ -5,13 +5,14 @@ spectrum is what an STFT of that size would see of it on average. Every spectrum
 density, summed over the channels, on the half plane of a `SIDE` x `SIDE` transform.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from refsep import threads
 from refsep.methods.separate.signal.stft import frequencies, full_plane, sine_window
 from refsep.numerics.filters import blur
 from refsep.numerics.order_statistics import median
@@ -50,18 +51,23 @@ class PowerSpectra:
 
 def measure(pieces: list[tuple[np.ndarray, np.ndarray]], detail: np.ndarray, known: np.ndarray) -> PowerSpectra:
     """From each piece's detail and `soft_window`, and from the detail around the mark with where that is known."""
-    return of_pieces(pieces, _background(detail, known))
+    background, own = threads.both(lambda: _background(detail, known), lambda: of_pieces(pieces, np.zeros(0)))
+    return replace(own, background=background)
 
 
 def of_pieces(pieces: list[tuple[np.ndarray, np.ndarray]], background: np.ndarray) -> PowerSpectra:
     """`measure`, beside a background that has been measured already."""
+
+    def spectra(group: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
+        return blackman_tukey(np.sum([periodogram(*piece) for piece in group], 0) / sum(_area(w) for _, w in group))
+
     without_edges = [(values, downweight_edges(values, window)) for values, window in pieces]
-    plain, weighted = (
-        np.sum([periodogram(*piece) for piece in group], 0) / sum(float((w**2).sum()) for _, w in group)
-        for group in (pieces, without_edges)
-    )
-    area = max(float((window**2).sum()) for _, window in pieces)
-    return PowerSpectra(blackman_tukey(weighted), blackman_tukey(plain), background, np.array(area))
+    weighted, plain = threads.parallel(spectra, (without_edges, pieces))
+    return PowerSpectra(weighted, plain, background, np.array(max(_area(window) for _, window in pieces)))
+
+
+def _area(window: np.ndarray) -> float:
+    return float((window**2).sum())
 
 
 def soft_window(inside: np.ndarray) -> np.ndarray:

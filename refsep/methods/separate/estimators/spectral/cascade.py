@@ -67,23 +67,19 @@ class Split:
 
     def correct(self, which: int, bands: list[Band], results: list[np.ndarray]) -> None:
         """P += ΔP, M += ΔM and R -= ΔP, from what the kernel gave for each band."""
-        targets = (
-            (self.patterns[which], 0, self._given),
-            (self.memories[which], 1, self._given),
-            (self.residual, 0, self._taken),
-        )
+        patterns, memories = self.patterns[which], self.memories[which]
 
-        def add(target: tuple[np.ndarray, int, np.ndarray]) -> None:
-            images, kind, weights = target
+        def add(index: int) -> None:
+            channel, is_memory = divmod(index, 2)
+            to_both = (self._given, patterns[channel]), (self._taken, self.residual[channel])
             for band, result in zip(bands, results, strict=True):
-                for image, packed in zip(images, result[kind::2], strict=True):
-                    band.add(packed, weights, image)
+                band.add(result[index], *([(self._given, memories[channel])] if is_memory else to_both))
 
         if len(bands) > 1:
-            threads.parallel(add, targets)
+            threads.parallel(add, range(2 * len(patterns)))
         else:
-            for target in targets:
-                add(target)
+            for index in range(2 * len(patterns)):
+                add(index)
 
 
 def run(

@@ -11,6 +11,7 @@ import numpy as np
 from refsep.methods.separate.estimators.spectral.stage import Spectrum
 from refsep.methods.separate.signal.power_spectra import SIDE, SIZES, PowerSpectra, radial_quantiles, smooth, whitening
 from refsep.methods.separate.signal.stft import frequencies
+from refsep.numerics.order_statistics import median_of_five
 
 LIMIT = 5
 """No input is larger than this."""
@@ -96,7 +97,7 @@ def tables(spectra: PowerSpectra, started: bool = False) -> dict[int, tuple[Spec
     level = float(np.log2((np.exp2(fine - fine.max()) * whitening()).mean() + 1e-30) + fine.max())
     main = float((peaks * log_frequency).sum() / peaks.sum())
     broad, ring, ones = smooth(background, 3), radial_quantiles(background).median, np.ones_like(fine)
-    ray = np.sort(fine.ravel()[_along_rays()] + 2 * np.log2(RAY, dtype="f4")[:, None, None], 0)[len(RAY) // 2]
+    ray = median_of_five(*fine.take(_along_rays()) + 2 * np.log2(RAY, dtype="f4")[:, None, None])
     lags = np.fft.irfftn(peaks / peaks.max(), (SIDE, SIDE), (1, 0))
     pairs = np.fft.rfftn(lags**2, axes=(1, 0)).real.clip(0)
 
@@ -134,7 +135,9 @@ def tables(spectra: PowerSpectra, started: bool = False) -> dict[int, tuple[Spec
         )
         share = standing(own, SIDE // n) ** 0.8 + 1e-30
         spectrum = (own[bins], np.exp2(own[bins] - 14) + np.exp2(level - 18), share / share.sum())
-        rows = np.stack(inputs, -1, dtype="f4").clip(-LIMIT, LIMIT).reshape(share.size, -1)
-        return Spectrum(*(np.ascontiguousarray(part, "f4") for part in spectrum)), rows
+        columns = np.array(inputs, "f4").reshape(len(inputs), -1)
+        return Spectrum(*(np.ascontiguousarray(part, "f4") for part in spectrum)), columns.clip(
+            -LIMIT, LIMIT, columns
+        ).T
 
     return {n: table(n, own) for n, own in zip(SIZES, spectra.edge_suppressed, strict=True)}

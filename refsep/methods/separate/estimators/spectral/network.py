@@ -35,7 +35,12 @@ class Network(NamedTuple):
         return Network(*(layer[index] for layer in self))
 
     def prepare(self, mark: Spectrum, conditioning: np.ndarray) -> Stage:
-        bias = np.hstack([np.maximum(conditioning @ self.condition_hidden, 0), conditioning]) @ self.condition_output
+        hidden, (from_hidden, direct) = (
+            conditioning @ self.condition_hidden,
+            np.split(self.condition_output, [CONDITION_HIDDEN]),
+        )
+        bias = np.maximum(hidden, np.zeros_like(hidden), out=hidden) @ from_hidden
+        bias += conditioning @ direct
         return Stage(mark, bias, self.first, self.second, self.third)
 
 

@@ -6,12 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from refsep.jit.buffers import buffer, round_up
+from refsep.jit.buffers import buffer, odd_lines
 from refsep.jit.calling import kernel
-from refsep.jit.vectors import Floats, shifted
+from refsep.jit.cpu import LANES
+from refsep.jit.vectors import Floats, fma, load, load_some, shifted, store, unzipped, zipped
 from refsep.methods.separate.estimators.spectral.stft_kernel import Grid, Windows
 from refsep.methods.separate.signal.stft import sine_window
 from refsep.numerics.fourier_kernel import transform
+from refsep.numerics.products_kernel import store_pair
 from refsep.threads import even_spans
 
 BORDER = 128
@@ -31,25 +33,23 @@ class Band:
 
     @property
     def pitch(self) -> int:
-        # An odd number of cache lines keeps a window's pixels from sharing a few cache sets.
-        return round_up((self.down + 1) * self.across + 17, 16) | 16
+        """With room for a last vector of windows."""
+        return odd_lines((self.down + 1) * self.across + 16)
 
     def packed(self, images: list[np.ndarray]) -> np.ndarray:
-        out = buffer(len(images), self.n // 2, self.n // 2, self.pitch)
+        out, blocks = buffer(len(images), self.n // 2, self.n // 2, self.pitch, zeroed=False), self._blocks(images[0])
         for target, image in zip(out, images, strict=True):
-            _pack(self._blocks(image), self._corner(image), target)
+            _pack(blocks, image[self.top :, self.left :], target)
         return out
 
-    def add(self, packed: np.ndarray, weights: np.ndarray, image: np.ndarray) -> None:
-        """Add a packed image, times some weights, to its place in a working image."""
-        line = np.empty(self.across * self.n // 2, "f4")
-        _unpack(self._blocks(image), packed, line, self._corner(weights), self._corner(image))
+    def add(self, packed: np.ndarray, *targets: tuple[np.ndarray, np.ndarray]) -> None:
+        """Add a packed image to its place in one or two working images. A target is some weights, and an image."""
+        first, last = (_Target(*(each[self.top :, self.left :] for each in targets[k])) for k in (0, -1))
+        _unpack(self._blocks(first.image), packed, first, last, len(targets))
 
     def _blocks(self, image: np.ndarray) -> "_Blocks":
-        return _Blocks(self.n // 2, self.down + 1, self.across, self.pitch, image.strides[0] // 4)
-
-    def _corner(self, image: np.ndarray) -> np.ndarray:
-        return image[self.top :, self.left :]
+        one, other = buffer(2, self.n // 2 * self.pitch + 16, zeroed=False)
+        return _Blocks(self.n // 2, self.down + 1, self.across, self.pitch, image.strides[0] // 4, one, other)
 
 
 class _Blocks(NamedTuple):
@@ -59,32 +59,54 @@ class _Blocks(NamedTuple):
     pitch: int
     stride: int
     """From one row of the working image to the next."""
+    one: Floats
+    other: Floats
+    """Each has room for one row of every block."""
+
+
+class _Target(NamedTuple):
+    weights: Floats
+    image: Floats
 
 
 @kernel
 def _pack(blocks: _Blocks, image: Floats, out: Floats) -> None:
-    side = blocks.side
+    """One row of every block is put end to end, and unzipped once for each bit of the column's number."""
+    side, width, size = blocks.side, blocks.across * blocks.side, blocks.side * blocks.pitch
     for y in range(side):
+        source, spare, parts = blocks.one, blocks.other, 2
         for row in range(blocks.down):
-            source = shifted(image, (row * side + y) * blocks.stride)
-            for x in range(side):
-                target = shifted(out, (y * side + x) * blocks.pitch + row * blocks.across)
-                for column in range(blocks.across):
-                    target[column] = source[column * side + x]
+            for x in range(0, width, LANES):
+                store(source, row * width + x, load_some(image, (row * side + y) * blocks.stride + x, width - x))
+        for x in range(blocks.down * width, size, LANES):
+            store(source, x, 0.0)
+        while parts <= side:
+            target = shifted(out, y * size) if parts == side else spare
+            for x in range(0, size >> 1, LANES):
+                evens, odds = unzipped(load(source, 2 * x), load(source, 2 * x + LANES))
+                store(target, x, evens)
+                store(target, (size >> 1) + x, odds)
+            source, spare, parts = target, source, 2 * parts
 
 
 @kernel
-def _unpack(blocks: _Blocks, packed: Floats, line: Floats, weights: Floats, image: Floats) -> None:
-    side = blocks.side
+def _unpack(blocks: _Blocks, packed: Floats, first: _Target, second: _Target, targets: int) -> None:
+    """It adds zeros up to a vector beyond each row's end, which lies in the border."""
+    side, width, size = blocks.side, blocks.across * blocks.side, blocks.side * blocks.pitch
     for y in range(side):
-        for row in range(blocks.down):
-            for x in range(side):
-                source = shifted(packed, (y * side + x) * blocks.pitch + row * blocks.across)
-                for column in range(blocks.across):
-                    line[column * side + x] = source[column]
-            start = (row * side + y) * blocks.stride
-            for x in range(blocks.across * side):
-                image[start + x] += line[x] * weights[start + x]
+        source, target, spare, parts = shifted(packed, y * size), blocks.one, blocks.other, 2
+        while parts <= side:
+            for x in range(0, size >> 1, LANES):
+                low, high = zipped(load(source, x), load(source, (size >> 1) + x))
+                store_pair(target, 2 * x, low, high)
+            source, target, spare, parts = target, spare, target, 2 * parts
+        for k in range(targets):
+            weights, image = second if k else first
+            for row in range(blocks.down):
+                at = (row * side + y) * blocks.stride
+                for x in range(0, width, LANES):
+                    change = load_some(source, row * width + x, width - x)
+                    store(image, at + x, fma(change, load(weights, at + x), load(image, at + x)))
 
 
 class Frame:

@@ -5,12 +5,14 @@ correlated from end to end and all across the image, where a tone, a texture or 
 """
 
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from refsep.methods.separate.estimators.stripes.geometry import Geometry
 from refsep.methods.separate.estimators.stripes.projection import Points
+from refsep.numerics.order_statistics import quantile
 
 SEGMENT = 40
 """Lines are compared from one segment of this length to another."""
@@ -68,8 +70,12 @@ def measure(points: Points, marked: Points, geometry: Geometry) -> Coherence | N
     sums = sums / np.sqrt(points.energy / len(points.z) + 1e-20)
     bands = np.array_split(np.flatnonzero(used), int(np.clip(used.sum() // 16, 1, 16)))
 
+    @cache
+    def by_line(lag: int) -> np.ndarray:
+        return np.array([(part[lag:] * part[:-lag]).sum(0) for part in (sums, counts)])
+
     def covariance(lag: int, lines: np.ndarray) -> float:
-        products, pairs = ((part[lag:, lines] * part[:-lag, lines]).sum() for part in (sums, counts))
+        products, pairs = by_line(lag)[:, lines].sum(1).tolist()
         return float(products / (pairs + 1e-9))
 
     cells = np.count_nonzero(counts)
@@ -87,7 +93,7 @@ def measure(points: Points, marked: Points, geometry: Geometry) -> Coherence | N
         own,
         covariance(2, used),
         covariance(min(5, len(sums) - 1), used),
-        float(np.quantile([covariance(2, band) for band in bands], 0.2)),
+        quantile(np.array([covariance(2, band) for band in bands]), 0.2),
         covariance(2, np.arange(max(crossed.min(), 0), min(crossed.max() + 1, len(used)))),
         float(chance),
         float(power.sum() ** 2 / (power @ power) / LAGS),

@@ -123,7 +123,8 @@ class Features:
         sheet.seen(self.lines[2 * PER_BLOCK :])[...] = of_bands(gradients)
         self._own, self._cover, _ = laid = sheet.laid([gradients.own, gradients.cover, gradients.own_weight])
         within, cover = laid[1:] + np.float32(1e-9), self._cover / (self._cover.sum() + np.float32(1e-9))
-        self._shares = Shares(*(within / within.sum(1, keepdims=True)), cover, cover.sum(0))
+        plain, weighted = within / within.sum(1, keepdims=True)
+        self._shares = Shares(plain, weighted, cover, cover.sum(0))
         self.plane = np.ones(PER_PLANE, "f4")
         self.plane[-3:-1] = np.log(np.minimum(sheet[:2], 768) / [384, 16])
 

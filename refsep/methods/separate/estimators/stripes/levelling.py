@@ -17,7 +17,7 @@ from refsep.methods.separate.estimators.interface import Assessment
 from refsep.methods.separate.estimators.stripes import banded_solver
 from refsep.methods.separate.estimators.stripes.robust_gradients import fill_gaps, robust_weights
 from refsep.numerics.filters import blur
-from refsep.numerics.order_statistics import median
+from refsep.numerics.order_statistics import median, quantile
 
 NARROWEST = 0.25
 """The ground is the narrowest range of heights that holds this share of the picture."""
@@ -74,10 +74,10 @@ def _first_shape(heights: np.ndarray, known: np.ndarray) -> tuple[np.ndarray, np
     slopes, valid = np.diff(blur(heights, 1.5), axis=0), blur(known, 1.5)[1:] > 0.999
     if not valid.any():
         return np.zeros((len(heights), 1), "f4"), known
-    powers, fitted = np.vander(np.linspace(-1, 1, len(slopes)), 2), median(slopes[valid])
+    powers, fitted = np.vander(np.linspace(-1, 1, len(slopes)), 2), np.array(median(slopes[valid]), "f4")
     for _ in range(4):
         squares = (slopes - fitted) ** 2
-        weights = valid / (1 + blur(squares, 2) / np.float32(8 * np.quantile(squares[valid], 0.3) + 1e-20)) ** 2
+        weights = valid / (1 + blur(squares, 2) / np.float32(8 * quantile(squares[valid], 0.3) + 1e-20)) ** 2
         normal, right = powers.T * weights.sum(1) @ powers, powers.T @ (weights * slopes).sum(1)
         fitted = (powers @ np.linalg.lstsq(normal, right, 1e-6)[0]).astype("f4")[:, None]
     return np.r_[0, fitted.cumsum()].astype("f4")[:, None], np.vstack([weights, weights[-1:]])

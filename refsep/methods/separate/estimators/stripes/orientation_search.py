@@ -108,7 +108,7 @@ class OrientationSearch:
     @classmethod
     def of(cls, plane: Plane, inside: np.ndarray) -> "OrientationSearch":
         return cls(
-            inner(_grey_detail(plane.patch)),
+            np.ascontiguousarray(inner(_grey_detail(plane.patch))),
             plane.known(),
             inside,
             plane.box[:2],
@@ -131,18 +131,17 @@ class OrientationSearch:
 
     def straight(self, angle: float, follow: bool) -> Geometry:
         """Parallel or fanned lines that pass the mark at about this angle."""
-        y, x = np.nonzero(self.inside)
+        y, x = np.divmod(np.flatnonzero(self.inside), self.inside.shape[1])
         origin = float(y.mean() + self.corner[0]), float(x.mean() + self.corner[1])
-        distance = np.maximum.outer(
-            *(abs(np.arange(n) - c.mean()) for n, c in zip(self.known.shape, (y, x), strict=True))
-        )
+        down, across = (abs(np.arange(n) - c.mean()) for n, c in zip(self.known.shape, (y, x), strict=True))
+        farthest = max(down.max(), across.max())
         radius, free = max(len(y) ** 0.5 / 2, 16), Geometry(angle + 1e-9, origin)
         while True:
-            points = self.points(distance <= radius)
+            points = self.points((down <= radius)[:, None] & (across <= radius))
             free = _best_lines(points, free, 1 / radius, 1 / radius**2, 2, LEAPS)
-            if radius >= distance.max():
+            if radius >= farthest:
                 break
-            radius = min(1.7 * radius, distance.max())
+            radius = min(1.7 * radius, farthest)
         free = _best_lines(points, free, 0.25 / radius, 0.25 / radius**2, 3)
         middle = float(free.coordinates(points.y, points.x)[1].mean())
         parallel = _best_lines(

@@ -50,7 +50,7 @@ class StripeFit(Component):
         """Under `--level` the user vouches for flat ground, which the scorer has not met."""
         return self.levelled.assess() if self.levelled else None
 
-    @property
+    @cached_property
     def on_ground(self) -> float:
         """From 0 to 1. Only stripes that stand on bare ground have a mean."""
         return float(np.interp(abs(self.profiles.mean()) / (self.profiles.std() + 1e-30), (0.05, 0.2), (0, 1)))

@@ -47,8 +47,8 @@ class Points:
         index = np.flatnonzero(chosen)
         if len(index) > most:
             index = index[np.flatnonzero(_lots(len(index)) < most / len(index))]
-        y, x = np.divmod(index, chosen.shape[1])
-        return cls((y + corner[0]).astype("f4"), (x + corner[1]).astype("f4"), detail.ravel()[index].astype("f8"))
+        x = index - (y := index // chosen.shape[1]) * chosen.shape[1]
+        return cls(np.add(y, corner[0], dtype="f4"), np.add(x, corner[1], dtype="f4"), detail.take(index).astype("f8"))
 
     @classmethod
     def join(cls, several: Iterable["Points"]) -> "Points":
@@ -128,8 +128,8 @@ class _Sample(NamedTuple):
 class _Cells(NamedTuple):
     density: float
     segments: Ints
-    step: int
-    """From one point's segment to the next one's: 0 if all share one."""
+    is_cut: int
+    """0 if all the points share one segment."""
     rows: int
     """The number of segments."""
     most_lines: int
@@ -162,9 +162,10 @@ def _project(family: _Lines, sample: _Sample, cells: _Cells, u: Floats, both: Do
     lines = max(min(int((most - least) * cells.density + 0.5) + 1, cells.most_lines), 1)
     for cell in range(2 * cells.rows * lines):
         both[cell] = 0.0
+    for i in range(0, sample.size, LANES):
+        store(u, i, smaller(larger((load(u, i) - least) * cells.density + 0.5, 0.0), lines - 1))
     for i in range(sample.size):
-        line = max(min(int((u[i] - least) * cells.density + 0.5), lines - 1), 0)
-        cell = 2 * (cells.segments[i * cells.step] * lines + line)
+        cell = 2 * (int(u[i]) + (cells.segments[i] * lines if cells.is_cut else 0))
         both[cell] += sample.z[i]
         both[cell + 1] += 1
     energy = used = 0.0

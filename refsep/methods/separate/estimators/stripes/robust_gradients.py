@@ -100,11 +100,7 @@ def measure(values: np.ndarray, block: int, strides: np.ndarray, largest: float)
     near, cover, common = 6 / np.sqrt(own.weight + 1e-6), seen(plain.weight) / block, seen(with_line.common).T[:1]
     unit = float(np.exp(0.5 * np.log(blur(common**2, 4)[0][cover.any(1)] + 1e-4).mean()))
     means = own.own, with_line.own, soft, soft + (plain.own - soft).clip(-near, near), own.along / (own.weight + 1e-20)
-    gradients = Gradients(
-        *seen(np.array(means) / unit),
-        *seen(np.array([own.weight, with_line.weight]) * unit**2),
-        cover,
-        cover * (block * strides.clip(max=1)[:, None]).astype("f4"),
-        np.full_like(cover, min(largest / (unit * usual), 1e12)),
-    )
+    estimates, weights = seen(np.array(means) / unit), seen(np.array([own.weight, with_line.weight]) * unit**2)
+    samples, steepest = cover * (block * strides.clip(max=1)[:, None]).astype("f4"), min(largest / (unit * usual), 1e12)
+    gradients = Gradients._make([*estimates, *weights, cover, samples, np.full_like(cover, steepest)])
     return gradients.without_edges(steps.at_ends() / unit), unit * usual

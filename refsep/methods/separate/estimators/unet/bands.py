@@ -10,6 +10,7 @@ import numpy as np
 from refsep.methods.separate.signal import highpass
 from refsep.numerics import morphology
 from refsep.numerics.filters import blur, filtered, gaussian
+from refsep.numerics.order_statistics import median_of_five
 
 FINE = 2.0
 """The sigma between fine detail and coarse."""
@@ -28,9 +29,7 @@ def by_scale(values: np.ndarray, known: np.ndarray) -> Bands:
 def _median_of_five(values: np.ndarray, apart: int) -> np.ndarray:
     """Down the columns."""
     rows, wide = values.shape[1], np.pad(values, [(0, 0), (2 * apart, 2 * apart), (0, 0)], "reflect")
-    a, b, c, d, e = (wide[:, k * apart :][:, :rows] for k in range(5))
-    low, high = np.maximum(np.minimum(a, b), np.minimum(c, d)), np.minimum(np.maximum(a, b), np.maximum(c, d))
-    return np.asarray(e.clip(np.minimum(low, high), np.maximum(low, high)))
+    return median_of_five(*(wide[:, k * apart :][:, :rows] for k in range(5)))
 
 
 def _filled(values: np.ndarray, known: np.ndarray) -> np.ndarray:

@@ -30,7 +30,7 @@ def each_stage_is_its_definition():
         for kind, channel in np.ndindex(2, channels):
             got = frame.zeros()
             for band, result in zip(bands, results, strict=True):
-                band.add(result[2 * channel + kind], frame.zeros() + 1, got)
+                band.add(result[2 * channel + kind], (frame.zeros() + 1, got))
             assert gap(got[frame.inside], want[kind, channel]) < 1e-5, (LANES, index)
 
 
