@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from refsep.methods.separate.estimators.spectral import schedule, stage
+from refsep.methods.separate.estimators.spectral import guide_images, schedule, stage
 
 
 def rescaled(image):
@@ -67,6 +67,15 @@ def diffused(kernel, values, count):
     return psi @ (psi.T * density**2) @ values, density
 
 
+def guided(guide, pattern, residual, contrast):
+    """A guide image. The Laplacian is minus the divergence of the damped gradients."""
+    if not isinstance(guide, guide_images.Laplacian):
+        return pattern * residual * guide_images.SHADING_GAIN
+    gradients = {axis: np.diff(residual, axis=axis) for axis in (1, 2)}
+    fluxes = {axis: each / (1 + (each**2).sum(0) / (guide.edge * contrast) ** 2) for axis, each in gradients.items()}
+    return -sum(np.diff(each, axis=axis, prepend=0, append=0) for axis, each in fluxes.items())
+
+
 def cascaded(detail, known, plan, origin=(0, 0), using=stage.ROUGH, reach=None, start=0, states=None):
     """The iteration of `separate`, on (channels, rows, cols). The pattern lives within `reach`, and has its `start`.
 
@@ -76,7 +85,7 @@ def cascaded(detail, known, plan, origin=(0, 0), using=stage.ROUGH, reach=None, 
     first = start * reach + 0 * detail.astype(float), np.zeros(detail.shape), detail
     for index, step in [*enumerate(schedule.STEPS)][len(states) :]:
         pattern, memory, residual = states[-1] if states else first
-        second = step.guide(pattern, residual, plan.contrast) if step.guide else memory
+        second = guided(step.guide, pattern, residual, plan.contrast) if step.guide else memory
         images, overhang = np.array([pattern, second, residual]), schedule.overhang(index, origin)
         changes = stage.corrections(images, known, overhang, plan.stages[index], using) * reach
         states.append((pattern + changes[0], memory + changes[1], residual - changes[0] * known))

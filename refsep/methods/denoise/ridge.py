@@ -12,16 +12,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from refsep.jit.buffers import CHUNK, Offsets, Rows, buffer
+from refsep.jit.buffers import CHUNK, Offsets, buffer
 from refsep.jit.vectors import PAIR
 from refsep.methods.denoise import ridge_kernel
-from refsep.methods.denoise.ridge_kernel import SAMPLES, SIDE, Groups
+from refsep.methods.denoise.ridge_kernel import SAMPLES, SIDE, Groups, Images, Scratch
 from refsep.numerics.filters import box_sums, correlate
 from refsep.threads import parallel, spans
 
 BARRED = 1e30
-BATCH = 48
-"""So many groups stay in cache."""
+BATCH = 96
+"""The distances of so many groups stay in cache."""
 TAPER = np.kaiser(SIDE, 2).astype("f4")
 """A patch's middle is estimated best."""
 BAND = 8
@@ -30,7 +30,7 @@ BAND = 8
 
 class Grouping(NamedTuple):
     members: int
-    """A multiple of 16."""
+    """A multiple of 32."""
     step: int
     """Between the groups' own patches."""
     reach: int = 16
@@ -50,21 +50,6 @@ def _cosines(size: int) -> np.ndarray:
     """An orthonormal basis, whose first row is even. For three channels it is the opponent colours."""
     basis = np.cos(np.pi * np.outer(np.arange(size), np.arange(size) + 0.5) / size)
     return np.asarray(basis / np.linalg.norm(basis, axis=1, keepdims=True), "f4")
-
-
-def _cut(image: np.ndarray, starts: np.ndarray) -> Groups:
-    groups = Groups(buffer(*starts.shape, SAMPLES, zeroed=False), np.empty(len(starts), "f4"), *starts.shape)
-    ridge_kernel.cut(Rows(image, image.shape[-1]), Offsets.of(starts), groups)
-    return groups
-
-
-def _combined(noisy: Groups, pilot: Groups, ridge: float) -> tuple[Groups, np.ndarray]:
-    """The estimates, in the pilot's place, and their weights."""
-    # A copy, as NumPy takes a slower way for a matrix times its own transpose.
-    mixing = pilot.patches @ np.ascontiguousarray(pilot.patches.swapaxes(1, 2))
-    weights = np.empty(mixing.shape[:2], "f4")
-    ridge_kernel.mix(mixing, pilot.size, pilot.members, ridge, weights, np.zeros(pilot.members, "f4"))
-    return noisy._replace(patches=np.matmul(mixing, noisy.patches, out=pilot.patches)), weights
 
 
 def estimated(
@@ -121,13 +106,13 @@ def estimated(
         top, tall = int(ys[span][0]), int(np.ptp(ys[span])) + 2 * reach + SIDE
         first, sums = (own * height + top) * stride, buffer(2, channels, tall, stride)
         starts = (((own * height + reach + ys[span])[:, None] * stride) + reach + xs)[whole[own][ys[span]][:, xs]]
+        scratch = Scratch.of(how.members)
         for batch in spans(len(starts), BATCH):
             found = members(starts[batch].astype("i4"))
             here = (found >= first) & (found < first + (tall - SIDE) * stride)
-            places = Offsets.of((found - first) * here)
+            groups = Groups(found, np.where(here, found - first, -1), *found.shape)
             for values, guide, own_sums, totals in zip(*images, *sums, strict=True):
-                estimates, weights = _combined(_cut(values, found), _cut(guide, found), ridge)
-                ridge_kernel.add(estimates, weights * here, taper, places, Rows(own_sums, stride), totals)
+                ridge_kernel.estimate(Images(values, guide, own_sums, totals, stride), groups, ridge, taper, scratch)
         return slice(top, top + tall), sums
 
     sums = np.zeros((2, channels, height, stride), "f4")

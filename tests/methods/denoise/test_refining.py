@@ -51,9 +51,9 @@ def dense(image, pilot, own, sigma, how):
     return sums[own] / totals[own]
 
 
-@pytest.mark.parametrize(("planes", "own"), [(1, 0), (3, 2)])
-def test_it_is_the_ridge_regression_of_each_group(planes, own):
-    rng, how = np.random.default_rng(0), Grouping(32, 5)
+@pytest.mark.parametrize(("planes", "own", "members"), [(1, 0, 32), (1, 0, 64), (3, 2, 32)])
+def test_it_is_the_ridge_regression_of_each_group(planes, own, members):
+    rng, how = np.random.default_rng(0), Grouping(members, 5)
     pilot = rng.random((planes, 21, 37), "f4")
     image = noisy(pilot, 0.2)
     ours = ridge.estimated(image[:, None], pilot[:, None], np.ones(image.shape, bool), own, (0, 0), 0.2, how)

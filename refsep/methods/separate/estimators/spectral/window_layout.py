@@ -9,11 +9,11 @@ import numpy as np
 from refsep.jit.buffers import buffer, odd_lines
 from refsep.jit.calling import kernel
 from refsep.jit.cpu import LANES
-from refsep.jit.vectors import Floats, fma, load, load_some, shifted, store, unzipped, zipped
+from refsep.jit.vectors import Floats, fma, load, load_some, shifted, store
 from refsep.methods.separate.estimators.spectral.stft_kernel import Grid, Windows
 from refsep.methods.separate.signal.stft import sine_window
 from refsep.numerics.fourier_kernel import transform
-from refsep.numerics.products_kernel import store_pair
+from refsep.numerics.transpose_kernel import from_narrow, to_narrow
 from refsep.threads import even_spans
 
 BORDER = 128
@@ -71,22 +71,15 @@ class _Target(NamedTuple):
 
 @kernel
 def _pack(blocks: _Blocks, image: Floats, out: Floats) -> None:
-    """One row of every block is put end to end, and unzipped once for each bit of the column's number."""
+    """The same row of every block is put end to end, and transposed."""
     side, width, size = blocks.side, blocks.across * blocks.side, blocks.side * blocks.pitch
     for y in range(side):
-        source, spare, parts = blocks.one, blocks.other, 2
         for row in range(blocks.down):
             for x in range(0, width, LANES):
-                store(source, row * width + x, load_some(image, (row * side + y) * blocks.stride + x, width - x))
+                store(blocks.one, row * width + x, load_some(image, (row * side + y) * blocks.stride + x, width - x))
         for x in range(blocks.down * width, size, LANES):
-            store(source, x, 0.0)
-        while parts <= side:
-            target = shifted(out, y * size) if parts == side else spare
-            for x in range(0, size >> 1, LANES):
-                evens, odds = unzipped(load(source, 2 * x), load(source, 2 * x + LANES))
-                store(target, x, evens)
-                store(target, (size >> 1) + x, odds)
-            source, spare, parts = target, source, 2 * parts
+            store(blocks.one, x, 0.0)
+        from_narrow(blocks.one, size, side, blocks.other, shifted(out, y * size))
 
 
 @kernel
@@ -94,12 +87,7 @@ def _unpack(blocks: _Blocks, packed: Floats, first: _Target, second: _Target, ta
     """It adds zeros up to a vector beyond each row's end, which lies in the border."""
     side, width, size = blocks.side, blocks.across * blocks.side, blocks.side * blocks.pitch
     for y in range(side):
-        source, target, spare, parts = shifted(packed, y * size), blocks.one, blocks.other, 2
-        while parts <= side:
-            for x in range(0, size >> 1, LANES):
-                low, high = zipped(load(source, x), load(source, (size >> 1) + x))
-                store_pair(target, 2 * x, low, high)
-            source, target, spare, parts = target, spare, target, 2 * parts
+        source = to_narrow(shifted(packed, y * size), size, side, blocks.one, blocks.other)
         for k in range(targets):
             weights, image = second if k else first
             for row in range(blocks.down):
