@@ -24,7 +24,7 @@ BATCH = 96
 """The distances of so many groups stay in cache."""
 TAPER = np.kaiser(SIDE, 2).astype("f4")
 """A patch's middle is estimated best."""
-BAND = 8
+BAND = 5
 """The rows of groups in one piece of work."""
 
 

@@ -4,6 +4,9 @@ Pixels are sorted so that each block holds similar patches. A block is then clos
 and the rest, whose share of their degree is negligible, stay out of its product.
 """
 
+import operator
+from functools import reduce
+
 import numpy as np
 
 from refsep.errors import RefsepError
@@ -56,11 +59,10 @@ def _order(kernel: Affinity) -> np.ndarray:
 def gram(kernel: Affinity, counted: np.ndarray | None, allowances: np.ndarray) -> np.ndarray:
     """Over the counted pixels, or all. Each pixel may leave out a reference's `allowances` of its degree."""
     size, bank = len(kernel.filters), Bank.of(kernel.filters, kernel.bias)
-    order = _order(kernel)
-    pixels = np.arange(order.size) if counted is None else np.flatnonzero(counted)
-    pixels = pixels[np.argsort(order.ravel()[pixels], kind="stable")].astype("i4")
-    taps, spare = Offsets.of(kernel.patches.offsets), (0, -len(pixels) % BLOCK)
-    starts = np.pad(kernel.patches.starts(*np.divmod(pixels, kernel.patches.cols)), spare)
+    pixels = np.argsort(_order(kernel), None, kind="stable")
+    pixels = (pixels if counted is None else pixels[counted.take(pixels)]).astype("i4")
+    taps, spare, y = Offsets.of(kernel.patches.offsets), (0, -len(pixels) % BLOCK), pixels // kernel.patches.cols
+    starts = np.pad(kernel.patches.starts(y, pixels - y * kernel.patches.cols), spare)
     lowered = np.pad((kernel.norms * np.float32(kernel.sharpness)).take(pixels), spare, constant_values=1e30)
     allowances = allowances * (len(pixels) / max(len(starts), 1))
 
@@ -78,10 +80,10 @@ def gram(kernel: Affinity, counted: np.ndarray | None, allowances: np.ndarray) -
         return total
 
     def share(parts: list[slice]) -> np.ndarray:
-        return sum(map(summed, parts), np.zeros((size + 1, size + 1)))
+        return reduce(operator.iadd, map(summed, parts), np.zeros((size + 1, size + 1)))
 
     blocks = spans(len(starts), TOGETHER * BLOCK)
     # Small matrices are summed in more shares, so that a thread which is held up delays no other.
-    shares = max(min(len(blocks), 2**22 // size**2), count())
-    lower = np.tril(sum(parallel(share, [blocks[k::shares] for k in range(shares)]), np.zeros((1, 1)))[:size, :size])
+    shares = max(min(len(blocks), 2**22 // size**2, 4 * count()), count())
+    lower = np.tril(reduce(operator.iadd, parallel(share, [blocks[k::shares] for k in range(shares)]))[:size, :size])
     return lower + np.tril(lower, -1).T
