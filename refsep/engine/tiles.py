@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import lru_cache, partial, reduce
 from typing import Any, NamedTuple, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
@@ -182,21 +182,20 @@ class Canvas:
         return replace(tiles[own], before=tuple(tiles[:own]), after=tuple(tiles[own + 1 :]))
 
     def tile(self, box: Box, margin: tuple[int, int] = (0, 0)) -> Tile:
-        y = _mirrored(box.top - margin[0], box.rows + 2 * margin[0], self.shape[0])
-        x = _mirrored(box.left - margin[1], box.cols + 2 * margin[1], self.shape[1])
-        region = Box.of(slice(int(y.min()), int(y.max()) + 1), slice(int(x.min()), int(x.max()) + 1))
-        rows, cols = _runs(y - region.top), _runs(x - region.left)
+        shape = self.channels, box.rows + 2 * margin[0], box.cols + 2 * margin[1]
+        y, rows = _mirrored(box.top - margin[0], shape[1], self.shape[0])
+        x, cols = _mirrored(box.left - margin[1], shape[2], self.shape[1])
 
         def mirrored(source: np.ndarray, out: np.ndarray) -> np.ndarray:
             for (down, source_rows), (across, source_cols) in itertools.product(rows, cols):
                 out[:, down, across] = source[:, source_rows, source_cols]
             return out
 
-        (unit, holes), known, missing = self._read(region, max(margin) or math.inf), None, None
+        (unit, holes), known, missing = self._read(Box.of(y, x), max(margin) or math.inf), None, None
         if holes is not None:
-            missing = mirrored(holes, np.empty((self.channels, len(y), len(x)), bool))
-            known = np.asarray(~missing.all(0))
-        values = mirrored(unit, buffer(self.channels, len(y), len(x), zeroed=False))
+            missing = mirrored(holes, np.empty(shape, bool))
+            known = ~reduce(np.logical_and, missing)
+        values = mirrored(unit, buffer(*shape, zeroed=False))
         known = None if known is None or known.all() else known
         return Tile(values, known, box, margin, self.shape, missing, -self.scale.low / self.scale.span)
 
@@ -287,11 +286,13 @@ def _on_tile(canvas: Canvas, work: Callable[[Tile], Result], margin: tuple[int, 
     return work(canvas.tile(box, margin))
 
 
-def _mirrored(start: int, count: int, length: int) -> np.ndarray:
-    """Indices as NumPy's `reflect` continues them, however far outside."""
+@lru_cache(256)
+def _mirrored(start: int, count: int, length: int) -> tuple[slice, list[tuple[slice, slice]]]:
+    """Indices as NumPy's `reflect` continues them, however far outside: their span, and their runs within that."""
     period = max(2 * length - 2, 1)
     index = np.arange(start, start + count) % period
-    return np.minimum(index, period - index)
+    index = np.minimum(index, period - index)
+    return slice(int(index.min()), int(index.max()) + 1), _runs(index - index.min())
 
 
 def _runs(indices: np.ndarray) -> list[tuple[slice, slice]]:
@@ -309,7 +310,6 @@ def _runs(indices: np.ndarray) -> list[tuple[slice, slice]]:
 def _fill(values: np.ndarray, sigmas: list[float], level: float) -> np.ndarray:
     """In place. Gives the holes that were out of reach, and are set to the `level`."""
     missing = ~np.isfinite(values)
-    np.copyto(values, 0, where=missing)
     for sigma in sigmas:
         if not missing.any() or missing.all():
             break
@@ -318,9 +318,13 @@ def _fill(values: np.ndarray, sigmas: list[float], level: float) -> np.ndarray:
             np.flatnonzero(np.convolve(missing.any(axis), np.ones(2 * reach(sigma) + 1))[reach(sigma) : -reach(sigma)])
             for axis in (1, 0)
         )
-        holes, part = (each[:, x][y] if len(x) < len(y) else each[y][:, x] for each in (missing, values))
+        holes, part = (
+            each.take(x, 1).take(y, 0) if len(x) < len(y) else each.take(y, 0).take(x, 1) for each in (missing, values)
+        )
+        np.copyto(part, 0, where=holes)
         weight, total = blur(np.array([~holes, part], "f4"), sigma)
-        down, across = np.nonzero(near := holes & (weight > 0.02))
-        values[y[down], x[across]], missing[y[down], x[across]] = total[near] / weight[near], False
-    np.copyto(values, level, where=missing)
+        down, across = np.divmod(near := np.flatnonzero(holes & (weight > 0.02)), len(x))
+        values[y[down], x[across]], missing[y[down], x[across]] = total.take(near) / weight.take(near), False
+    if missing.any():
+        np.copyto(values, level, where=missing)
     return missing

@@ -27,15 +27,23 @@ def integrate(down: np.ndarray, across: np.ndarray, screening: float = 0) -> np.
 
 def _half_sample_shift(values: np.ndarray) -> np.ndarray:
     length = values.shape[-1]
-    return np.exp(-0.5j * np.pi * np.arange(length) / length).astype(np.result_type(values, "c8"))
+    return np.exp(-0.5j * np.pi * np.arange(length // 2 + 1) / length).astype(np.result_type(values, "c8"))
 
 
 def _dct(values: np.ndarray) -> np.ndarray:
-    """The DCT-II along the last axis. SciPy's takes longer to import than most solves take."""
-    length = values.shape[-1]
-    return 2 * (np.fft.rfft(values, 2 * length)[..., :length] * _half_sample_shift(values)).real
+    """Half the DCT-II along the last axis, by an FFT of the same length (Makhoul, 1980).
+
+    SciPy's takes longer to import than most solves take.
+    """
+    half = np.fft.rfft(np.concatenate([values[..., ::2], values[..., 1::2][..., ::-1]], -1))
+    half *= _half_sample_shift(values)
+    return np.concatenate([half.real, -half.imag[..., (values.shape[-1] - 1) // 2 : 0 : -1]], -1)
 
 
 def _inverse_dct(spectrum: np.ndarray) -> np.ndarray:
-    length = spectrum.shape[-1]
-    return np.fft.irfft(spectrum * _half_sample_shift(spectrum).conj(), 2 * length)[..., :length]
+    length, shift = spectrum.shape[-1], _half_sample_shift(spectrum)
+    half, out = spectrum[..., : len(shift)].astype(shift.dtype, "C"), np.empty(spectrum.shape, spectrum.dtype)
+    np.negative(spectrum[..., : -len(shift) : -1], out=half.imag[..., 1:])
+    half *= shift.conj()
+    out[..., ::2], out[..., 1::2][..., ::-1] = np.split(np.fft.irfft(half, length), [(length + 1) // 2], -1)
+    return out

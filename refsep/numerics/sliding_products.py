@@ -19,12 +19,14 @@ LONGEST, GROUP = 32, 48
 def chained(patches: Patches, reference: np.ndarray) -> list[list[int]]:
     chains: list[list[int]] = []
     ends: dict[bytes, list[int]] = {}
-    for index, patch in enumerate(_stacked(patches, reference)):
-        if not (chain := ends.pop(patch[:-1].tobytes(), [])):
+    data, size = _stacked(patches, reference).tobytes(), reference[0].nbytes
+    row = size // patches.shape[0]
+    for index, start in enumerate(range(0, len(data), size)):
+        if not (chain := ends.pop(data[start : start + size - row], [])):
             chains.append(chain)
         chain.append(index)
         if len(chain) < LONGEST:
-            ends[patch[1:].tobytes()] = chain
+            ends[data[start + row : start + size]] = chain
     return chains
 
 

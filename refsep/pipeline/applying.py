@@ -246,8 +246,8 @@ def _restored(
             continue
         unfit = union(seen.declared, seen.outliers)
         beside = residual if unfit is None else np.where(unfit, np.nan, residual)
-        mended = constant_regions.interpolate(beside, stuck, axis)
-        mended = np.where(np.isnan(mended), residual[places := _places(stuck)], mended)
+        mended = constant_regions.interpolate(beside, stuck, axis, places := _places(stuck))
+        mended = np.where(np.isnan(mended), residual[places], mended)
         patterns[label][places] += residual[places] - mended
         residual[places], repaired[axis] = mended, union(repaired[axis], stuck)
     return residual, repaired
@@ -261,10 +261,11 @@ def _plane_sums(
     assert hidden is not None
     values, rest = (np.where(hidden, 0, each) if hidden.any() else each for each in (seen.values, residual))
     judgements = {index: each.judgement for index, each in enumerate(adapted) if each.judgement}
-    sums = PlaneSums(judgements, _total(abs(values)), _total(values - rest), values.size)
+    sums = PlaneSums(judgements, _total(abs(values)), _total(values) - _total(rest), values.size)
     for axis, lines in enumerate(repaired):
         if lines is not None and lines.any() and lines.shape[1 - axis] > 2:
-            error = np.mean((np.diff(np.moveaxis(rest, axis, 0)[::16].astype("f8"), 2, 1) / 2).clip(-1e100, 1e100) ** 2)
+            bends = np.diff(np.moveaxis(rest, axis, 0)[::16].astype("f8"), 2, 1).clip(-2e100, 2e100).ravel()
+            error = bends @ bends / (4 * bends.size)
             places = _places(lines)
             removed = ((values[places].astype("f8") - rest[places]).clip(-1e100, 1e100) ** 2).sum()
             sums.add(PlaneSums(repaired=(float(removed), float(error * len(places[0])))))

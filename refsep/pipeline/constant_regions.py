@@ -3,6 +3,7 @@
 Arrays are (rows, cols, channels), and each channel is judged alone. NaN equals nothing.
 """
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -116,7 +117,9 @@ def _beside(mask: np.ndarray, axis: int, reach: int) -> np.ndarray:
 
 def put_back(part: np.ndarray, chosen: np.ndarray, axis: int, shape: tuple[int, ...]) -> np.ndarray:
     whole = np.zeros(shape, bool)
-    whole[(slice(None),) * (1 - axis) + (chosen,)] = part
+    # Lines that lie side by side are copied together, which for columns is far sooner than by a list.
+    for first, stop in itertools.pairwise([*np.flatnonzero(np.diff(chosen, prepend=-2) > 1).tolist(), len(chosen)]):
+        _cut(whole, 1 - axis, chosen[first], chosen[stop - 1] + 1)[...] = _cut(part, 1 - axis, first, stop)
     return whole
 
 
@@ -137,9 +140,9 @@ def thin(flat: np.ndarray, blank: np.ndarray, values: np.ndarray, axis: int, wid
     return put_back(flat & ~_cut(wide, 1 - axis, width, -width), chosen, axis, shape)
 
 
-def interpolate(values: np.ndarray, stuck: np.ndarray, axis: int) -> np.ndarray:
-    """For each stuck pixel of lines along the axis, in order: the straight line between the values on its two sides."""
-    places, sides, last = np.array(np.unravel_index(np.flatnonzero(stuck), stuck.shape)), [], stuck.shape[1 - axis] - 1
+def interpolate(values: np.ndarray, stuck: np.ndarray, axis: int, at: tuple[np.ndarray, ...]) -> np.ndarray:
+    """`at` some stuck pixels of lines along the axis: the straight line between the values on its two sides."""
+    places, sides, last = np.array(at), [], stuck.shape[1 - axis] - 1
     for step, end in ((-1, 0), (1, last)):
         there = places.copy()
         while (blocked := stuck[*there] & (there[1 - axis] != end)).any():

@@ -19,7 +19,8 @@ from refsep.numerics.products_kernel import Bank, Runs
 from refsep.numerics.responses import each_block
 from refsep.threads import count, parallel, spans
 
-BLOCK = 512
+BLOCK = 384
+"""The pixels of a block. Its weights for a usual mark fit in the second cache."""
 TOGETHER = 16
 """So many blocks are summed in float32."""
 BUDGET = 6e-3
@@ -84,6 +85,6 @@ def gram(kernel: Affinity, counted: np.ndarray | None, allowances: np.ndarray) -
 
     blocks = spans(len(starts), TOGETHER * BLOCK)
     # Small matrices are summed in more shares, so that a thread which is held up delays no other.
-    shares = max(min(len(blocks), 2**22 // size**2, 4 * count()), count())
+    shares = max(min(len(blocks), 2**22 // size**2), count())
     lower = np.tril(reduce(operator.iadd, parallel(share, [blocks[k::shares] for k in range(shares)]))[:size, :size])
     return lower + np.tril(lower, -1).T

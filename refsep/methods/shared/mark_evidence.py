@@ -77,7 +77,7 @@ def measures(values: np.ndarray, inside: np.ndarray) -> np.ndarray | None:
     values, cover = np.where(known, values, 0), blur(known, 3, "constant") + 1e-6
     detail = (values - blur(values, 3, "constant") / cover) * known
     energy = blur(detail**2, 2, "constant") / (blur(known, 2, "constant") + 1e-6)
-    low, usual, high = np.quantile(energy[inside], [0.15, 0.5, 0.9]) + 1e-4 * energy[inside].mean()
+    low, usual, high = np.quantile(np.sort(energy[inside]), [0.15, 0.5, 0.9]) + 1e-4 * energy[inside].mean()
     if usual < 1e-9:
         return None
     size = np.count_nonzero(inside) ** 0.5
@@ -86,7 +86,7 @@ def measures(values: np.ndarray, inside: np.ndarray) -> np.ndarray | None:
     even = detail / np.sqrt(energy + usual)
     (spread, peaks), (plain, _) = _peak_measures(even * window, size), _peak_measures(detail * window, size)
     strength = abs(np.fft.ifft2(np.fft.fft2(detail * inside, (SIDE, SIDE)) * peaks))[: len(inside), : inside.shape[1]]
-    faint, middling, strong = np.quantile(blur(strength**2, 2)[inside], [0.2, 0.5, 0.9]) + 1e-9 * usual
+    faint, middling, strong = np.quantile(np.sort(blur(strength**2, 2)[inside]), [0.2, 0.5, 0.9]) + 1e-9 * usual
     squares = detail[inside].astype("f8") ** 2 + 1e-9 * usual
     evenness = (usual / low, high / usual, squares.mean() / usual, (squares**2).mean() / squares.mean() ** 2)
     band = (middling / faint, strong / middling, middling / usual)

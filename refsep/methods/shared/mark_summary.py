@@ -22,12 +22,14 @@ def spread(source: Source, mark: Mark) -> np.ndarray:
     return np.transpose([quantiles(channel, 0.01, 0.5, 0.99) for channel in values.T])
 
 
-def summarise(canvas: Canvas, mark: Mark, evidence: float, axes: tuple[int, ...] = ()) -> MarkSummary:
-    """A method may know already that stripes run along some `axes`: 0 for the columns, and 1 for the rows."""
+def summarise(
+    canvas: Canvas, mark: Mark, evidence: float, axes: tuple[int, ...] = (), periods: period.Periods | None = None
+) -> MarkSummary:
+    """A method may know already its `periods`, and the `axes` that stripes run along: 0 for columns, and 1 for rows."""
     values, inside = mark_evidence.crop(canvas, largest(mark, 512, 1)[0])
     marked = np.where(inside, values[:: -(-len(values) // 4)] / np.float64(canvas.scale.span), np.nan)
     rows, columns = (_has_column_stripes(lines) for lines in (marked.swapaxes(1, 2), marked))
-    longest = period.measure(canvas, mark).longest
+    longest = (periods or period.measure(canvas, mark)).longest
     return MarkSummary(evidence, longest, along_rows=rows or 1 in axes, along_columns=columns or 0 in axes)
 
 

@@ -19,6 +19,7 @@ from refsep.engine.serialisation import Flat, rebuilt
 from refsep.engine.tiles import Box, Canvas
 from refsep.marks.pieces import Marks
 from refsep.methods.separate.estimators.plane import Plane
+from refsep.methods.shared.period import Periods
 from refsep.options import Settings
 
 
@@ -38,6 +39,8 @@ class Search:
     """The same, less the candidates that have been taken so far."""
     inside: np.ndarray
     """Which of its pixels are marked."""
+    periods: Periods | None = None
+    """As they were measured on the mark."""
 
 
 class Pixels(NamedTuple):

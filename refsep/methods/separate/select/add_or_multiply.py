@@ -11,7 +11,7 @@ from refsep.marks.pieces import Piece
 from refsep.methods.separate.signal.stft import sine_window
 from refsep.methods.separate.transforms import logarithm
 from refsep.methods.separate.transforms.domain import Domain
-from refsep.numerics.filters import blur
+from refsep.numerics.filters import blur, box_sums
 from refsep.numerics.order_statistics import quantile
 from refsep.numerics.spectra import radial_frequency, whitening
 
@@ -114,7 +114,7 @@ def _windows(tile: Tile, stride: int, most: int) -> tuple[np.ndarray, np.ndarray
     if min(known.shape) < SIDE:
         return np.zeros((0, SIDE * (SIDE // 2 + 1))), np.zeros(0), np.zeros(0)
     step = max(SIDE // 4, int((known.size / most) ** 0.5))
-    whole = sliding_window_view(known, (SIDE, SIDE))[::step, ::step].mean((2, 3)) > 0.97
+    whole = box_sums(known, (SIDE, SIDE))[::step, ::step] > 0.97 * SIDE**2
     blocks = sliding_window_view(logs, (SIDE, SIDE), (1, 2))[:, ::step, ::step][:, whole]
     means = blocks.mean((2, 3), keepdims=True)
     spectra = np.fft.rfft2((blocks - means) * np.outer(sine_window(SIDE), sine_window(SIDE)))

@@ -132,7 +132,7 @@ def _learnt(trial: Trial, keeps_record: bool, look: UNet | None, advice: tuple[s
         Coverage.of(area(mark_samples.pieces(marked, search.stride)), area(marked)),
         warnings=(*warnings, *advice),
         present=present,
-        summary=mark_summary.summarise(search.canvas, marked, trial.verdict.evidence, axes),
+        summary=mark_summary.summarise(search.canvas, marked, trial.verdict.evidence, axes, search.periods),
     )
 
 

@@ -63,14 +63,20 @@ def _roughness(before: Plane, after: Plane, first: Renderable) -> tuple[np.ndarr
     if isinstance(component := after.removed[-1], StripeFit) and isinstance(first, StripeFit):
         means = np.broadcast_to(component.profiles.mean(2, keepdims=True), component.profiles.shape)
         left = first.grid.resample(before.without(replace(component, profiles=means)))
-        starts = range(0, left.shape[1], SEGMENT)
-        curvature = np.add.reduceat(np.nan_to_num(np.diff(linear(left), 2)), starts, 1)
+        curvature = _by_segments(np.diff(linear(left), 2))
         energy, known, seen = blur((curvature**2).sum(0), 1), curvature.any(0), np.isfinite(left[..., 1:-1])
-        sums, counts = (np.add.reduceat(part.sum(0), starts) for part in (np.nan_to_num(left[..., 1:-1]), seen))
-        level = sums / counts.clip(1)
+        level = _by_segments(left[..., 1:-1]).sum(0) / _by_segments(seen).sum(0).clip(1)
     else:
         left = inner(after.patch.values)
         values, known, level = linear(left), after.known()[1:, 1:], blur(left.mean(0), 1.5)[1:, 1:]
         energy = blur((np.diff(values, axis=1)[..., 1:] ** 2 + np.diff(values, axis=2)[:, 1:] ** 2).sum(0), 1.5)
     least = 1e-3 * median(energy[known]) + 1e-14 if known.any() else 1
     return np.where(known, np.log(energy + least), np.nan), level
+
+
+def _by_segments(values: np.ndarray) -> np.ndarray:
+    """The sums of the finite ones of (channels, samples, lines), in each segment of a line."""
+    channels, count, lines = values.shape
+    whole = np.zeros((channels, count + -count % SEGMENT, lines), "f4")
+    np.copyto(whole[:, :count], values, where=np.isfinite(values))
+    return np.asarray(whole.reshape(channels, -1, SEGMENT, lines).sum(2))

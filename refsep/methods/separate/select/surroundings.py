@@ -126,7 +126,7 @@ def _search(canvas: Canvas, marks: Marks, settings: Settings) -> Search:
     plane = Plane.crop(replace(canvas, plane=piece.plane), Domain(), box)
     if has_mosaic(inner(plane.patch.values), settings):
         plane = Plane.crop(plane.canvas, Domain(mosaic=True), box)
-    return Search(canvas, marks, replace(settings, period=length), stride, plane, plane, inside)
+    return Search(canvas, marks, replace(settings, period=length), stride, plane, plane, inside, periods)
 
 
 def has_mosaic(values: np.ndarray, settings: Settings) -> bool:
@@ -152,9 +152,10 @@ def _family(measured: StripeMeasures, search: Search) -> Family:
     lone, defective = 0.0, False
     if geometry.axis is not None:
         values, missing, _ = search.plane.patch
-        grey = np.where(inner(missing), np.nan, inner(values))[regions.shown_channels(len(values))].mean(0)
+        shown = regions.shown_channels(len(values))
+        np.copyto(grey := inner(values)[shown].mean(0), np.nan, where=inner(missing)[shown].any(0))
         grey, marked = grey.T if geometry.axis else grey, np.asarray(search.inside.any(geometry.axis))
-        steps = abs(np.median(np.nan_to_num(np.diff(grey[:: len(grey) // 48 + 1])), 0))
+        steps = abs(np.median(np.sort(np.nan_to_num(np.diff(grey[:: len(grey) // 48 + 1])).T), 1))
         lone = float(np.log1p(steps.max() / (steps.mean() + 1e-9)))
         defective = bool((marked | (not search.marks.chosen))[defective_lines.find(grey)].any())
     shares = np.arcsinh(100 * np.array([measured.explained(), measured.explained(SEGMENT), *coherence[:6]]))

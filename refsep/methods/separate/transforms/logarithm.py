@@ -16,6 +16,7 @@ from refsep.jit.vectors import (
     Floats,
     Ints,
     any_positive,
+    exp2,
     larger,
     load,
     load_some,
@@ -107,10 +108,21 @@ def to_unit_gain(logs: np.ndarray, sigma: float) -> np.ndarray:
 
 def to_shares(logs: np.ndarray) -> np.ndarray:
     """From (patterns, ...) under the logarithm to each one's share of the pixel's value. Together they are below 1."""
+    if len(logs) == 1:
+        _shares(np.ascontiguousarray(logs, "f4"), logs.size, out := buffer(*logs.shape, zeroed=False))
+        return out
     gains = logs / np.float32(LOG_SCALE)
-    if len(gains) == 1:
-        return np.subtract(1, np.exp(np.negative(gains.clip(-8, 8, gains), gains), gains), gains)
     total = gains.sum(0)
     total[total == 0] = 1e-20
     gains *= np.expm1(-total.clip(-8, 8)) / -total
     return gains
+
+
+@kernel
+def _shares(logs: Floats, count: int, out: Floats) -> None:
+    """1 - exp(-gain), with the 1 as `exp2` gives it, so that no pattern has a share of exactly 0."""
+    one, most = exp2(spread(0.0)), 8 * LOG2_E
+    for i in range(0, count, LANES):
+        own = load_some(logs, i, count - i)
+        octaves = smaller(larger(own * (-1 / _PER_OCTAVE), -most), most)
+        store(out, i, one - exp2(octaves) + own * 0.0)

@@ -142,7 +142,9 @@ def merge_cells(cells: np.ndarray, step: int) -> np.ndarray:
 def _phasors(frequencies: np.ndarray, box: Box) -> list[np.ndarray]:
     """Each sinusoid's complex exponential down the rows, (rows, sinusoids), and across the columns."""
     places = (np.arange(span.start, span.stop)[:, None] for span in box.slices)
-    return [np.exp(2j * np.pi * at * f).astype("c8") for at, f in zip(places, frequencies.T, strict=True)]
+    turns = (at * f for at, f in zip(places, frequencies.T, strict=True))
+    angles = ((2 * np.pi * (each - np.rint(each))).astype("f4") for each in turns)
+    return [np.cos(each) + 1j * np.sin(each) for each in angles]
 
 
 def _demodulate_patch(

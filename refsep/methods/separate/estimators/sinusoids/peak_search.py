@@ -136,11 +136,12 @@ def _pick_peaks(images: np.ndarray, height: float) -> tuple[np.ndarray, np.ndarr
     high = power > least * np.pad(floor.repeat(12, 1), [(0, 0), (0, 1)], "edge").repeat(12, 0)
     y, x = np.divmod(np.flatnonzero(high), high.shape[1])
 
-    def beside(down: int, across: int) -> np.ndarray:
+    def beside(down: np.ndarray | int, across: np.ndarray | int) -> np.ndarray:
         beyond = (x + across < 0) | (x + across >= logs.shape[1])
         return logs[np.where(beyond, -1, 1) * (y + down) % size[0], np.where(beyond, -x - across, x + across) % size[1]]
 
-    top = np.max([beside(j, i) for j in range(-4, 5) for i in range(-4, 5)], 0, initial=-np.inf) <= logs[y, x] + 1e-4
+    near = np.arange(-4, 5)[:, None]
+    top = beside(near[:, None], near).max((0, 1)) <= logs[y, x] + 1e-4
     top &= (x % (size[1] // 2) > 0) | (y <= size[0] // 2)
     order = np.flatnonzero(top)[np.argsort(-logs[y, x][top])][: 2 * MOST]
     y, x = y[order], x[order]
