@@ -71,7 +71,7 @@ def _lanewise(emit: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _loaded(pointer: Any, *place: Any) -> Any:
-    return _vector if pointer.dtype == types.boolean else _VectorType(pointer.dtype)
+    return _vector if pointer.dtype == types.uint8 else _VectorType(pointer.dtype)
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -108,9 +108,7 @@ def _load_some(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 
 def _store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    value = _spread(context, builder, values[2], signature.args[2], _loaded(signature.args[0]).element)
-    if signature.args[0].dtype == types.boolean:
-        value = builder.zext(builder.fcmp_ordered(">", value, _FLOATS(None)), _BYTES)
+    value = _spread(context, builder, values[2], signature.args[2], signature.args[0].dtype)
     builder.store(value, _address(context, builder, signature, values), align=1)
     return context.get_dummy_value()
 

@@ -16,8 +16,8 @@ Floats = Annotated[Any, np.dtype("f4")]
 """A float32 array to a kernel's caller, and the address of its first element to the kernel."""
 Doubles = Annotated[Any, np.dtype("f8")]
 """A vector of these has `LANES` too, and takes only `load`, `store`, `summed` and `+ - * /`."""
-Flags = Annotated[Any, np.dtype("?")]
-"""They are loaded as a vector of 0s and 1s, and stored as whether each lane is above 0."""
+Flags = Annotated[Any, np.dtype("u1")]
+"""A mask, viewed as bytes. They are loaded as a vector of 0s and 1s, and written one at a time."""
 Ints = Annotated[Any, np.dtype("i4")]
 """These are read and written one at a time."""
 Vector = Any

@@ -73,7 +73,7 @@ def along(weights: np.ndarray, length: int, more: int, mode: str = "reflect") ->
 def room_between(across: Pass) -> Rows:
     """For the rows that have had one pass."""
     before = round_up(across.more, 16)
-    return Rows.of(buffer(GROUP, odd_lines(before + across.length + across.more + 16))[:, before:])
+    return Rows.of(buffer(GROUP, odd_lines(before + across.length + across.more + 16), zeroed=False)[:, before:])
 
 
 @lru_cache(256)

@@ -65,6 +65,8 @@ def _store(out: Rows, x: int, rows: int, sums: Eight) -> None:
 
 
 def _fill_ends(line: Floats, across: Pass) -> None:
+    """Zeros follow them, for the spare lanes."""
+    store(line, across.length + across.more, 0.0)
     for x in range(across.more):
         for at in (x, across.length + across.more + x):
             line[at - across.more] = line[across.sources[at]] if across.sources[at] >= 0 else 0.0

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from refsep.numerics.filters import box_sums
+from refsep.pipeline import runs_kernel
 
 RUN = 32
 """A line is flat where it holds one value for so many pixels, or from end to end."""
@@ -22,23 +23,14 @@ def _cut(values: np.ndarray, axis: int, start: int | None, stop: int | None) -> 
     return values[(slice(None),) * axis + (slice(start, stop),)]
 
 
-def _starts(mask: np.ndarray, length: int, axis: int) -> np.ndarray:
-    """Where a run of this many true values starts. It is shorter by length - 1."""
-    done = 1
-    while done < length:
-        step = min(done, length - done)
-        mask, done = _cut(mask, axis, None, -step) & _cut(mask, axis, step, None), done + step
-    return mask
+def _starts(mask: np.ndarray, length: int, axis: int, rim: int = 0) -> np.ndarray:
+    """Where a run of this many true values starts, if so many more lay at each end. It is shorter by length - 1."""
+    return runs_kernel.starts(mask, length, axis, rim, inverted=False)
 
 
 def _covered(starts: np.ndarray, length: int, axis: int) -> np.ndarray:
     """What runs of this length cover. It is longer by length - 1."""
-    return ~_starts(_between_trues(~starts, length - 1, axis), length, axis)
-
-
-def _between_trues(mask: np.ndarray, more: int, axis: int) -> np.ndarray:
-    ends = np.ones((*mask.shape[:axis], more, *mask.shape[axis + 1 :]), bool)
-    return np.concatenate([ends, mask, ends], axis)
+    return runs_kernel.starts(starts, length, axis, length - 1, inverted=True)
 
 
 def _sums(mask: np.ndarray, length: int, axis: int) -> np.ndarray:
@@ -136,7 +128,7 @@ def thin(flat: np.ndarray, blank: np.ndarray, values: np.ndarray, axis: int, wid
     for side in (_cut(hidden, 1 - axis, None, -1), _cut(hidden, 1 - axis, 1, None)):
         side |= repeats
     flat = _covered(_starts(flat, run, axis), run, axis)
-    wide = _covered(_starts(_between_trues(hidden, width, 1 - axis), width + 1, 1 - axis), width + 1, 1 - axis)
+    wide = _covered(_starts(hidden, width + 1, 1 - axis, width), width + 1, 1 - axis)
     return put_back(flat & ~_cut(wide, 1 - axis, width, -width), chosen, axis, shape)
 
 

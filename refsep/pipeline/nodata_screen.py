@@ -138,8 +138,9 @@ class Screen:
             absent = union(~np.isfinite(raw), named(raw, self.nodata))
             absent = union(absent, None if self.fences is None else range_survey.beyond(raw, self.fences))
             assert absent is not None
-            same = [absent.take([k], axis) | (raw.take([k], axis) == values) for k in range(raw.shape[axis])]
-            reaches |= np.all(same, 0)
+            # The end holds one value, or none.
+            low, high = (pick.reduce(np.where(absent, np.nan, raw), axis, keepdims=True) for pick in (np.fmin, np.fmax))
+            reaches |= np.isnan(low) | (values == np.where(low == high, low, np.nan))
         return constant_regions.put_back(stuck.take(lines, 1 - axis) & reaches, lines, axis, stuck.shape)
 
     def _with_constant_regions(self, examined: Examined, values: np.ndarray) -> Examined:

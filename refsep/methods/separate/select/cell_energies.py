@@ -8,11 +8,11 @@ import numpy as np
 from refsep.jit.buffers import Rows, buffer, odd_lines
 from refsep.jit.calling import kernel
 from refsep.jit.cpu import LANES
-from refsep.jit.vectors import Floats, fma, load, shifted, store
+from refsep.jit.vectors import Flags, Floats, fma, load, shifted, spread, store, summed
 from refsep.methods.separate.select.regions import Region
 from refsep.methods.separate.signal.octaves import BANDS
 from refsep.numerics import filters
-from refsep.numerics.filters_kernel import GROUP, Pass, go_across, go_down
+from refsep.numerics.filters_kernel import GROUP, Pass, Planes, go_across, go_down
 
 CELL = 16
 
@@ -42,15 +42,43 @@ def measure(regions: Sequence[Region]) -> np.ndarray:
 
 def _centre(region: Region, out: np.ndarray) -> np.ndarray:
     """Write P and R less their means, padded to whole cells. Gives which cells are mostly known."""
-    known, count = region.known, np.count_nonzero(region.known)
-    more = [(0, -length % CELL) for length in known.shape]
-    ragged = any(after for _, after in more)
-    for part, target in zip(region[:2], out, strict=True):
-        mean = (part if count == known.size else part * known).sum((1, 2), keepdims=True) / count
-        np.subtract(np.pad(part, [(0, 0), *more], "reflect") if ragged else part, mean.astype("f4"), out=target)
-    known = np.pad(known, more) if ragged else known
-    cover = known.view("u1").reshape(len(known) // CELL, CELL, -1).sum(1, "u1").reshape(-1, CELL).sum(1)
+    more = [(0, -length % CELL) for length in region.known.shape]
+    parts, known = [*region[:2]], region.known
+    if any(after for _, after in more):
+        parts, known = [np.pad(part, [(0, 0), *more], "reflect") for part in parts], np.pad(known, more)
+    cover, known = np.empty(known.size // CELL**2, "f4"), np.ascontiguousarray(known).view("u1")
+    _less_means(Planes.of(parts[0]), Planes.of(parts[1]), known, _Size(*known.shape), cover, out)
     return np.asarray(cover >= 0.5 * cover.max())
+
+
+class _Size(NamedTuple):
+    rows: int
+    cols: int
+
+
+@kernel
+def _less_means(p: Planes, r: Planes, known: Flags, size: _Size, cover: Floats, out: Floats) -> None:
+    """Also counts what is known of each cell."""
+    (rows, cols), count = size, 0.0
+    for top in range(0, rows, CELL):
+        for left in range(0, cols, CELL):
+            total = spread(0.0)
+            for y in range(top, top + CELL):
+                for x in range(left, left + CELL, LANES):
+                    total = total + load(known, y * cols + x)
+            cover[(top * (cols // CELL) + left) // CELL] = summed(total)
+            count += summed(total)
+    for layer in range(2 * p.size):
+        part, whole = p if layer < p.size else r, 0.0
+        own = shifted(part.start, layer % p.size * part.plane_stride)
+        for y in range(rows):
+            total = spread(0.0)
+            for x in range(0, cols, LANES):
+                total = fma(load(own, y * part.row_stride + x), load(known, y * cols + x), total)
+            whole += summed(total)
+        for y in range(rows):
+            for x in range(0, cols, LANES):
+                store(out, (layer * rows + y) * cols + x, load(own, y * part.row_stride + x) - whole / count)
 
 
 class _Cells(NamedTuple):

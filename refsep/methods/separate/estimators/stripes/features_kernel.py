@@ -23,10 +23,6 @@ from refsep.jit.vectors import (
 )
 from refsep.methods.separate.estimators.stripes.sheet import Sheet
 
-LEAST, MOST, LOG_UNIT = 1e-5, 1e6, 0.25
-"""An energy is shown as the last times its log, once it is cut to the second and raised by the first."""
-_PER_OCTAVE = LOG_UNIT / LOG2_E
-
 
 class Estimate(NamedTuple):
     p: Floats
@@ -124,7 +120,7 @@ def to_blur(sheet: Sheet, own: Estimate, near: Near, far: Far) -> None:
         p, step, misfit = load(own.p, at), load(own.step, at), load(own.misfit, at)
         store(near.misfit, at, misfit * misfit)
         store(near.step, at, step * step)
-        store(near.change, at, _square(load(own.p, at + sheet.pitch * (at + sheet.pitch < size)) - p))
+        store(near.change, at, square(load(own.p, at + sheet.pitch * (at + sheet.pitch < size)) - p))
         store(near.agreement, at, misfit * step)
         store(near.p, at, p)
         store(far.misfit_energy, at, misfit * misfit)
@@ -145,31 +141,32 @@ def energies(sheet: Sheet, own: Estimate, near: Near, far: Far, out: EstimateFea
             p, misfit = load(own.p, at), load(own.misfit, at)
             shared = misfit + load(own.misfit, at - back * sheet.pitch) + load(own.misfit, at + on * sheet.pitch)
             beside = load(near.change, there - back * sheet.lines) + load(near.change, there + on * sheet.lines)
-            _log(out.misfit, at, _square(misfit))
-            _log(out.near_misfit, at, load(near.misfit, there))
-            _log(out.far_misfit, at, load(far.misfit_energy, there))
-            _log(out.coherent_misfit, at, _square(shared * (1 / 3)))
-            _log(out.broad_misfit, at, _square(load(far.misfit, there)))
-            _log(out.step, at, _square(load(own.step, at)))
-            _log(out.near_step, at, load(near.step, there))
-            _log(out.size, at, _square(p))
-            _log(out.near_size, at, load(far.energy, there))
-            _log(out.contrast, at, _square(p - load(near.p, there)))
-            _log(out.change, at, _square(load(own.p, at + on * sheet.pitch) - p))
-            _log(out.near_change, at, load(near.change, there))
-            _log(out.changes_beside, at, beside)
-            _log(out.departure, at, _square(p - mean))
-            _log(out.shading, at, _square(load(own.s, at)))
+            store_log(out.misfit, at, square(misfit))
+            store_log(out.near_misfit, at, load(near.misfit, there))
+            store_log(out.far_misfit, at, load(far.misfit_energy, there))
+            store_log(out.coherent_misfit, at, square(shared * (1 / 3)))
+            store_log(out.broad_misfit, at, square(load(far.misfit, there)))
+            store_log(out.step, at, square(load(own.step, at)))
+            store_log(out.near_step, at, load(near.step, there))
+            store_log(out.size, at, square(p))
+            store_log(out.near_size, at, load(far.energy, there))
+            store_log(out.contrast, at, square(p - load(near.p, there)))
+            store_log(out.change, at, square(load(own.p, at + on * sheet.pitch) - p))
+            store_log(out.near_change, at, load(near.change, there))
+            store_log(out.changes_beside, at, beside)
+            store_log(out.departure, at, square(p - mean))
+            store_log(out.shading, at, square(load(own.s, at)))
             both = larger(load(near.misfit, there) * load(near.step, there), 0.0) + 1e-8
             store(out.shortfall, at, smaller(larger(load(near.agreement, there) / sqrt(both), -1.0), 1.0))
 
 
-def _square(value: Vector) -> Vector:
+def square(value: Vector) -> Vector:
     return value * value
 
 
-def _log(out: Floats, at: int, energy: Vector) -> None:
-    store(out, at, log2(smaller(larger(energy, 0.0), MOST) + LEAST) * _PER_OCTAVE)
+def store_log(out: Floats, at: int, energy: Vector) -> None:
+    """An energy is shown as a quarter of its log, within bounds."""
+    store(out, at, log2(smaller(larger(energy, 0.0), 1e6) + 1e-5) * (0.25 / LOG2_E))
 
 
 class Summary(NamedTuple):
@@ -205,5 +202,5 @@ def summarise(sheet: Sheet, blocks: Floats, shares: Shares, out: Summary) -> Non
     for k in range(out.of_blocks):
         total, mean = spread(0.0), spread(out.means[k])
         for at in range(0, size, LANES):
-            total = fma(_square(load(blocks, k * size + at) - mean), load(shares.blocks, at), total)
+            total = fma(square(load(blocks, k * size + at) - mean), load(shares.blocks, at), total)
         out.means[out.of_lines + k] = summed(total)

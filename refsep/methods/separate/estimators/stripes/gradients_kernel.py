@@ -63,7 +63,7 @@ class Steps(NamedTuple):
     def of(cls, values: np.ndarray, block: int, unit: float) -> tuple["Steps", Sums]:
         """From (samples, lines) with NaN for no data, filled up to whole blocks. Also gives their plain sums."""
         sheet = Sheet.of(values.shape[1], -(-len(values) // block))
-        steps, sums = cls(sheet.empty(block), sheet.empty(block), block, sheet), _no_sums(sheet)
+        steps, sums = cls(sheet.empty(block), sheet.empty(block), block, sheet), _empty_sums(sheet)
         _differences(Rows.of(as_rows(values)), len(values), 1 / unit, steps, sums)
         return steps, sums
 
@@ -71,7 +71,7 @@ class Steps(NamedTuple):
         """Under the weights of `_Misfits`. With no centres, r is the step along the line."""
         sheet, taps, more = self.sheet, filters.gaussian(sigma), filters.reach(sigma)
         down, across = filters.along(taps, sheet.blocks * self.block, more), filters.along(taps, sheet.lines, more)
-        ring, out = GROUP + 2 * more, _no_sums(sheet)
+        ring, out = GROUP + 2 * more, _empty_sums(sheet)
         rows = buffer(ring + GROUP, sheet.pitch, zeroed=False)
         down = down._replace(sources=down.sources % ring)
         blur = _Blur(Rows.of(rows), ring, down, across, filters.room_between(across), Rows.of(rows[ring:]))
@@ -86,8 +86,14 @@ class Steps(NamedTuple):
         return out
 
 
-def _no_sums(sheet: Sheet) -> Sums:
-    return Sums(*buffer(len(Sums._fields), sheet.blocks, sheet.pitch))
+def _empty_sums(sheet: Sheet) -> Sums:
+    return Sums(*sheet.empty(len(Sums._fields)))
+
+
+def _clear(sheet: Sheet, out: Sums) -> None:
+    for at in range(0, sheet.blocks * sheet.pitch, LANES):
+        for each in out:
+            store(each, at, 0.0)
 
 
 def _bounded(step: Vector) -> Vector:
@@ -122,6 +128,7 @@ def _take_means(sheet: Sheet, out: Sums) -> None:
 @kernel
 def _differences(values: Rows, count: int, scale: float, steps: Steps, out: Sums) -> None:
     lines, blocks, pitch = steps.sheet
+    _clear(steps.sheet, out)
     for y in range(blocks * steps.block):
         for x in range(0, lines, LANES):
             across, along, at = spread(math.nan), spread(0.0), y * values.stride + x
@@ -143,6 +150,7 @@ def _differences(values: Rows, count: int, scale: float, steps: Steps, out: Sums
 @kernel
 def _sums(steps: Steps, misfits: _Misfits, blur: _Blur, out: Sums) -> None:
     (lines, blocks, pitch), squared = steps.sheet, 0
+    _clear(steps.sheet, out)
     count, squares = blocks * steps.block, blur.squares.start
     for top in range(0, count, GROUP):
         while squared < min(top + GROUP + blur.down.more, count):

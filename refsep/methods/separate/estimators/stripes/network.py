@@ -93,9 +93,9 @@ def _layers(network: Network, inputs: Features) -> Layers:
 
 def iterate(gradients: Gradients, networks: Network) -> Iterator[Iteration]:
     sheet = Sheet.of(*gradients.own.shape)
-    certainty = 1 / (1 / (gradients.own_weight + 1e-12) + 3e-3)
-    laid = sheet.laid([certainty, gradients.own, *(2 * each for each in alternatives(gradients))])
-    inputs, rule = Features(sheet, gradients), Rule(USUAL, len(TERMS), RANGE, laid[0], laid[1:])
+    laid = Gradients(*sheet.laid(gradients))
+    inputs, estimates = Features(sheet, laid), np.array([laid.own, *alternatives(laid)])
+    rule = Rule(USUAL, len(TERMS), RANGE, laid.own_weight, estimates)
     outputs, weights, targets = buffer(OUTPUTS, *sheet[1:]), sheet.empty(len(TERMS)), sheet.empty(1)[0]
 
     def solved() -> np.ndarray:

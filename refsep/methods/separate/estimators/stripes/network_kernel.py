@@ -13,16 +13,22 @@ from refsep.numerics.products_kernel import Bank, run_products
 
 
 class Layer(NamedTuple):
+    weights: Floats
+    """(inputs, outputs)"""
     inputs: Offsets
     bank: Bank
+    """The kernel fills in its filters."""
     out: Floats
     """A run of lines for each output."""
 
     @classmethod
     def of(cls, weights: np.ndarray, bias: np.ndarray | float = 0.0, stride: int = PAIR) -> "Layer":
-        """From (inputs, outputs). Its inputs lie a stride apart."""
-        out = buffer(round_up(weights.shape[1], 6), PAIR, zeroed=False)
-        return cls(Offsets.of(np.arange(len(weights)) * stride), Bank.of(weights.T, bias), out)
+        """Its inputs lie a stride apart."""
+        (inputs, outputs), room = weights.shape, round_up(weights.shape[1], 6)
+        bank = Bank(np.empty(inputs * room, "f4"), np.zeros(room, "f4"), outputs)
+        bank.bias[:outputs] = bias
+        places = Offsets.of(np.arange(inputs) * stride)
+        return cls(np.ascontiguousarray(weights, "f4"), places, bank, buffer(room, PAIR, zeroed=False))
 
 
 class Layers(NamedTuple):
@@ -40,10 +46,19 @@ class Rule(NamedTuple):
     terms: int
     range: float
     """A term's weight is exp(usual + range * output)."""
-    certainty: Floats
-    """The first term's is times this."""
+    precision: Floats
+    """The gradients'. The first term's weight is times this, which levels off."""
     estimates: Floats
-    """A gradient, and then what each of the other outputs adds to it when it is 1."""
+    """A gradient, and then the alternatives, of which each other output adds twice its share."""
+
+
+def _fill(layer: Layer) -> None:
+    inputs, outputs = layer.inputs.size, layer.bank.size
+    for first in range(0, outputs, 6):
+        for i in range(inputs):
+            for k in range(6):
+                weight = layer.weights[i * outputs + min(first + k, outputs - 1)]
+                layer.bank.filters[first * inputs + 6 * i + k] = weight
 
 
 def _apply(layer: Layer, inputs: Floats) -> None:
@@ -59,6 +74,8 @@ def _rectify(layer: Layer) -> None:
 def outputs(sheet: Sheet, layers: Layers, lines: Floats, blocks: Floats, out: Floats) -> None:
     """Each is tanh(x / 4) of the last layer's x."""
     of_line, from_line, of_block, second, third = layers
+    for layer in layers:
+        _fill(layer)
     size, biases = sheet.blocks * sheet.pitch, shifted(from_line.out, of_block.bank.size * PAIR)
     for x in range(0, sheet.lines, PAIR):
         _apply(of_line, shifted(lines, x))
@@ -88,6 +105,6 @@ def problem(sheet: Sheet, rule: Rule, outputs: Floats, count: int, weights: Floa
     for at in range(0, size, LANES):
         total = load(rule.estimates, at)
         for k in range(count - rule.terms):
-            total = fma(load(outputs, (rule.terms + k) * size + at), load(rule.estimates, (k + 1) * size + at), total)
+            total += load(outputs, (rule.terms + k) * size + at) * 2.0 * load(rule.estimates, (k + 1) * size + at)
         store(targets, at, total)
-        store(weights, at, load(weights, at) * load(rule.certainty, at))
+        store(weights, at, load(weights, at) / (1.0 / (load(rule.precision, at) + 1e-12) + 3e-3))

@@ -1,7 +1,8 @@
 """Resampling a plane so that its stripes are columns, and rendering profiles on that grid back onto the image."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,30 @@ BUDGET = 2**23
 """Samples in all, which bounds the memory unless the plane has over 40,000 lines."""
 BLOCK, MOST_BLOCKS = 24, 22
 """A line is cut into blocks of about so many samples."""
+
+
+class _Spacing(NamedTuple):
+    """Of a grid's blocks along its lines."""
+
+    start: float
+    step: float
+    block: int
+    blocks: int
+    closed: bool
+
+    def places(self, t: np.ndarray) -> np.ndarray:
+        places = ((t - self.start) / self.step + 0.5) / self.block - 0.5
+        return places % self.blocks if self.closed else places.clip(0, self.blocks - 1)
+
+    def weights(self, t: np.ndarray) -> np.ndarray:
+        apart = abs(self.places(t) - np.arange(self.blocks)[:, None])
+        return (1 - (np.minimum(apart, self.blocks - apart) if self.closed else apart)).clip(0).astype("f4")
+
+
+@lru_cache(32)
+def _on_pixels(spacing: _Spacing, start: int, stop: int) -> np.ndarray:
+    """Every plane of a stack asks for the same ones."""
+    return spacing.weights(np.arange(start, stop))
 
 
 @dataclass(frozen=True)
@@ -60,14 +85,13 @@ class Grid:
     def blocks(self) -> int:
         return -(-len(self.t) // self.block)
 
-    def _blocks(self, t: np.ndarray) -> np.ndarray:
-        places = ((t - self.t[0]) / _step(self.t) + 0.5) / self.block - 0.5
-        return places % self.blocks if self.closed else places.clip(0, self.blocks - 1)
+    @cached_property
+    def _spacing(self) -> _Spacing:
+        return _Spacing(float(self.t[0]), _step(self.t), self.block, self.blocks, self.closed)
 
     def interpolation(self, t: np.ndarray) -> np.ndarray:
         """(blocks, places): the weights that interpolate linearly from the blocks to some places along a line."""
-        apart = abs(self._blocks(t) - np.arange(self.blocks)[:, None])
-        return (1 - (np.minimum(apart, self.blocks - apart) if self.closed else apart)).clip(0).astype("f4")
+        return self._spacing.weights(t)
 
     def strides(self) -> np.ndarray:
         """For each line, the pixels from one sample to the next."""
@@ -102,16 +126,17 @@ class Grid:
 
     def render(self, profiles: np.ndarray, box: Box) -> np.ndarray:
         """(channels, rows, cols) from (channels, lines, blocks). It is linear between the blocks' centres."""
+        if self.geometry.axis is not None:
+            along, across = box.slices[:: -1 if self.geometry.axis else 1]
+            lines = profiles.take(
+                np.arange(across.start - int(self.u[0]), across.stop - int(self.u[0])), 1, mode="clip"
+            )
+            weights = _on_pixels(self._spacing, along.start, along.stop)
+            return np.asarray(lines @ weights if self.geometry.axis else weights.T @ lines.swapaxes(1, 2))
         y, x = (np.arange(span.start, span.stop, dtype="f8") for span in box.slices)
         t, u = self.geometry.coordinates(y[:, None], x[None])
-        if self.geometry.axis is not None:
-            lines, along = (
-                profiles.take((u.ravel() - self.u[0]).astype(int), 1, mode="clip"),
-                self.interpolation(t.ravel()),
-            )
-            return np.asarray(lines @ along if self.geometry.axis else along.T @ lines.swapaxes(1, 2))
         finer = _upsample(np.dstack([profiles, profiles[..., :1]]) if self.closed else profiles, self.geometry)
-        return interpolation.linear(finer, (u - self.u[0]) * (density(self.geometry) * 4), self._blocks(t))
+        return interpolation.linear(finer, (u - self.u[0]) * (density(self.geometry) * 4), self._spacing.places(t))
 
 
 def density(geometry: Geometry) -> float:

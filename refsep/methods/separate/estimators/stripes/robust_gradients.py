@@ -5,10 +5,15 @@ pattern's plus the picture's, so its mean is taken by iteratively reweighted lea
 pixel with the misfit r has the weight 1 / (r² + r² blurred): edges and stars count for nothing, and smooth places most.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from refsep.jit.buffers import buffered
+from refsep.jit.calling import kernel
+from refsep.jit.cpu import LANES
+from refsep.jit.vectors import Floats, any_positive, if_positive, load, shifted
 from refsep.methods.separate.estimators.stripes.gradients_kernel import Steps
 from refsep.numerics.filters import blur
 from refsep.numerics.order_statistics import median
@@ -22,24 +27,24 @@ FLOOR = 2e-3
 class Gradients(NamedTuple):
     """Each is (lines, blocks), in units of the usual gradient from line to line."""
 
-    own: np.ndarray
+    own: Floats
     """The robust mean of the block's own pixels."""
-    with_line: np.ndarray
+    with_line: Floats
     """The mean of those pixels that agree with their whole line."""
-    soft: np.ndarray
+    soft: Floats
     """The mean under weights that change slowly. Noise cancels in its sums, and rounding does not bias it."""
-    plain: np.ndarray
+    plain: Floats
     """The mean of all, kept near `soft`. Waves that cross the lines cancel in its sums."""
-    slope: np.ndarray
+    slope: Floats
     """The gradient along the line, which is the picture's alone."""
-    own_weight: np.ndarray
-    with_line_weight: np.ndarray
+    own_weight: Floats
+    with_line_weight: Floats
     """The sums of the weights behind the first two, which are about their inverse variances."""
-    cover: np.ndarray
+    cover: Floats
     """The share of the block that has data."""
-    samples: np.ndarray
+    samples: Floats
     """How many different pixels it holds."""
-    largest: np.ndarray
+    largest: Floats
     """The steepest gradient that the mark gives a stripe. It is the same everywhere."""
 
     def without_edges(self, at_ends: np.ndarray) -> "Gradients":
@@ -65,18 +70,24 @@ class Gradients(NamedTuple):
 
 def fill_gaps(values: np.ndarray) -> np.ndarray:
     """Interpolate (samples, lines) linearly across the narrow holes."""
-    known, place = np.isfinite(values), np.arange(values.shape[1], dtype="i4")
-    if known.all():
-        return values
-    holed = np.flatnonzero(~known.all(0))
-    chosen = np.unique((holed + np.arange(-1, 2)[:, None]).clip(0, len(place) - 1))
-    known, place = known[:, chosen], place[chosen]
-    before = np.maximum.accumulate(np.where(known, place, -99), 1)
-    after = np.minimum.accumulate(np.where(known, place, values.shape[1] + 99)[:, ::-1], 1)[:, ::-1]
-    y, k = np.nonzero(~known & (after - before <= BRIDGE + 1))
-    x, left, right, values = place[k], before[y, k], after[y, k], values.copy()
-    values[y, x] = values[y, left] + (values[y, right] - values[y, left]) * (x - left) / (right - left)
-    return values
+    _bridge(filled := buffered(values), *values.shape)
+    return filled
+
+
+@kernel
+def _bridge(values: Floats, rows: int, lines: int) -> None:
+    for y in range(rows):
+        row, last = shifted(values, y * lines), -1
+        for first in range(0, lines, LANES):
+            own = load(row, first)
+            if last == first - 1 and not any_positive(1.0 - if_positive(own * 0.0 + 1.0, 1.0)):
+                last += LANES
+                continue
+            for x in range(first, min(first + LANES, lines)):
+                if math.isfinite(row[x]):
+                    for k in range(1, x - last if last >= 0 and x - last <= BRIDGE + 1 else 0):
+                        row[last + k] = row[last] + (row[x] - row[last]) * k / (x - last)
+                    last = x
 
 
 def robust_weights(misfit: np.ndarray, valid: np.ndarray, floor: float) -> np.ndarray:
@@ -86,7 +97,7 @@ def robust_weights(misfit: np.ndarray, valid: np.ndarray, floor: float) -> np.nd
 
 def measure(values: np.ndarray, block: int, strides: np.ndarray, largest: float) -> tuple[Gradients, float] | None:
     """From (samples, lines) with NaN for no data. Gives the gradients and their unit, or None if nothing varies."""
-    values = fill_gaps(values.astype("f4", copy=False))
+    values = fill_gaps(values)
     moving = abs(values[::5, 1::3] - values[::5, :-1:3])
     if not (moving := moving[moving > 0]).size:
         return None

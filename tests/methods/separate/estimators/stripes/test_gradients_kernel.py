@@ -1,9 +1,12 @@
+import itertools
+
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
 
 from refsep.methods.separate.estimators.stripes.gradients_kernel import END, Steps
+from refsep.methods.separate.estimators.stripes.robust_gradients import BRIDGE, fill_gaps
 from refsep.numerics.filters import reach
 
 
@@ -35,3 +38,15 @@ def test_a_line_s_ends_are_where_its_data_start_and_stop():
     values = np.zeros((30, 4), "f4")
     values[:8], values[8 : 8 + END, 1:], values[-END:, 3] = np.nan, 2, -3
     np.testing.assert_allclose(Steps.of(values, 7, 1)[0].at_ends(), [2, 0, 3, 0])
+
+
+@given(st.integers(1, 70), st.sampled_from([0, 0.02, 0.3, 0.8, 1]))
+def test_only_a_narrow_hole_between_two_lines_is_bridged(lines, holes):
+    rng = np.random.default_rng(lines)
+    values = np.where(rng.random((9, lines)) < holes, np.nan, rng.normal(size=(9, lines)))
+    want = values.copy()
+    for row in want:
+        for before, after in itertools.pairwise(np.flatnonzero(np.isfinite(row))):
+            if after - before <= BRIDGE + 1:
+                row[before : after + 1] = np.linspace(row[before], row[after], after - before + 1)
+    np.testing.assert_allclose(fill_gaps(values), want, atol=1e-6)
