@@ -54,7 +54,7 @@ def _by_fourier(patches: Patches, filters: np.ndarray, bias: np.ndarray, consume
     (tall, wide), channels, count = patches.shape, len(patches.values), len(filters)
     (high, most_rows), (long, most_cols) = _length(max(tall, 3), patches.rows, 1), _length(wide, patches.cols, CHUNK)
     block, levels = Block(transform(high), transform(long), channels, tall=tall, wide=wide), bias.astype("f4")
-    spectra = buffer(math.ceil(count / PAIR), high, channels, long, PAIR)
+    spectra = buffer(math.ceil(count / PAIR), high, channels, wide, PAIR, zeroed=False)
 
     def prepare(group: slice) -> None:
         part, columns = filters[group].reshape(-1, channels, tall, wide), buffer(channels, wide, high, PAIR)
@@ -68,7 +68,8 @@ def _by_fourier(patches: Patches, filters: np.ndarray, bias: np.ndarray, consume
         seen = patches.values[:, rows.start : rows.stop + tall - 1, cols.start : cols.stop + wide - 1]
         image = np.fft.fft2(seen, (high, long)).swapaxes(0, 1).take(block.down.order, 0).take(block.across.order, 2)
         # An odd number of cache lines keeps the columns from sharing a few cache sets.
-        middle, out = buffer(chunks * CHUNK + long // high + 1, high + 1, PAIR), buffer(chunks, count, height * CHUNK)
+        middle = buffer(chunks * CHUNK + 2 * long // high + 1, high + 1, PAIR, zeroed=False)
+        out = buffer(chunks, count, height * CHUNK, zeroed=False)
         responses = Responses(out, chunks, filters=count, rows=height)
         convolve(np.ascontiguousarray(image, "c8").view("f4"), spectra, levels, block, Rows.of(middle), responses)
         for left, chunk in zip(range(cols.start, cols.stop, CHUNK), out, strict=True):

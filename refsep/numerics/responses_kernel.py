@@ -9,7 +9,7 @@ from typing import NamedTuple
 from refsep.jit.buffers import CHUNK, Rows
 from refsep.jit.calling import kernel
 from refsep.jit.cpu import LANES
-from refsep.jit.vectors import PAIR, Floats, fma, load, shifted, spread
+from refsep.jit.vectors import PAIR, Floats, load, shifted, store
 from refsep.numerics.fourier_kernel import Transform, backward, forward
 from refsep.numerics.products_kernel import store_pair
 
@@ -37,39 +37,47 @@ def _copy(source: Floats, target: Floats) -> None:
 
 @kernel
 def transform_filters(columns: Floats, block: Block, out: Floats) -> None:
-    """From [channel][column][row], which is overwritten, to [row][channel][column] of zeros. Each entry is a `PAIR`."""
-    rows, cols, wide = block.down.n, block.across.n, block.wide
-    for x in range(block.channels * wide):
+    """Down each column: from [channel][column][row], which is overwritten, to [row][channel][column] of `PAIR`s.
+
+    The rows are transformed anew for each block, which takes less time than fetching whole spectra from memory.
+    """
+    rows, count = block.down.n, block.channels * block.wide
+    for x in range(count):
         forward(shifted(columns, x * rows * PAIR), block.down)
-    for y in range(rows):
-        for c in range(block.channels):
-            line = shifted(out, (y * block.channels + c) * cols * PAIR)
-            for x in range(wide):
-                _copy(shifted(columns, ((c * wide + x) * rows + y) * PAIR), shifted(line, x * PAIR))
-            forward(line, block.across)
+        for y in range(rows):
+            _copy(shifted(columns, (x * rows + y) * PAIR), shifted(out, (y * count + x) * PAIR))
+
+
+def _product(image: Floats, filters: Floats, block: Block, line: Floats, spare: Floats) -> None:
+    """Of one row of the image's spectrum and of the filters', summed over the channels."""
+    cols = block.across.n
+    for c in range(block.channels):
+        own = spare if c else line
+        for x in range(block.wide):
+            _copy(shifted(filters, (c * block.wide + x) * PAIR), shifted(own, x * PAIR))
+        for x in range(block.wide * PAIR, cols * PAIR, LANES):
+            store(own, x, 0.0)
+        forward(own, block.across)
+        for x in range(cols):
+            z, a, b = shifted(image, 2 * (c * cols + x)), load(own, x * PAIR), load(own, x * PAIR + LANES)
+            re, im = a * z[0] - b * z[1], a * z[1] + b * z[0]
+            if c:
+                re, im = re + load(line, x * PAIR), im + load(line, x * PAIR + LANES)
+            store_pair(line, x * PAIR, re, im)
 
 
 @kernel
 def convolve(image: Floats, filters: Floats, bias: Floats, block: Block, middle: Rows, out: Responses) -> None:
-    """`image` is the block's spectrum, complex and laid out as one filter's.
+    """`image` is the block's spectrum, complex, as [row][channel][column].
 
-    `middle` is scratch: a row for each column of responses, and then a line as long as the block is wide.
+    `middle` is scratch: a row for each column of responses, and then two lines as long as the block is wide.
     """
     rows, cols, channels = block.down.n, block.across.n, block.channels
     line = shifted(middle.start, out.chunks * CHUNK * middle.stride)
     for f in range(0, out.filters, PAIR):
         for y in range(rows):
-            ours, theirs = (
-                shifted(image, 2 * y * channels * cols),
-                shifted(filters, (f * rows + y * PAIR) * channels * cols),
-            )
-            for x in range(cols):
-                re = im = spread(0.0)
-                for c in range(channels):
-                    z, h = shifted(ours, 2 * (c * cols + x)), shifted(theirs, (c * cols + x) * PAIR)
-                    a, b = load(h, 0), load(h, LANES)
-                    re, im = fma(a, z[0], re) - b * z[1], fma(a, z[1], fma(b, z[0], im))
-                store_pair(line, x * PAIR, re, im)
+            theirs = shifted(filters, (f * rows + y * PAIR) * channels * block.wide)
+            _product(shifted(image, 2 * y * channels * cols), theirs, block, line, shifted(line, cols * PAIR))
             backward(line, block.across)
             for x in range(out.chunks * CHUNK):
                 _copy(shifted(line, (x + block.wide - 1) * PAIR), shifted(middle.start, x * middle.stride + y * PAIR))

@@ -93,9 +93,8 @@ def estimate(images: Images, groups: Groups, ridge: float, taper: Floats, scratc
     members, (patches, other, matrix, weights, _, _) = groups.members, scratch
     for group in range(groups.size):
         starts = Offsets(shifted(groups.starts, group * members), members)
-        _cut(Rows(images.pilot, images.stride), starts, patches)
-        # The sixth and last shuffle reads the spare array, and so may write to the first.
-        from_narrow(patches, members * SAMPLES, SAMPLES, other, patches)
+        _cut(Rows(images.pilot, images.stride), starts, other)
+        from_narrow(other, members * SAMPLES, SAMPLES, matrix, patches)
         _multiply(_Left(patches, 1, members, SAMPLES), Rows(patches, members), members, matrix, False)
         _to_mixing(members, ridge, scratch)
         level = _cut(Rows(images.noisy, images.stride), starts, patches)

@@ -77,7 +77,7 @@ def gram(kernel: Affinity, counted: np.ndarray | None, allowances: np.ndarray) -
         )
         first = Pixels(BLOCK, lowered=lowered[part], totals=buffer(BLOCK))
         blocks = Blocks(kernel.patches.values, starts[part], taps, first, size=len(starts[part]) // BLOCK)
-        add_blocks(blocks, runs, bank, Rows.of(buffer(size + 6, BLOCK + 16)), references, Rows.of(total))
+        add_blocks(blocks, runs, bank, Rows.of(buffer(size + 6, BLOCK + 16, zeroed=False)), references, Rows.of(total))
         return total
 
     def share(parts: list[slice]) -> np.ndarray:
