@@ -101,7 +101,7 @@ def test_it_runs_with_nowhere_to_keep_its_kernels_and_mends_a_damaged_cache(cli)
     line = ("smooth", saved("a.png", striped()), "--method", "box", "--sigma", 9)
     assert process(*line, env={"NUMBA_CACHE_DIR": "a.png/impossible"}).returncode == 0
     process(*line, env={"NUMBA_CACHE_DIR": "cache"})
-    (kernel,) = Path("cache").rglob("*.kernel")
+    (kernel,) = Path("cache").rglob("separable_*.kernel")
     kernel.write_bytes(kernel.read_bytes()[:200])
     again = process(*line, env={"NUMBA_CACHE_DIR": "cache"})
     assert again.returncode == 0 and "compiling" in again.stderr
