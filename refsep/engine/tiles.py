@@ -21,6 +21,8 @@ FARTHEST = 1e6
 """From the grey scale, in its spans. Squared sums of larger values lose all meaning in float32."""
 FILLS = [1.0, 3.0, 9.0, 27.0]
 """The blurs that fill a hole, from its rim inward."""
+FILL_REACH = reach(FILLS[0])
+"""Every tile is read with so much more around it, which is all that a thin hole needs."""
 Result = TypeVar("Result")
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 """Like `map`, in order. It may run its function on other threads or machines."""
@@ -205,12 +207,11 @@ class Canvas:
             if last.source is self.source and last[1:3] == (self.plane, self.scale) and last.box.holds(region):
                 part = np.s_[:, *region.within(last.box)]
                 return last.unit[part], last.holes[part] if last.holes is not None and last.holes[part].any() else None
-        around = region.grown((reach(FILLS[0]),) * 2, self.shape)
+        around = region.grown((FILL_REACH,) * 2, self.shape)
         read, holes = self._unit(around), None
         unit = read[:, *region.within(around)]
         if not -FARTHEST < unit.min() <= unit.max() < FARTHEST:
             holes = ~np.isfinite(unit)
-            # Most holes are thin, and need no more of the image than is in hand.
             unfilled = [_fill(channel, FILLS[:1], 0) for channel in read]
             if not -FARTHEST < unit.min() <= unit.max() < FARTHEST:
                 raise RefsepError(

@@ -8,7 +8,7 @@ import numpy as np
 
 from refsep.engine.method import Adapted, Pass, Role
 from refsep.engine.model import Estimate, Group, Learnt, Model
-from refsep.engine.tiles import Box, Canvas, Scale
+from refsep.engine.tiles import FILL_REACH, Box, Canvas, Scale
 from refsep.marks.pieces import Mark, covered
 from refsep.methods import method
 from refsep.methods.shared.channel_groups import of_group
@@ -81,7 +81,8 @@ def block(
     screen, overlapping = canvas.source, _overlapping(model, planned := passes(model))
     assert isinstance(screen, Screen)
     # One reading serves every pass, and the work is done a little beyond the box where it looks to its neighbours.
-    around = screen.examined(canvas.plane, box.grown(margin(model, planned), canvas.shape))
+    rows, cols = margin(model, planned)
+    around = screen.examined(canvas.plane, box.grown((rows + FILL_REACH, cols + FILL_REACH), canvas.shape))
     more = double_counting.margin(period(model)) if overlapping else 0
     more += screen.line_width + 4 if _repairs(model, adapted, around) else 0
     seen = screen.examined(canvas.plane, box.grown((more, more), canvas.shape))

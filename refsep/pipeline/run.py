@@ -1,5 +1,7 @@
 """The one way through for any method: survey, screen, learn, apply by tiles, and judge."""
 
+import itertools
+import math
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 from functools import partial
@@ -12,20 +14,19 @@ from refsep.engine.method import Adapted, Role
 from refsep.engine.model import Group, Model, Reading
 from refsep.engine.tiles import Box, Canvas, Scale, mapped
 from refsep.errors import RefsepError
-from refsep.marks.pieces import Mark, Marks
+from refsep.marks.pieces import Marks
 from refsep.methods import method
-from refsep.methods.shared.channel_groups import of_group
 from refsep.options import flag
 from refsep.pipeline import applying, flat_field, learning, plane_report, preparing, quality_estimate
 from refsep.pipeline.applying import Block
 from refsep.pipeline.findings import Tally
 from refsep.pipeline.flat_field import Corrected, Fields
-from refsep.pipeline.nodata_screen import Screen
 from refsep.pipeline.range_survey import Surveyor
+from refsep.pipeline.tasks import ADAPTING, Task, adapted_to
 from refsep.request import Request
 
-ADAPTING = 0.2
-"""About the share of a plane's time that is spent on what is its own."""
+WHOLE_PLANE = 2**23
+"""A stack's planes of up to so many values are each read once, and held while they are worked on."""
 
 
 class Run:
@@ -84,23 +85,36 @@ class Run:
 
     def blocks(self, maps: Collection[str] = (), done: Collection[int] = ()) -> Iterator[Block]:
         """The results on every tile of every plane that is not `done`, in order."""
-        planes, wanted = [k for k in range(self.canvas.source.shape[0]) if k not in done], frozenset(maps)
-        # Planes of one tile are adapted where they are applied, so that they spread as tiles do.
-        apart = bool(method(self.model.command).adapt) and len(self.boxes) > 1
-        for batch in [[plane] for plane in planes] if apart or not planes else [planes]:
-            with progress.part(ADAPTING / len(planes) * apart):
-                adapted = self._adapted(batch[0]) if apart else None
-            work = partial(_on_tile, self._ready, adapted, self.canvas.alone(), wanted, self._within)
-            places, share = [(plane, box) for plane in batch for box in self.boxes], len(batch) / len(planes)
-            for block in mapped(self.canvas.mapper, work, places, share * (1 - ADAPTING * apart)):
-                self.tally.add(block.tally)
-                yield block
+        planes = [k for k in range(self.canvas.source.shape[0]) if k not in done]
+        task = Task(self._ready, self.canvas.alone(), frozenset(maps), self._within)
+        for block in self._in_order(task, planes):
+            self.tally.add(block.tally)
+            yield block
+
+    def _in_order(self, task: Task, planes: list[int]) -> Iterator[Block]:
+        """Much of adapting to a plane runs on one thread, so whole planes are spread wherever they are small enough."""
+        canvas, settings = self.canvas, self._ready.patterns[0].settings
+        small = math.prod(canvas.source.shape[1:]) <= WHOLE_PLANE and not canvas.tile_side and settings.depth == 1
+        if not method(self.model.command).adapt:
+            places = [(plane, box) for plane in planes for box in self.boxes]
+            yield from mapped(canvas.mapper, partial(task.on_tile, adapted_to(task.model, canvas)), places, 1)
+        elif len(self.boxes) == 1 or (small and len(planes) > 1):
+            yield from itertools.chain.from_iterable(
+                mapped(canvas.mapper, partial(task.on_plane, self.boxes), planes, 1)
+            )
+        else:
+            for plane in planes:
+                with progress.part(ADAPTING / len(planes)):
+                    work = partial(task.on_tile, self._adapted(plane))
+                yield from mapped(
+                    canvas.mapper, work, [(plane, box) for box in self.boxes], (1 - ADAPTING) / len(planes)
+                )
 
     def block(self, plane: int, box: Box, maps: Collection[str] = ()) -> Block:
         """The results on any one box, as `blocks` would give them if that were a tile."""
         with progress.part(0 if self._plane and self._plane[0] == plane else 0.5):
             adapted = self._adapted(plane)
-        block = _on_tile(self._ready, adapted, self.canvas, frozenset(maps), self._within, (plane, box))
+        block = Task(self._ready, self.canvas, frozenset(maps), self._within).on_tile(adapted, (plane, box))
         self.tally.add(block.tally)
         return block
 
@@ -112,7 +126,7 @@ class Run:
 
     def _adapted(self, plane: int) -> list[Adapted]:
         if not self._plane or self._plane[0] != plane:
-            self._plane = plane, _adapted(self._ready, replace(self.canvas, plane=plane))
+            self._plane = plane, adapted_to(self._ready, replace(self.canvas, plane=plane))
         return self._plane[1]
 
     def textons(self) -> list[np.ndarray]:
@@ -201,31 +215,3 @@ def _made_ready(model: Model, canvas: Canvas) -> Model:
         for p in model.patterns
     )
     return replace(model, patterns=tuple(patterns))
-
-
-def _adapted(model: Model, canvas: Canvas) -> list[Adapted]:
-    adapt = method(model.command).adapt
-    return [adapt(p, of_group(canvas, p.group)) if adapt else Adapted(p.state) for p in model.patterns]
-
-
-def _on_tile(
-    model: Model,
-    adapted: list[Adapted] | None,
-    canvas: Canvas,
-    maps: frozenset[str],
-    within: Mark | None,
-    place: tuple[int, Box],
-) -> Block:
-    """If the model has not been `adapted` to the tile's plane, that is done here."""
-    assert isinstance(canvas.source, Screen)
-    beneath = canvas.source.source
-    # Each tile has a screen of its own, so that what it read goes when it is done.
-    canvas = replace(canvas, plane=place[0], source=replace(canvas.source, depth=model.patterns[0].settings.depth))
-    if adapted is None:
-        canvas = replace(canvas, remembered=[] if method(model.command).adapt else None)
-        with progress.part(ADAPTING * bool(method(model.command).adapt)):
-            adapted = _adapted(model, canvas)
-    block = applying.block(model, adapted, canvas, place[1], maps, within)
-    if facts := next((each.facts for each in adapted if each.facts), None):
-        block.tally.planes[place[0]] = facts
-    return beneath.in_units(block) if isinstance(beneath, Corrected) else block
