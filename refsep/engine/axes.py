@@ -115,7 +115,7 @@ class Axes:
         return Axes(planes + "CYX", (*self.planes, layers, *self.shape[1:3]))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class ArraySource:
     """A `Source` of an array, which may be one of Dask's."""
 

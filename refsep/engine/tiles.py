@@ -141,6 +141,15 @@ class Tile:
         return inside if self.known is None else inside & self.known
 
 
+class _Reading(NamedTuple):
+    unit: np.ndarray
+    holes: np.ndarray | None
+
+    def cut(self, box: Box) -> "_Reading":
+        holes = None if self.holes is None else self.holes[:, *box.slices]
+        return _Reading(self.unit[:, *box.slices], holes if holes is not None and holes.any() else None)
+
+
 @dataclass(frozen=True)
 class Canvas:
     """What a method learns from: it can cut any tile, or visit them all."""
@@ -156,8 +165,8 @@ class Canvas:
     """So many planes in turn are one volume or film, as each time's Z stack is. By default, all of them."""
     ranges: np.ndarray | None = None
     """(2, channels): each channel's least and greatest value, less any outliers."""
-    remembered: list["_Read"] | None = None
-    """If this is a list, it keeps the last reading, from which any tile that lies within is cut."""
+    held: tuple[int, dict[tuple[Source, Scale], _Reading | None]] | None = None
+    """The plane that it is `holding`, and that plane as each group of channels has read it."""
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -166,6 +175,10 @@ class Canvas:
     @property
     def channels(self) -> int:
         return self.source.shape[3]
+
+    def holding(self) -> "Canvas":
+        """It reads all of its plane when it is first asked for any, and cuts each tile from that."""
+        return replace(self, held=(self.plane, {}))
 
     def near(self, depth: int) -> range:
         """The planes of its run that lie within `depth` about its own."""
@@ -201,27 +214,29 @@ class Canvas:
         known = None if known is None or known.all() else known
         return Tile(values, known, box, margin, self.shape, missing, -self.scale.low / self.scale.span)
 
-    def _read(self, region: Box, depth: float) -> tuple[np.ndarray, np.ndarray | None]:
-        """On the grey scale, with any holes filled so deep; and where those are."""
-        for last in [*(self.remembered or ())]:
-            if last.source is self.source and last[1:3] == (self.plane, self.scale) and last.box.holds(region):
-                part = np.s_[:, *region.within(last.box)]
-                return last.unit[part], last.holes[part] if last.holes is not None and last.holes[part].any() else None
+    def _read(self, region: Box, depth: float) -> _Reading:
+        """On the grey scale, with any holes filled so deep."""
+        if self.held and self.held[0] == self.plane:
+            readings, key = self.held[1], (self.source, self.scale)
+            if key not in readings:
+                whole, complete = self._thinly_filled(Box(0, 0, *self.shape))
+                readings[key] = whole if complete else None
+            if kept := readings[key]:
+                return kept.cut(region)
+        reading, complete = self._thinly_filled(region)
+        return reading if complete else reading._replace(unit=self._filled(region, depth))
+
+    def _thinly_filled(self, region: Box) -> tuple[_Reading, bool]:
+        """Also whether that has filled every hole."""
         around = region.grown((FILL_REACH,) * 2, self.shape)
-        read, holes = self._unit(around), None
+        read = self._unit(around)
         unit = read[:, *region.within(around)]
+        if -FARTHEST < unit.min() <= unit.max() < FARTHEST:
+            return _Reading(unit, None), True
+        holes, unfilled = ~np.isfinite(unit), [_fill(channel, FILLS[:1], 0) for channel in read]
         if not -FARTHEST < unit.min() <= unit.max() < FARTHEST:
-            holes = ~np.isfinite(unit)
-            unfilled = [_fill(channel, FILLS[:1], 0) for channel in read]
-            if not -FARTHEST < unit.min() <= unit.max() < FARTHEST:
-                raise RefsepError(
-                    "its values lie a million times outside the grey scale: give a --range that fits them"
-                )
-            if any(left[region.within(around)].any() for left in unfilled):
-                return self._filled(region, depth), holes
-        if self.remembered is not None:
-            self.remembered[:] = [_Read(self.source, self.plane, self.scale, region, unit, holes)]
-        return unit, holes
+            raise RefsepError("its values lie a million times outside the grey scale: give a --range that fits them")
+        return _Reading(unit, holes), not any(left[region.within(around)].any() for left in unfilled)
 
     def _unit(self, region: Box) -> np.ndarray:
         raw = self.source.read(self.plane, *region.slices)
@@ -258,15 +273,6 @@ class Canvas:
     def alone(self) -> "Canvas":
         """The same canvas without its mapper, to be sent to a worker."""
         return replace(self, mapper=spread)
-
-
-class _Read(NamedTuple):
-    source: Source
-    plane: int
-    scale: Scale
-    box: Box
-    unit: np.ndarray
-    holes: np.ndarray | None
 
 
 def mapped(mapper: Mapper, work: Callable[[Any], Result], items: list[Any], share: float = 0) -> Iterator[Result]:

@@ -22,6 +22,7 @@ def learn(request: Request, canvas: Canvas, marks: Marks) -> tuple[Learnt[Any], 
         if isinstance(canvas.source, Screen) and method(request.command).adapt and len(canvas.boxes()) == 1:
             # Such a method reads all over the plane, and each box is then cut from this one reading.
             canvas.source.examined(marked.plane, Box(0, 0, *canvas.shape))
+            marked = marked.holding()
         own = method(request.command).learn(marked, replace(marks, pattern=pieces), request.settings)
         patterns += [replace(learnt, label=label) for learnt in own]
     return tuple(patterns)

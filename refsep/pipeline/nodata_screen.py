@@ -56,7 +56,7 @@ def _without(values: np.ndarray, hidden: np.ndarray | None) -> np.ndarray:
     return values
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Screen:
     """A `Source` in front of another."""
 

@@ -38,7 +38,7 @@ class Task:
 
     def on_plane(self, boxes: list[Box], plane: int) -> list[Block]:
         """It adapts the model to the plane, and applies it to all the plane's tiles."""
-        canvas = replace(self._canvas_of(plane), remembered=[] if len(boxes) == 1 else None)
+        canvas = self._canvas_of(plane).holding()
         assert isinstance(canvas.source, Screen)
         canvas.source.examined(plane, Box(0, 0, *canvas.shape))
         with progress.part(ADAPTING):
