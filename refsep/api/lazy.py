@@ -12,6 +12,7 @@ from refsep.engine.axes import ArraySource, Axes, working_type
 from refsep.engine.model import Model
 from refsep.engine.tiles import Canvas, Scale
 from refsep.errors import NoData, RefsepError, RefsepWarning
+from refsep.jit.buffers import keep_freed_memory
 from refsep.marks.pieces import Mark, Marks
 from refsep.pipeline.flat_field import Fields
 from refsep.pipeline.run import Run
@@ -53,6 +54,7 @@ class _Task:
 
     def __call__(self, values: np.ndarray, block_id: tuple[int, ...]) -> np.ndarray:
         """The residual and each label's pattern, along a new first axis."""
+        keep_freed_memory()
         if isinstance(values, np.ma.MaskedArray):
             values = np.ma.filled(values.astype(working_type(values.dtype)), np.nan)
         axes = Axes(self.letters, values.shape)

@@ -1,4 +1,4 @@
-"""The same jobs on a Dask cluster with a shared file system: a task for each file, or for each tile of one."""
+"""The same jobs on a Dask cluster with a shared file system: a task for each file, or for each part of one."""
 
 import logging
 import os
@@ -19,6 +19,7 @@ from refsep.batch.outcome import Outcome, guarded
 from refsep.batch.side_files import SideFiles
 from refsep.errors import RefsepError
 from refsep.files.picture import extra
+from refsep.jit.buffers import keep_freed_memory
 from refsep.request import Request
 from refsep.version import VERSION
 
@@ -154,6 +155,7 @@ class Cluster:
 
 
 def _alone(limit: int, work: Callable[[Any], Any], item: Any) -> Any:
+    keep_freed_memory()
     with threads.limited(limit):
         return work(item)
 

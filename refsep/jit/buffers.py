@@ -2,6 +2,9 @@
 
 import ctypes
 import math
+import os
+import sys
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +17,19 @@ CHUNK = 32
 # glibc gives freed memory back to the system, and each page then faults again, until it has seen a larger
 # block freed. This one is never touched, and spares a short job a fifth of its time.
 np.empty(30 * 2**20, "u1")
+
+
+@cache
+def keep_freed_memory() -> None:
+    """For a Dask worker, which is started with a setting that undoes the above. A task then takes twice as long.
+
+    The limits become the highest that glibc would reach by itself.
+    """
+    if sys.platform == "linux" and "MALLOC_TRIM_THRESHOLD_" in os.environ:
+        trim_threshold, mmap_threshold = -1, -3
+        if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+            mallopt(mmap_threshold, 2**25)
+            mallopt(trim_threshold, 2**26)
 
 
 class Rows(NamedTuple):
