@@ -55,10 +55,10 @@ if hasattr(os, "register_at_fork"):
 
 
 @cache
-def _libraries() -> Any:
+def _blas_libraries() -> Any:
     from threadpoolctl import ThreadpoolController
 
-    return ThreadpoolController()
+    return ThreadpoolController().select(user_api="blas").lib_controllers
 
 
 class _SerialBlas:
@@ -69,8 +69,9 @@ class _SerialBlas:
 
     def __enter__(self) -> None:
         with self.lock:
-            if not self.users:
-                self.undo.enter_context(_libraries().limit(limits=1, user_api="blas"))
+            for library in () if self.users else _blas_libraries():
+                self.undo.callback(library.set_num_threads, library.get_num_threads())
+                library.set_num_threads(1)
             self.users += 1
 
     def __exit__(self, *error: object) -> None:

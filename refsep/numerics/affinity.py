@@ -95,17 +95,17 @@ class Affinity:
 
     def _by_runs(self, sliding: Sliding, runs: np.ndarray, columns: int) -> Averages:
         """Down each column of the chosen runs."""
-        out = np.zeros((1 + columns, self.rows, self.width), "f4")
-        out[0] = -np.inf
+        out = np.empty((1 + columns, self.rows, self.width), "f4")
         (x, y), in_runs = np.nonzero(runs.T), out.reshape(len(out), self.rows, -1, PAIR)
         starts, follows = self.patches.starts(y, x * PAIR), ((y > 0) & runs[y - 1, x]).astype("i4")
-        norms = np.pad(self.norms, [(0, 0), (0, self.width - self.patches.cols)]).reshape(self.rows, -1, PAIR)
+        in_runs[0, ~runs], in_runs[1:, ~runs], spare = -np.inf, 0, self.width - self.patches.cols
+        norms = (np.pad(self.norms, [(0, 0), (0, spare)]) if spare else self.norms).reshape(self.rows, -1, PAIR)
 
         def work(part: slice) -> None:
             own = self._of_sums(sliding.sums(starts[part], follows[part]), columns, norms[y[part], x[part]])
             in_runs[0, y[part], x[part]], in_runs[1:, y[part], x[part]] = own.log_density, own.means
 
-        parallel(work, spans(len(starts), 512), 1)
+        parallel(work, spans(len(starts), 768), 1)
         return Averages(out[0, :, : self.patches.cols], out[1:, :, : self.patches.cols])
 
     def _by_blocks(self, filters: np.ndarray, bias: np.ndarray, values: np.ndarray) -> Averages:
@@ -125,9 +125,9 @@ class Affinity:
             return wanted
         ceiling, sums = self.ceiling(log_weights), box_sums(self.patches.values.sum(0), self.patches.shape)
         firsts = np.minimum(np.arange(0, self.width, PAIR), self.patches.cols - 1)
-        y, x = np.nonzero(ceiling(sums[:, firsts], self.norms[:, firsts]) < floor)
-        rest = y[:, None], np.minimum(x[:, None] * PAIR + np.arange(PAIR), self.patches.cols - 1)
-        wanted[y, x] = (ceiling(sums[rest], self.norms[rest]) >= floor).any(1) & (x * PAIR < self.patches.cols)
+        y, x = np.nonzero(ceiling(sums.take(firsts, 1), self.norms.take(firsts, 1)) < floor)
+        rest = y[:, None] * self.patches.cols + np.minimum(x[:, None] * PAIR + np.arange(PAIR), self.patches.cols - 1)
+        wanted[y, x] = (ceiling(sums.take(rest), self.norms.take(rest)) >= floor).any(1) & (x * PAIR < self.patches.cols)
         return wanted
 
     def ceiling(self, log_weights: np.ndarray | float) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
@@ -144,7 +144,7 @@ class Affinity:
         for references in summary(self.reference.sum(1), (self.reference**2).sum(1)):
             low, step = float(references.min()) - reach, (float(np.ptp(references)) + 2 * reach) / cells
             gaps = np.maximum(abs((low + step * (np.arange(cells) + 0.5))[:, None] - references) - 0.55 * step, 0)
-            factors.append(np.exp2(np.maximum(-self.sharpness * gaps**2, -400)))
+            factors.append(np.exp(np.maximum(gaps**2 * (-self.sharpness * LOG2), -400 * LOG2)))
             scales.append((low, step))
         top = np.max(log_weights)
         table = np.log((factors[0] * np.exp(log_weights - top)) @ factors[1].T) + top
