@@ -116,18 +116,18 @@ def destripers() -> Iterator[list[str]]:
         yield [name, f"{1e3 * theirs:.0f}", ratio(mine, theirs), f"{scene.improvement(np.exp(work())):.1f}"]
 
 
-def scan() -> Iterator[list[str]]:
+def scan(count: int, side: int) -> Iterator[list[str]]:
     """The serial share is that of a run on one thread which is spent before the first plane, in learning the mark."""
-    scene = fields.made("sinogram", 0, 1024)
-    planes = np.stack([np.roll(scene.image, 8 * k, 0) for k in range(16)]).astype("f4")
+    scene = fields.made("sinogram", 0, side)
+    planes = np.stack([np.roll(scene.image, 8 * k, 0) for k in range(count)]).astype("f4")
     ours = partial(refsep.separate, planes, box=scene.boxes, axes="ZYX")
     with ThreadPoolExecutor(threads.available()) as pool:
         mine, theirs = side_by_side(ours, lambda: list(pool.map(removal.remove_stripe_based_wavelet_fft, planes)), 3)
     two, one = side_by_side(partial(ours, threads=2), partial(ours, threads=1), 3)
-    serial = seconds(partial(ours, threads=1, lazy=True)) / one
+    serial = side_by_side(partial(ours, threads=1, lazy=True), int, 3)[0] / one
     scaling = f"{one / two:.1f}x; {serial:.0%} is serial"
     yield [
-        "separate, 16 sinograms of 1024x1024",
+        f"separate, {count} sinograms of {side}x{side}",
         f"{1e3 * mine:.0f}",
         "algotom's wavelet filter",
         ratio(mine, theirs),
@@ -175,7 +175,8 @@ def from_the_shell(folder: Path) -> Iterator[list[str]]:
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        rows = (row for part in (in_process(), scan(), dearer_modes(), from_the_shell(Path(folder))) for row in part)
+        parts = in_process(), scan(16, 1024), scan(16, 2048), dearer_modes(), from_the_shell(Path(folder))
+        rows = (row for part in parts for row in part)
         table(["Job, 512x512 unless stated", "ms", "Beside", "Ratio", "Second thread"], rows)
     table(["A sinogram of 2048x2048", "ms", "`separate` is", "Gain in dB"], destripers())
 

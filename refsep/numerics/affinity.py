@@ -127,7 +127,9 @@ class Affinity:
         firsts = np.minimum(np.arange(0, self.width, PAIR), self.patches.cols - 1)
         y, x = np.nonzero(ceiling(sums.take(firsts, 1), self.norms.take(firsts, 1)) < floor)
         rest = y[:, None] * self.patches.cols + np.minimum(x[:, None] * PAIR + np.arange(PAIR), self.patches.cols - 1)
-        wanted[y, x] = (ceiling(sums.take(rest), self.norms.take(rest)) >= floor).any(1) & (x * PAIR < self.patches.cols)
+        wanted[y, x] = (ceiling(sums.take(rest), self.norms.take(rest)) >= floor).any(1) & (
+            x * PAIR < self.patches.cols
+        )
         return wanted
 
     def ceiling(self, log_weights: np.ndarray | float) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:

@@ -19,3 +19,10 @@ def test_only_a_value_far_under_those_around_it_is_lifted(edge, place, low, apar
     np.testing.assert_allclose(values, logarithm.LOG_SCALE * np.log(want), atol=1e-5)
     assert lit.all()
     np.testing.assert_allclose(logarithm.of_light(-light - 2**-10, -(2**-10), -1)[0], values, atol=1e-5)
+
+
+def test_one_pattern_s_share_of_the_light():
+    gains = np.r_[0, np.nan, 1e-4, np.linspace(-9, 9, 37)]
+    shares = logarithm.to_shares((logarithm.LOG_SCALE * gains)[None].astype("f4"))[0]
+    np.testing.assert_allclose(shares, 1 - np.exp(-gains.clip(-8, 8)), 1e-5, 2e-7)
+    assert shares[0] == 0
