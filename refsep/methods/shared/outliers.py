@@ -12,6 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from refsep import threads
 from refsep.marks import robust_statistics as robust
 from refsep.numerics import poisson
 from refsep.numerics.filters import blur, reach
@@ -65,13 +66,16 @@ class Limits:
             return values, np.zeros(values.shape[1:], bool)
         slopes = steepness(gradients := poisson.gradients(values))
         threshold = self._local_threshold(slopes, stride)
-        spikes = _with_rim(_top_hat(values, stride) > threshold)
-        if (slopes > threshold).any():
+
+        def flattened() -> np.ndarray:
+            if not (slopes > threshold).any():
+                return values
             excess = 1 - np.maximum(slopes / threshold, 1) ** -2
             # An edge can be a million times the pattern, which float32 would lose beside it.
             down, across = ((gradient * excess).astype("f8") for gradient in gradients)
-            values = values - poisson.integrate(down, across)
-        return values, spikes
+            return np.asarray(values - poisson.integrate(down, across))
+
+        return threads.both(flattened, lambda: _with_rim(_top_hat(values, stride) > threshold))
 
     def holes(self, values: np.ndarray, stride: int) -> np.ndarray:
         """A mask of both the spikes and the step edges, with their rims. It looks as far as `margin` says."""
