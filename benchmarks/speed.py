@@ -123,7 +123,7 @@ def scan(count: int, side: int) -> Iterator[list[str]]:
     ours = partial(refsep.separate, planes, box=scene.boxes, axes="ZYX")
     with ThreadPoolExecutor(threads.available()) as pool:
         mine, theirs = side_by_side(ours, lambda: list(pool.map(removal.remove_stripe_based_wavelet_fft, planes)), 3)
-    two, one = side_by_side(partial(ours, threads=2), partial(ours, threads=1), 3)
+    two, one = side_by_side(partial(ours, threads=2), partial(ours, threads=1))
     serial = side_by_side(partial(ours, threads=1, lazy=True), int, 3)[0] / one
     scaling = f"{one / two:.1f}x; {serial:.0%} is serial"
     yield [

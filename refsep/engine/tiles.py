@@ -168,6 +168,9 @@ class Canvas:
     held: tuple[int, dict[tuple[Source, Scale], _Reading | None]] | None = None
     """The plane that it is `holding`, and that plane as each group of channels has read it."""
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"held": None}
+
     @property
     def shape(self) -> tuple[int, int]:
         return self.source.shape[1:3]

@@ -5,12 +5,12 @@ from typing import Any
 
 from refsep.engine.axes import Axes
 from refsep.engine.model import Learnt, Model
-from refsep.engine.tiles import Box, Canvas, Scale
+from refsep.engine.tiles import Canvas, Scale
 from refsep.errors import RefsepError, UsageError
 from refsep.marks.pieces import Marks, by_label
 from refsep.methods import method
 from refsep.options import OF_THE_IMAGE, flag, parameters
-from refsep.pipeline.nodata_screen import Screen
+from refsep.pipeline.tasks import held, is_small
 from refsep.request import Request
 
 
@@ -19,10 +19,7 @@ def learn(request: Request, canvas: Canvas, marks: Marks) -> tuple[Learnt[Any], 
     patterns: list[Learnt[Any]] = []
     for label, pieces in (by_label(marks.pattern) or {"1": ()}).items():
         marked = replace(canvas, plane=pieces[0].plane) if pieces else canvas
-        if isinstance(canvas.source, Screen) and method(request.command).adapt and len(canvas.boxes()) == 1:
-            # Such a method reads all over the plane, and each box is then cut from this one reading.
-            canvas.source.examined(marked.plane, Box(0, 0, *canvas.shape))
-            marked = marked.holding()
+        marked = held(marked) if method(request.command).adapt and is_small(canvas) else marked
         own = method(request.command).learn(marked, replace(marks, pattern=pieces), request.settings)
         patterns += [replace(learnt, label=label) for learnt in own]
     return tuple(patterns)

@@ -1,7 +1,6 @@
 """The one way through for any method: survey, screen, learn, apply by tiles, and judge."""
 
 import itertools
-import math
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 from functools import partial
@@ -22,11 +21,8 @@ from refsep.pipeline.applying import Block
 from refsep.pipeline.findings import Tally
 from refsep.pipeline.flat_field import Corrected, Fields
 from refsep.pipeline.range_survey import Surveyor
-from refsep.pipeline.tasks import ADAPTING, Task, adapted_to
+from refsep.pipeline.tasks import ADAPTING, Task, adapted_to, is_small
 from refsep.request import Request
-
-WHOLE_PLANE = 2**23
-"""A stack's planes of up to so many values are each read once, and held while they are worked on."""
 
 
 class Run:
@@ -93,12 +89,11 @@ class Run:
 
     def _in_order(self, task: Task, planes: list[int]) -> Iterator[Block]:
         """Much of adapting to a plane runs on one thread, so whole planes are spread wherever they are small enough."""
-        canvas, settings = self.canvas, self._ready.patterns[0].settings
-        small = math.prod(canvas.source.shape[1:]) <= WHOLE_PLANE and not canvas.tile_side and settings.depth == 1
+        canvas, flat = self.canvas, self._ready.patterns[0].settings.depth == 1
         if not method(self.model.command).adapt:
             places = [(plane, box) for plane in planes for box in self.boxes]
             yield from mapped(canvas.mapper, partial(task.on_tile, adapted_to(task.model, canvas)), places, 1)
-        elif len(self.boxes) == 1 or (small and len(planes) > 1):
+        elif len(self.boxes) == 1 or (flat and len(planes) > 1 and is_small(canvas)):
             yield from itertools.chain.from_iterable(
                 mapped(canvas.mapper, partial(task.on_plane, self.boxes), planes, 1)
             )

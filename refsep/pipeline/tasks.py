@@ -1,5 +1,6 @@
 """The pieces of a run that are spread over threads or a cluster: a tile, or all the tiles of a plane."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -17,6 +18,20 @@ from refsep.pipeline.nodata_screen import Screen
 
 ADAPTING = 0.2
 """About the share of a plane's time that is spent on what is its own."""
+WHOLE_PLANE = 2**23
+"""A plane of up to so many values may be held while it is worked on."""
+
+
+def is_small(canvas: Canvas) -> bool:
+    """Whoever sets the size of the tiles may have no memory for more than one."""
+    return len(canvas.boxes()) == 1 or (math.prod(canvas.source.shape[1:]) <= WHOLE_PLANE and not canvas.tile_side)
+
+
+def held(canvas: Canvas) -> Canvas:
+    """For work that reads all over a plane: it is screened and read once, and each box is cut from that."""
+    if isinstance(canvas.source, Screen):
+        canvas.source.examined(canvas.plane, Box(0, 0, *canvas.shape))
+    return canvas.holding()
 
 
 def adapted_to(model: Model, canvas: Canvas) -> list[Adapted]:
@@ -38,9 +53,7 @@ class Task:
 
     def on_plane(self, boxes: list[Box], plane: int) -> list[Block]:
         """It adapts the model to the plane, and applies it to all the plane's tiles."""
-        canvas = self._canvas_of(plane).holding()
-        assert isinstance(canvas.source, Screen)
-        canvas.source.examined(plane, Box(0, 0, *canvas.shape))
+        canvas = held(self._canvas_of(plane))
         with progress.part(ADAPTING):
             adapted = adapted_to(self.model, canvas)
         return threads.parallel(partial(self._block, adapted, canvas), boxes, 1 - ADAPTING)
