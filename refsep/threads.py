@@ -7,7 +7,7 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar, copy_context
 from functools import cache, partial
@@ -23,6 +23,7 @@ MOST_IN_HAND = 32
 
 _limit: ContextVar[int | None] = ContextVar("threads", default=None)
 _seats: ContextVar[threading.Semaphore | None] = ContextVar("seats", default=None)
+_unwanted: ContextVar[tuple[threading.Event, ...]] = ContextVar("unwanted", default=())
 
 
 def available() -> int:
@@ -156,6 +157,8 @@ def parallel(work: Callable[[Item], Result], items: Iterable[Item], share: float
                     index, item = queue.popleft()
                 except IndexError:
                     return
+                if any(event.is_set() for event in _unwanted.get()):
+                    raise CancelledError
                 before_each()
                 apart.step_aside()
                 with meter.part(share / len(results)).running():
@@ -225,8 +228,20 @@ def overlapped(
 
 
 def spread(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-    """`overlapped` with an item for each thread, for items of a bounded size, as tiles are."""
-    return overlapped(work, items, in_hand=min(count(), MOST_IN_HAND))
+    """`overlapped` with an item for each thread, for items of a bounded size, as tiles are.
+
+    Once their results are no longer wanted, as after Ctrl-C, those in hand stop at their next `parallel` step.
+    """
+    unwanted = threading.Event()
+
+    def stoppable(item: Item) -> Result:
+        token = _unwanted.set((*_unwanted.get(), unwanted))
+        try:
+            return work(item)
+        finally:
+            _unwanted.reset(token)
+
+    return overlapped(stoppable, items, unwanted.set, min(count(), MOST_IN_HAND))
 
 
 def spans(length: int, step: int) -> list[slice]:

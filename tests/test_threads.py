@@ -4,6 +4,7 @@ import os
 import threading
 import time
 import weakref
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -126,3 +127,18 @@ def test_a_helper_that_never_began_holds_nothing_of_the_work():
         assert held() is None
     finally:
         freed.set()
+
+
+def test_work_in_hand_stops_at_its_next_step_once_nobody_waits_for_it():
+    begun, steps = threading.Event(), []
+
+    def work(item):
+        if item == 0:
+            return begun.wait(30)
+        begun.set()
+        for step in range(3000):
+            steps.extend(threads.parallel(lambda _: time.sleep(0.01), [step]))
+
+    with threads.limited(2), closing(threads.spread(work, range(2))) as results:
+        assert next(results)
+    assert len(steps) < 3000
