@@ -74,8 +74,11 @@ def _rectify(layer: Layer) -> None:
 def outputs(sheet: Sheet, layers: Layers, lines: Floats, blocks: Floats, out: Floats) -> None:
     """Each is tanh(x / 4) of the last layer's x."""
     of_line, from_line, of_block, second, third = layers
-    for layer in layers:
-        _fill(layer)
+    _fill(of_line)
+    _fill(from_line)
+    _fill(of_block)
+    _fill(second)
+    _fill(third)
     size, biases = sheet.blocks * sheet.pitch, shifted(from_line.out, of_block.bank.size * PAIR)
     for x in range(0, sheet.lines, PAIR):
         _apply(of_line, shifted(lines, x))
