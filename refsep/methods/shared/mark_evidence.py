@@ -77,6 +77,7 @@ def measures(values: np.ndarray, inside: np.ndarray) -> np.ndarray | None:
     values, cover = np.where(known, values, 0), blur(known, 3, "constant") + 1e-6
     detail = (values - blur(values, 3, "constant") / cover) * known
     energy = blur(detail**2, 2, "constant") / (blur(known, 2, "constant") + 1e-6)
+    # NumPy finds quantiles sooner if the values are sorted first.
     low, usual, high = np.quantile(np.sort(energy[inside]), [0.15, 0.5, 0.9]) + 1e-4 * energy[inside].mean()
     if usual < 1e-9:
         return None

@@ -14,6 +14,7 @@ from refsep.jit.buffers import Rows, as_rows, buffer, round_up
 from refsep.jit.calling import kernel
 from refsep.jit.cpu import LANES
 from refsep.jit.vectors import Floats, if_positive, larger, load, load_some, shifted, spread, store
+from refsep.methods.separate.estimators.stripes.gradients_kernel import is_known
 from refsep.numerics.filters import padded
 from refsep.numerics.order_statistics import median
 
@@ -99,7 +100,7 @@ def _strong_blocks(curvature: Rows, around: Rows, blocks: int, lines: int, floor
             for k in range(AROUND):
                 under = under + if_positive(share - load(around.start, block * around.stride + x + k), 1.0)
             strong = strong + if_positive(under - AROUND // 2, if_positive(share - floor, 1.0))
-            known = known + if_positive(share * 0.0 + 1.0, 1.0)
+            known = known + is_known(share)
         store(excess, x, strong * 5.0 - larger(known, 1.0) * 2.0)
 
 

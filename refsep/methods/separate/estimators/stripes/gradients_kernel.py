@@ -101,9 +101,9 @@ def _bounded(step: Vector) -> Vector:
     return fma(step, 0.0, smaller(larger(step, -STEEPEST), STEEPEST))
 
 
-def _known(step: Vector) -> Vector:
+def is_known(values: Vector) -> Vector:
     """1, or 0 for NaN."""
-    return if_positive(fma(step, 0.0, 1.0), 1.0)
+    return if_positive(fma(values, 0.0, 1.0), 1.0)
 
 
 def _add(out: Sums, at: int, weight: Vector, across: Vector, along: Vector) -> None:
@@ -138,12 +138,12 @@ def _differences(values: Rows, count: int, scale: float, steps: Steps, out: Sums
                 if y + 1 < count:
                     along = _bounded((load_some(values.start, at + values.stride, lines - x) - own) * scale)
             store(steps.across, y * pitch + x, across)
-            store(steps.along, y * pitch + x, if_positive(_known(along), along))
+            store(steps.along, y * pitch + x, if_positive(is_known(along), along))
         for x in range(lines - 1, pitch):
             steps.across[y * pitch + x] = math.nan
         for x in range(0, lines, LANES):
             across = load(steps.across, y * pitch + x)
-            _add(out, y // steps.block * pitch + x, _known(across), across, load(steps.along, y * pitch + x))
+            _add(out, y // steps.block * pitch + x, is_known(across), across, load(steps.along, y * pitch + x))
     _take_means(steps.sheet, out)
 
 
@@ -165,7 +165,7 @@ def _sums(steps: Steps, misfits: _Misfits, blur: _Blur, out: Sums) -> None:
             block, row = y // steps.block * pitch, y % blur.ring * pitch
             for x in range(0, lines, LANES):
                 across, blurred = load(steps.across, y * pitch + x), load(blur.out.start, (y - top) * pitch + x)
-                weight = _known(across) / (fma(load(squares, row + x), misfits.own, blurred) + misfits.floor)
+                weight = is_known(across) / (fma(load(squares, row + x), misfits.own, blurred) + misfits.floor)
                 _add(out, block + x, weight, across, load(steps.along, y * pitch + x))
     _take_means(steps.sheet, out)
 

@@ -107,7 +107,7 @@ def _sources(sheet: Sheet, weights: Floats, gradients: Floats, out: Doubles) -> 
         at = block * sheet.pitch
         p, s = shifted(out, P * sheet.blocks * sheet.pitch + at), shifted(out, S * sheet.blocks * sheet.pitch + at)
         for line in range(sheet.lines - 1):
-            s[line] = 1.0 * weights[at + line] * gradients[at + line]
+            s[line] = 1.0 * weights[at + line] * gradients[at + line]  # 1.0 makes the product float64
         for line in range(sheet.lines):
             p[line] = (s[line - 1] if line else 0.0) - s[line]
 

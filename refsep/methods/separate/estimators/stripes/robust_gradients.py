@@ -13,8 +13,8 @@ import numpy as np
 from refsep.jit.buffers import buffered
 from refsep.jit.calling import kernel
 from refsep.jit.cpu import LANES
-from refsep.jit.vectors import Floats, any_positive, if_positive, load, shifted
-from refsep.methods.separate.estimators.stripes.gradients_kernel import Steps
+from refsep.jit.vectors import Floats, any_positive, load, shifted
+from refsep.methods.separate.estimators.stripes.gradients_kernel import Steps, is_known
 from refsep.numerics.filters import blur
 from refsep.numerics.order_statistics import median
 
@@ -79,8 +79,7 @@ def _bridge(values: Floats, rows: int, lines: int) -> None:
     for y in range(rows):
         row, last = shifted(values, y * lines), -1
         for first in range(0, lines, LANES):
-            own = load(row, first)
-            if last == first - 1 and not any_positive(1.0 - if_positive(own * 0.0 + 1.0, 1.0)):
+            if last == first - 1 and not any_positive(1.0 - is_known(load(row, first))):
                 last += LANES
                 continue
             for x in range(first, min(first + LANES, lines)):
